@@ -1,52 +1,53 @@
-"""What has been promised to users: names, signatures, options and stored results."""
+"""The public surface: what it is today, and that it keeps what was released."""
 
 import inspect
-import pickle
 import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from numpy.testing import assert_allclose
-
-import pchwidget as pch
-from pchwidget.cli.arguments import parser
+import surface
 
 HERE = Path(__file__).parent
-MODULES = [pch, pch.core, pch.datasets]
 
 
-def signature(function):
-    parameters = inspect.signature(function).parameters.values()
-    return str(inspect.Signature([each.replace(annotation=each.empty) for each in parameters]))
+@pytest.fixture(scope="module")
+def lines():
+    return surface.lines()
 
 
-def members(cls):
-    ours = [base for base in cls.__mro__ if base.__module__.startswith("pchwidget")]
-    names = {name for base in ours for name in (*vars(base), *inspect.get_annotations(base))}
-    return sorted(name for name in names if not name.startswith("_"))
+def test_nothing_is_exported_by_accident(lines):
+    """After adding a name on purpose, run: python tests/surface.py > tests/interface.txt."""
+    assert lines == (HERE / "interface.txt").read_text().splitlines()
 
 
-def interface():
-    for module in MODULES:
-        for name in module.__all__:
-            value, path = getattr(module, name), f"{module.__name__}.{name}"
-            built = name in ("SurvivalData", "IntervalData", "EventTable", "PiecewiseHazard")
-            yield path + (signature(value) if inspect.isfunction(value) or built else "")
-            for member in members(value) if inspect.isclass(value) else ():
-                method = getattr(value, member, None)
-                yield f"{path}.{member}{signature(method) if callable(method) else ''}"
-    for name, command in parser()._subparsers._group_actions[0].choices.items():
-        yield from (f"pchwidget {name} {flag}" for flag in sorted(command._option_string_actions))
+@pytest.mark.parametrize("path", sorted(HERE.glob("stored/*-interface.txt")), ids=lambda p: p.name)
+def test_no_released_line_is_removed_or_narrowed(lines, path):
+    assert surface.broken(path.read_text().splitlines(), lines) == []
 
 
-def test_the_interface_is_the_pinned_one():
-    """Lines may be added to interface.txt, and signatures may gain optional arguments; no more."""
-    assert list(interface()) == (HERE / "interface.txt").read_text().splitlines()
+@pytest.mark.parametrize(
+    ("new", "keeps"),
+    [
+        ("f(a, b=1, c=0, *, k=2, j=None, **more)", True),
+        ("f(a=0, b=1, k=2, **more)", True),
+        ("g(a, b=1, *, k=2, **more)", False),
+        ("f(b=1, a=0, *, k=2, **more)", False),
+        ("f(a, *, b=1, k=2, **more)", False),
+        ("f(a, b, *, k=2, **more)", False),
+        ("f(a, b=1, *, k=3, **more)", False),
+        ("f(a, b=1, **more)", False),
+        ("f(a, b=1, *, k=2, j, **more)", False),
+        ("f(a, b=1, *, k=2)", False),
+        ("f", False),
+    ],
+)
+def test_a_narrower_signature_is_noticed(new, keeps):
+    assert (not surface.broken(["f(a, b=1, *, k=2, **more)"], [new])) == keeps
 
 
-@pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)
+@pytest.mark.parametrize("module", surface.MODULES, ids=lambda module: module.__name__)
 def test_exported_names_are_the_documented_ones(module):
     page = (HERE.parent / "docs/reference.md").read_text(encoding="utf-8")
     section = page.split(f"## `{module.__name__}`\n")[1].split("\n## ")[0]
@@ -61,13 +62,3 @@ def test_importing_loads_no_widgets_or_plotting():
     code = "import sys, pchwidget; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"ipywidgets", "bqplot", "matplotlib", "IPython", "dask", "formulaic"} & set(loaded)
-
-
-@pytest.mark.parametrize("path", sorted(HERE.glob("stored/*.pickle")), ids=lambda path: path.name)
-def test_results_stored_by_a_release_still_work(path):
-    for result, expected in pickle.loads(path.read_bytes()):
-        assert repr(result)
-        for expression, value in expected.items():
-            assert_allclose(eval(expression, {"x": result}), value, rtol=1e-6, err_msg=expression)
-        if hasattr(result, "bootstrap"):
-            assert len(result.bootstrap(2)) == 2

@@ -1,41 +1,181 @@
-"""Pickle one of each kind of result, with values that it must keep giving. Run once per release."""
+"""Store what a release must go on opening and giving. Run it once, with that release's code.
 
+It writes the release's pickled results, its command line's output and its public surface.
+"""
+
+import contextlib
+import io
+import json
+import os
 import pickle
+import shlex
+import sys
+import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import pyreadstat
 
 import pchwidget as pch
+from pchwidget.cli import main
 
-frame = pch.datasets.pbc_frame()[:80]
-outcome = {"time": "time", "event": "status", "event_value": 2}
-data, grid = pch.SurvivalData.from_frame(frame, **outcome), {"spacing": 500}
-visits = pch.IntervalData(
-    data.time // 500 * 500, np.where(data.event, data.time // 500 * 500 + 500, np.inf)
-)
-model = pch.fit_regression(frame, "age + sex", **outcome, **grid)
-FIT = ["x.survival([900, 3000])", "x.summary()"]
-PATH = [*FIT, "x.path[0].rates", "x.path.select('ebic').rates"]
-PATIENT = "{'age': [50], 'sex': ['f']}"
-RESULTS = [
-    (data, ["x.tabulate([1000]).exposure"]),
-    (data.tabulate([1000]), ["(x + x).events"]),
-    (visits, ["x.right"]),
-    (pch.PiecewiseHazard([1], [1, 2]), ["x.rmst(3)"]),
-    (pch.fit(data, **grid), PATH),
-    (pch.fit(visits), PATH),
-    (pch.fit_fixed(data, [1000]), FIT),
-    (pch.fit_exact(data, **grid), FIT),
-    (pch.fit_ridge(data, **grid), FIT),
-    (pch.fit_average(data, **grid), ["x.rates", "x.cut_probability"]),
-    (pch.fit(data, **grid).bootstrap(10), ["x.survival(900)"]),
-    (pch.kaplan_meier(data), ["x.band(900)"]),
-    (model, ["x.coefficients", "x.path[0].bic", f"x.predict_survival({PATIENT}, 900)"]),
-    (model.bootstrap(5), ["x.hazard_ratios()", f"x.predict({PATIENT}).survival(900)"]),
-    (pch.core.adaptive_ridge_path([1, 9], [5, 5], [1]), ["x.rates"]),
-    (pch.datasets.scenario("steps"), ["x.hazard(45)"]),
+HERE = Path(__file__).resolve().parent
+sys.path.insert(0, str(HERE.parent))
+
+import surface  # noqa: E402
+
+OUTCOME = {"time": "time", "event": "status", "event_value": 2}
+GRID = {"spacing": 500}
+PATIENT = "{'age': [50], 'sex': ['f'], 'bili': [2.0], 'edema': [0.5]}"
+SHOWN = ["x.summary()", "x.log_likelihood", "x.converged"]
+FIT = [*SHOWN, "x.survival([900, 3000])", "x.quantile(0.3)", "x.rmst(2000)", "x.grid"]
+AGAIN = ["x.bootstrap(3, seed=1).survival([900, 3000])"]
+PATH = ["x.penalties", "x.scores", "x.n_cuts", "x[0].summary()", "x.select('aic').summary()"]
+SEARCHED = [*FIT, *AGAIN, *(code.replace("x", "x.path", 1) for code in PATH)]
+BANDS = ["x.rates", "x.hazard([900])", "x.survival([900])", "x.quantile(0.2)", "x.rmst(900)"]
+MODEL = [
+    *SHOWN,
+    "x.baseline.rates",
+    f"x.predict_survival({PATIENT}, [900])",
+    f"x.predict_quantile({PATIENT}, [0.5])",
+    "x.bootstrap(2, seed=1).coefficients()",
 ]
-stored = [
-    (x, {code: np.asarray(eval(code, {"x": x})).tolist() for code in codes}) for x, codes in RESULTS
+PBC = "fit pbc.csv --time time --event status --event-value 2"
+OPTIONS = [
+    "--spacing 10",
+    "--spacing 200 --criterion cv --folds 4",
+    "--spacing 200 --penalty 0.3 --bootstrap 5",
+    "--cuts 1000,3000",
+    "--n-cuts 2 --min-events 9",
+    "--method exact --criterion ebic",
+    "--method average --spacing 1000 --bootstrap 5",
+    "--method ridge --spacing 1000 --order 1 --penalty 40",
+    "--covariates age sex --level 0.9",
+    "--covariates age --cuts 1000 --bootstrap 3",
+    "--stream --spacing 10",
 ]
-Path(__file__).with_name(f"{pch.__version__}.pickle").write_bytes(pickle.dumps(stored, 4))
+COMMANDS = [
+    *(f"{PBC} {options}" for options in OPTIONS),
+    "fit pbc.csv --left seen --right found --bootstrap 2",
+]
+
+
+def with_visits(frame):
+    seen = frame["time"] // 1000 * 1000
+    return frame.assign(seen=seen, found=np.where(frame["status"] == 2, seen + 1000, np.inf))
+
+
+def fits(frame):
+    data = pch.SurvivalData.from_frame(frame, **OUTCOME)
+    late = pch.SurvivalData(
+        data.time, data.event, entry=data.time // 4, weights=1 + np.arange(len(data)) % 3
+    )
+    visits = pch.IntervalData.from_frame(with_visits(frame), "seen", "found")
+    table = data.tabulate(range(500, 4000, 500))
+    life = pch.EventTable.from_life_table(table.to_frame())
+    average, searched = pch.fit_average(data, **GRID), pch.fit(data, **GRID)
+    return [
+        (late, ["x.tabulate([1000]).exposure", "x.n", "pch.fit(x).rates"]),
+        (life, ["(x + x).events", "pch.fit(x).rates"]),
+        (visits, ["x.right", "pch.fit(x).rates"]),
+        (pch.PiecewiseHazard([1], [1, 2]), ["x.rmst(3)", "x.sample(2, seed=1)"]),
+        *((pch.fit(each, **GRID), SEARCHED) for each in (data, late, table)),
+        *((pch.fit(data, criterion=name, **GRID), SEARCHED) for name in ("ebic", "aic", "cv")),
+        (pch.fit(data, penalty=0.2, **GRID), SEARCHED),
+        (pch.fit(data, penalties=[0.1, 1, 10], **GRID), SEARCHED),
+        (pch.fit(visits), SEARCHED),
+        (pch.fit(visits, penalty=0.1), SEARCHED),
+        *((pch.fit_fixed(each, [1000]), FIT + AGAIN) for each in (data, life, visits)),
+        (pch.fit_exact(data, criterion="aic", **GRID), FIT + AGAIN),
+        (pch.fit_exact(late, n_cuts=2, min_events=3, **GRID), FIT + AGAIN),
+        (pch.fit_ridge(data, **GRID), FIT + AGAIN),
+        (pch.fit_ridge(table, penalty=40, order=1), FIT + AGAIN),
+        (average, [*FIT, *AGAIN, "x.cut_probability", "x.posterior(5).rates"]),
+        (searched.path, PATH),
+        (pch.fit(visits).path, PATH),
+        (searched.bootstrap(10), BANDS),
+        (average.posterior(10), BANDS),
+        (pch.kaplan_meier(late), ["x.band([900])", "x.quantile(0.3)", "x.at_risk"]),
+        (searched.summary(), ["x", "len(x.attrs['notes'])"]),
+        (average.summary(), ["x", "len(x.attrs['notes'])"]),
+        (pch.core.adaptive_ridge_path([1, 9], [5, 5], [1]), ["x.rates", "x.kept"]),
+        (pch.datasets.scenario("bathtub"), ["x.hazard(45)"]),
+    ]
+
+
+def regressions(frame):
+    half = frame["time"] // 2
+    spells = pd.concat([frame.assign(t0=0, time=half, status=0), frame.assign(t0=half)])
+    model = pch.fit_regression(frame, "center(age) + np.log(bili) + C(edema)", **OUTCOME, **GRID)
+    others = [
+        pch.fit_regression(frame, ["age", "sex"], **OUTCOME, cuts=[1000]),
+        pch.fit_regression(frame, "scale(age) * sex", **OUTCOME, **GRID, penalty=0.2),
+        pch.fit_regression(spells, "age", entry="t0", id="id", **OUTCOME, **GRID),
+    ]
+    bands = model.bootstrap(5)
+    return [
+        *((each, MODEL) for each in (model, *others)),
+        (model.path, PATH),
+        (model.baseline, ["x.rates"]),
+        (model.coefficients, ["x", "len(x.attrs['notes'])"]),
+        (bands, ["x.hazard_ratios()", f"x.predict({PATIENT}).survival(900)"]),
+        (bands.hazard_ratios(), ["x"]),
+    ]
+
+
+def frames(frame):
+    labels = {"status": {0: "alive", 1: "transplant", 2: "dead"}, "stage": {1: "I", 4: "IV"}}
+    events = "pch.SurvivalData.from_frame(x, 'time', 'status', event_value={}).event"
+    for kind in ("dta", "sav"):
+        write = getattr(pyreadstat, f"write_{kind}")
+        write(frame[["time", "status", "stage"]], f"a.{kind}", variable_value_labels=labels)
+        yield pch.read_frame(f"a.{kind}"), [events.format(2), events.format("'dead'")]
+    Path("unsettled.csv").write_text("time;dose\n400;1\n4.500;2\n")
+    yield (
+        pch.read_frame("unsettled.csv"),
+        ["x['dose']", "refuses(lambda: pch.SurvivalData(x.time))"],
+    )
+
+
+def refuses(call):
+    try:
+        call()
+    except pch.InputError:
+        return True
+    return False
+
+
+def value_of(code, result):
+    return np.asarray(eval(code, {"x": result, "pch": pch, "refuses": refuses})).tolist()
+
+
+def printed(command):
+    with contextlib.redirect_stdout(io.StringIO()) as text:
+        assert main(shlex.split(command)) == 0
+    return text.getvalue()
+
+
+def write_input():
+    with_visits(pch.datasets.pbc_frame()).to_csv("pbc.csv", index=False)
+
+
+def store(name):
+    frame = pch.datasets.pbc_frame()[:80]
+    results = [*fits(frame), *regressions(frame), *frames(frame)]
+    stored = [(x, {code: value_of(code, x) for code in codes}) for x, codes in results]
+    (HERE / f"{name}-full.pickle").write_bytes(pickle.dumps(stored, 4))
+    write_input()
+    commands = [f"{command} --format {kind}" for command in COMMANDS for kind in ("csv", "json")]
+    outputs = {command: printed(command) for command in commands}
+    (HERE / f"{name}-commands.json").write_text(json.dumps(outputs, indent=1) + "\n")
+    (HERE / f"{name}-interface.txt").write_text("\n".join(surface.lines()) + "\n")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", pch.ConvergenceWarning)
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        store(pch.__version__)
+        os.chdir(HERE)

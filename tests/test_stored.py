@@ -1,0 +1,92 @@
+"""What each release stored still opens, and its commands still print what they did."""
+
+import hashlib
+import io
+import json
+import pickle
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from stored import make
+
+from pchwidget._errors import collect_warnings
+
+FOLDER = Path(__file__).parent / "stored"
+FIRST_RELEASE = "a72e1f0"
+# A release's files are never made again: a change to one would hide a broken promise.
+DIGESTS = {
+    "0.1.0-commands.json": "9966b436eb85f49fbf3d917577c1dc36",
+    "0.1.0-full.pickle": "e3a6d0e36cdc887c40a21238414ddcc2",
+    "0.1.0-interface.txt": "f3a654a08313e28a72b8bd8aae78479d",
+    "0.1.0.pickle": "7de9af5512f8655fa6d36cfb2bf69153",
+}
+COMMANDS = [
+    pytest.param(command, text, id=command.removeprefix(make.PBC))
+    for path in sorted(FOLDER.glob("*-commands.json"))
+    for command, text in json.loads(path.read_text()).items()
+]
+
+
+def test_the_files_of_a_release_are_as_they_were():
+    files = sorted(FOLDER.glob("[0-9]*"))
+    assert {f.name: hashlib.sha256(f.read_bytes()).hexdigest()[:32] for f in files} == DIGESTS
+
+
+def git(command):
+    return subprocess.check_output(["git", *command.split()], cwd=FOLDER, text=True).splitlines()
+
+
+def test_no_commit_has_changed_the_files_of_a_release():
+    """The history tells even if the digests above are edited with the files."""
+    try:
+        first = git(f"show {FIRST_RELEASE}:tests/interface.txt")
+    except (OSError, subprocess.CalledProcessError):
+        pytest.skip("This copy has no history")
+    assert set(first) <= set((FOLDER / "0.1.0-interface.txt").read_text().splitlines())
+    for command in (f"log --format= {FIRST_RELEASE}..", "diff HEAD"):
+        assert git(f"{command} --name-only --no-renames --diff-filter=MD -- [0-9]*") == []
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.pickle")), ids=lambda path: path.name)
+def test_pickles(path):
+    for number, (result, expected) in enumerate(pickle.loads(path.read_bytes())):
+        assert repr(result)
+        again = pickle.loads(pickle.dumps(result))
+        for code, value in expected.items():
+            with collect_warnings():
+                found = [make.value_of(code, each) for each in (result, again)]
+            assert_allclose(found, [value] * 2, rtol=1e-6, err_msg=f"Result {number}: {code}")
+        if hasattr(result, "bootstrap"):
+            with collect_warnings():
+                assert len(result.bootstrap(2)) == 2
+
+
+def assert_holds(new, old, where):
+    """Check that output has all the keys and values that it had. It may have gained keys."""
+    if isinstance(old, dict):
+        assert [key for key in new if key in old] == list(old), where
+        for key in old.keys() - {"notes"}:
+            assert_holds(new[key], old[key], f"{where}.{key}")
+    elif isinstance(old, list):
+        for pair in zip(new, old, strict=True):
+            assert_holds(*pair, where)
+    elif isinstance(old, float):
+        assert np.isclose(new, old, rtol=1e-6, atol=0), where
+    else:
+        assert new == old, where
+
+
+@pytest.mark.parametrize(("command", "old"), COMMANDS)
+def test_commands(command, old, tmp_path, monkeypatch):
+    def parsed(text):
+        if command.endswith("json"):
+            return json.loads(text)
+        return pd.read_csv(io.StringIO(text)).to_dict("list")
+
+    monkeypatch.chdir(tmp_path)
+    make.write_input()
+    assert_holds(parsed(make.printed(command)), parsed(old), "output")
