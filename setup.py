@@ -12,34 +12,36 @@ from setuptools import Extension, setup
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"]
 CHECKED = os.environ.get("PCHWIDGET_BOUNDSCHECK") == "1"
 
-# Further builds of the path kernel. One is imported only if the processor can run it.
+# Further builds of the path kernel. On a processor that cannot run one, it imports as empty.
 VARIANTS = {
     "path_avx2": ["-mavx2"],
     "path_avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mprefer-vector-width=512"],
 }
 BUILD_VARIANTS = sysconfig.get_platform().endswith("x86_64")
 
-setup(
-    ext_modules=cythonize(
-        [
-            Extension(
-                f"pchwidget._ext.{source.stem}",
-                [source.as_posix()],
-                extra_compile_args=FLAGS + VARIANTS.get(source.stem, []),
-                optional=source.stem in VARIANTS,
-            )
-            for source in sorted(Path("_ext").glob("*.pyx"))
-            if BUILD_VARIANTS or source.stem not in VARIANTS
-        ],
-        build_dir="build/checked" if CHECKED else "build/cython",
-        include_path=["_ext"],
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": CHECKED,
-            "wraparound": False,
-            "initializedcheck": False,
-            "cdivision": True,
-        },
-    ),
-    options={"build_ext": {"parallel": os.cpu_count()}},
+extensions = cythonize(
+    [
+        Extension(
+            f"pchwidget._ext.{source.stem}",
+            [source.as_posix()],
+            include_dirs=["_ext"],
+            extra_compile_args=FLAGS + VARIANTS.get(source.stem, []),
+        )
+        for source in sorted(Path("_ext").glob("*.pyx"))
+        if BUILD_VARIANTS or source.stem not in VARIANTS
+    ],
+    build_dir="build/checked" if CHECKED else "build/cython",
+    include_path=["_ext"],
+    compiler_directives={
+        "language_level": 3,
+        "boundscheck": CHECKED,
+        "wraparound": False,
+        "initializedcheck": False,
+        "cdivision": True,
+    },
 )
+# A compiler may reject a variant's flags. This is set here because cythonize would drop it.
+for extension in extensions:
+    extension.optional = extension.name.rpartition(".")[2] in VARIANTS
+
+setup(ext_modules=extensions, options={"build_ext": {"parallel": os.cpu_count()}})

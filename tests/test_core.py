@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 
 import numpy as np
@@ -116,6 +117,15 @@ def test_a_bin_without_exposure_shares_the_rate_before():
     assert_allclose(path.rates, [[0.1, 0.1, 0.1, 0.9]])
 
 
+@pytest.fixture
+def listening_for_ctrl_c():
+    """Install Python's own handler, which a shell takes away from a command in the background."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("listening_for_ctrl_c")
 def test_ctrl_c_reaches_a_long_call(rng):
     table = pch.EventTable(np.arange(1, 10_000), rng.poisson(5, 10_000), np.ones(10_000))
     timer = threading.Timer(0.1, _thread.interrupt_main)

@@ -1,0 +1,17 @@
+"""Import every module, and fit PBC, on a processor for which the given kernel is the best."""
+
+import hashlib
+import importlib
+import pkgutil
+import sys
+
+import pchwidget as pch
+from pchwidget.estimators import dispatch
+
+for module in pkgutil.walk_packages(pch.__path__, "pchwidget."):
+    importlib.import_module(module.name)
+if len(sys.argv) > 1:
+    assert dispatch.TRACER.__module__ == f"pchwidget._ext.{sys.argv[1]}", dispatch.TRACER
+fit = pch.fit(pch.datasets.pbc(), grid=range(1, 4800, 10))
+assert fit.cuts.tolist() == [3081]
+print(hashlib.sha256(fit.path.n_cuts.tobytes() + fit.bootstrap(8).rates.tobytes()).hexdigest())
