@@ -44,8 +44,8 @@ def main():
         pd.DataFrame({"time": data.time, "event": data.event}).to_parquet(path)
         for name, arguments in [("PBC", []), ("A million records", [path])]:
             with (
-                served("pchwidget", "explore", *arguments) as address,
-                opened(browser, address) as page,
+                served("pchwidget", "explore", *arguments) as server,
+                opened(browser, server.address) as page,
             ):
                 wait_for_lines(page)
                 page.wait_for_timeout(1000)

@@ -29,7 +29,10 @@ def step(page, key):
 
 
 with chromium() as browser:
-    with served("pchwidget", "explore") as address, opened(browser, address, 1100, 800) as page:
+    with (
+        served("pchwidget", "explore") as server,
+        opened(browser, server.address, 1100, 800) as page,
+    ):
         wait_for_lines(page)
         frames = [picture(page), *(step(page, "ArrowLeft") for _ in range(7))]
         frames += frames[-2:0:-1]
@@ -47,8 +50,8 @@ with chromium() as browser:
         wait_for_lines(page, figure=".pch-criterion")
         picture(page).save(FOLDER / "explorer.png", optimize=True)
     with (
-        served("pchwidget", "explore", "--classroom") as address,
-        opened(browser, address, 1100, 800) as page,
+        served("pchwidget", "explore", "--classroom") as server,
+        opened(browser, server.address, 1100, 800) as page,
     ):
         before = wait_for_lines(page)
         page.click(".pch-view-many")

@@ -1,6 +1,7 @@
 """Serve pages on loopback and drive them in Chromium: for tests, benchmarks and screenshots."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -9,6 +10,7 @@ import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from playwright.sync_api import sync_playwright
 
@@ -27,9 +29,19 @@ def chromium():
         browser.close()
 
 
+def _open(port):
+    with socket.socket() as client:
+        return client.connect_ex(("127.0.0.1", port)) == 0
+
+
+class Server(NamedTuple):
+    address: str  # as printed, with its token
+    pid: int
+
+
 @contextmanager
 def served(*arguments, cwd=None):
-    """Run `python -m <arguments> --port=…` with a temporary home, and yield its address."""
+    """Run `python -m <arguments> --port=…` with a temporary home, and yield a Server."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -44,14 +56,12 @@ def served(*arguments, cwd=None):
         )
         try:
             deadline = time.monotonic() + PATIENCE
-            while True:
-                with socket.socket() as client:
-                    if client.connect_ex(("127.0.0.1", port)) == 0:
-                        break
+            printed = re.compile(rf"http://127.0.0.1:{port}/\S*\?token=\S+(?=\s)")
+            while not ((address := printed.search(Path(log.name).read_text())) and _open(port)):
                 if server.poll() is not None or time.monotonic() > deadline:
                     raise RuntimeError(f"The server did not start:\n{Path(log.name).read_text()}")
                 time.sleep(0.1)
-            yield f"http://127.0.0.1:{port}"
+            yield Server(address[0], server.pid)
         finally:
             server.terminate()
             server.wait(PATIENCE)
@@ -59,12 +69,15 @@ def served(*arguments, cwd=None):
 
 @contextmanager
 def opened(browser, address, width=1366, height=768):
-    """Yield a page that can reach nothing but its own server."""
+    """Yield a page that can reach nothing but its own server, and lists its tries in `outside`."""
     context = browser.new_context(viewport={"width": width, "height": height})
     origin = "/".join(address.split("/")[:3])
     context.route(lambda url: not url.startswith(origin), lambda route: route.abort())
     page = context.new_page()
     page.set_default_timeout(PATIENCE * 1000)
+    page.outside = []
+    own = (origin, "data:", "blob:")
+    page.on("request", lambda r: r.url.startswith(own) or page.outside.append(r.url))
     page.goto(address)
     try:
         yield page

@@ -1,13 +1,17 @@
 """The pages in a real Chromium."""
 
+import contextlib
 import os
+import re
+import time
 import urllib.error
 import urllib.request
 
 import nbformat
 import pandas as pd
+import psutil
 import pytest
-from driving import chromium, lines, opened, press, served, wait_for_lines
+from driving import PATIENCE, chromium, lines, opened, press, served, wait_for_lines
 from playwright.sync_api import Error, expect
 
 pytestmark = pytest.mark.browser
@@ -28,18 +32,19 @@ def browser():
 
 
 @pytest.fixture(scope="module")
-def address():
-    with served("pchwidget", "explore") as address:
-        yield address
+def server():
+    with served("pchwidget", "explore") as server:
+        yield server
 
 
 @pytest.fixture
-def page(browser, address):
-    with opened(browser, address) as page:
+def page(browser, server):
+    with opened(browser, server.address) as page:
         wait_for_lines(page)
         yield page
         assert "NaN" not in lines(page) + lines(page, ".pch-survival")
         assert "Unexpected" not in page.inner_text(".pch-messages")
+        assert page.outside == []
 
 
 def headline(page):
@@ -94,20 +99,45 @@ def test_bands(page):
     wait_for_lines(page, before)
 
 
-def test_upload_and_download(page, frame, tmp_path):
-    def send(name, content):
-        (tmp_path / name).write_bytes(content)
-        with page.expect_file_chooser() as chooser:
-            page.click(".pch-upload")
-        chooser.value.set_files(tmp_path / name)
+def send(page, path, content):
+    """Upload bytes, or as many zeros as `content` says."""
+    with path.open("wb") as file:
+        file.truncate(content) if isinstance(content, int) else file.write(content)
+    with page.expect_file_chooser() as chooser:
+        page.click(".pch-upload")
+    chooser.value.set_files(path)
 
+
+def assert_labels_stay_text(page, tmp_path):
+    labels = ["paid $5 to $10", r"a \(b\) c", r"5\$ or 6\$"]
+    rows = "".join(f"{time},{label}\n" for time, label in enumerate(labels))
+    send(page, tmp_path / "paid.csv", f"time,status\n{rows}".encode())
+    boxes = page.locator(".pch-event-value")
+    expect(boxes.first).to_contain_text("5")
+    expect(boxes).to_have_count(3)
+    page.wait_for_timeout(1500)  # for MathJax to do its worst
+    shown = {text.replace("\u2060", "").strip() for text in boxes.all_inner_texts()}
+    assert shown == {f"{label} (1 rows)" for label in labels}
+    expect(page.locator(".pch-refusal")).to_be_hidden()
+
+
+def test_the_limit_of_an_upload(page, tmp_path):
     page.click(".pch-tab-data")
-    send("bad.xlsx", b"junk")
+    send(page, tmp_path / "huge.csv", 200_100_000)
+    expect(page.locator(".pch-refusal")).to_contain_text("huge.csv has 200.1 MB and was not opened")
+    send(page, tmp_path / "large.xlsx", 199_000_000)
+    expect(page.locator(".pch-error")).to_contain_text("Could not read large.xlsx")
+    assert_labels_stay_text(page, tmp_path)
+
+
+def test_upload_and_download(page, frame, tmp_path):
+    page.click(".pch-tab-data")
+    send(page, tmp_path / "bad.xlsx", b"junk")
     expect(page.locator(".pch-error")).to_contain_text("Could not read bad.xlsx")
     headline(page).to_contain_text("1 cut at 3081")
     frame["<b>x</b>"] = frame["sex"].map({"f": "<b>x</b>", "m": "=1+1"})
     frame["padding"] = "x" * 40_000  # takes the file past the usual limit of 10 MiB
-    send("mine.csv", frame[:300].to_csv(sep=";", decimal=",").encode())
+    send(page, tmp_path / "mine.csv", frame[:300].to_csv(sep=";", decimal=",").encode())
     expect(page.locator(".pch-error")).to_contain_text("unclear which rows are events")
     page.get_by_label("2 (").check()
     headline(page).to_contain_text("300 subjects")
@@ -129,10 +159,49 @@ def test_upload_and_download(page, frame, tmp_path):
     assert b"<svg" in saved["survival.svg"].read_bytes()
 
 
-def test_the_page_answers_only_to_local_host_names(address):
-    with pytest.raises(urllib.error.HTTPError, match="403") as caught:
-        urllib.request.urlopen(urllib.request.Request(address, headers={"Host": "example.org"}))
-    caught.value.close()
+def kernels(server):
+    found = set()
+    for child in psutil.Process(server.pid).children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            found |= {child.pid} if "ipykernel_launcher" in child.cmdline() else set()
+    return found
+
+
+def wait_until(condition, seconds):
+    deadline = time.monotonic() + seconds
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.2)
+    assert condition()
+
+
+def test_without_the_token_or_under_another_host_name_no_kernel_starts(server):
+    before, bare = kernels(server), server.address.partition("?")[0]
+    for request in (
+        bare,
+        f"{bare}?token=guess",
+        urllib.request.Request(server.address, headers={"Host": "example.org"}),
+    ):
+        with pytest.raises(urllib.error.HTTPError, match="403") as caught:
+            urllib.request.urlopen(request)
+        with caught.value as answer:
+            assert not re.search(rb'(href|src)="http', answer.read())
+    assert kernels(server) <= before
+
+
+def test_a_kernel_ends_with_its_page_and_not_before(browser, server):
+    before = kernels(server)
+    with opened(browser, server.address) as page:
+        wait_for_lines(page)
+        first = kernels(server) - before
+        page.reload()
+        drawn = wait_for_lines(page)
+        wait_until(lambda: not first & kernels(server), 15)
+        (second,) = kernels(server) - before
+        with opened(browser, server.address) as crashed:
+            wait_for_lines(crashed)
+        wait_until(lambda: kernels(server) == {second}, PATIENCE)
+        press(page, "penalty", "ArrowRight")
+        wait_for_lines(page, drawn)
 
 
 def test_jupyterlab(browser, tmp_path):
@@ -148,8 +217,10 @@ def test_jupyterlab(browser, tmp_path):
     ]
     offline = ["--LabApp.news_url=None", "--LabApp.extension_manager=readonly"]
     with (
-        served("jupyterlab", *flags, *offline, cwd=tmp_path) as address,
-        opened(browser, f"{address}/lab/tree/a.ipynb?token=t", height=1500) as page,
+        served("jupyterlab", *flags, *offline, cwd=tmp_path) as server,
+        opened(
+            browser, server.address.partition("?")[0] + "/tree/a.ipynb?token=t", height=1500
+        ) as page,
     ):
         page.wait_for_function(
             "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status"
@@ -164,3 +235,7 @@ def test_jupyterlab(browser, tmp_path):
             move()
             assert "NaN" not in wait_for_lines(page, before, f"{view} .pch-hazard")
         expect(page.locator(".pch-explorer .pch-headline")).to_contain_text("no cut")
+        page.click(".pch-tab-data")
+        send(page, tmp_path / "big.csv", 11_000_000)
+        expect(page.locator(".pch-refusal")).to_contain_text("the limit for uploads is 10 MB")
+        assert_labels_stay_text(page, tmp_path)

@@ -17,12 +17,8 @@ from pchwidget.cli.arguments import covariate_names, file_options, given
 from pchwidget.data.reading import RECORD_OPTIONS
 
 _OPTIONS_VARIABLE = "PCHWIDGET_PAGE"
-_UPLOAD_MB = 200
+UPLOAD_MB = 200
 _KERNEL = "pchwidget"
-_SERVER_SETTINGS = {
-    "websocket_max_message_size": (_UPLOAD_MB + 1) << 20,
-    "allow_remote_access": False,  # refuse requests made under another site's host name
-}
 
 
 def page() -> Any:
@@ -84,7 +80,7 @@ def _write_app(folder: Path, title: str) -> Path:
 
 def run(arguments: argparse.Namespace) -> int:
     """Serve the page until Ctrl-C."""
-    from pchwidget.widgets.data_panel import UPLOAD_LIMIT_VARIABLE
+    from pchwidget.widgets.upload import UPLOAD_LIMIT_VARIABLE
 
     require("voila", "app")
     port, options = whole_number(arguments.port, "--port", 1, 65535), _options(arguments)
@@ -92,17 +88,15 @@ def run(arguments: argparse.Namespace) -> int:
         search = os.pathsep.join(filter(None, [folder, os.environ.get("JUPYTER_PATH")]))
         variables = {
             _OPTIONS_VARIABLE: json.dumps(options),
-            UPLOAD_LIMIT_VARIABLE: str(_UPLOAD_MB),
+            UPLOAD_LIMIT_VARIABLE: str(UPLOAD_MB),
             "JUPYTER_PATH": search,
         }
-        configuration = {"Voila": {"tornado_settings": _SERVER_SETTINGS}}
-        Path(folder, "voila.json").write_text(json.dumps(configuration))
         command = [
-            *(sys.executable, "-m", "voila", str(_write_app(Path(folder), "pchwidget"))),
-            *("--Voila.ip=127.0.0.1", f"--port={port}", f"--theme={arguments.theme}"),
+            *(sys.executable, "-m", "pchwidget.cli.page_server"),
+            *(str(_write_app(Path(folder), "pchwidget")), f"--port={port}"),
+            f"--theme={arguments.theme}",
             *["--no-browser"] * arguments.no_browser,
         ]
-        print("Starting the page. Press Ctrl-C to stop.", flush=True)
         server = subprocess.Popen(command, env=os.environ | variables, cwd=folder)
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:

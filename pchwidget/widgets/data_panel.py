@@ -1,6 +1,5 @@
 """The panels that pick a file, its columns, the groups and the covariates."""
 
-import os
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -25,8 +24,8 @@ from pchwidget.widgets.parts import (
 )
 from pchwidget.widgets.source import Source, from_upload
 from pchwidget.widgets.state import Session
+from pchwidget.widgets.upload import upload_button, upload_limit
 
-UPLOAD_LIMIT_VARIABLE = "PCHWIDGET_UPLOAD_MB"
 _PICKERS = {
     "time": ("Time", "(choose)"),
     "event": ("Status", "(all are events)"),
@@ -73,8 +72,7 @@ class DataPanel:
 
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._upload = styled(w.FileUpload(description="Open a file", multiple=False), "upload")
-        self._upload.observe(self._uploaded, "value")
+        self._upload = upload_button(lambda *file: self._load(partial(from_upload, *file)))
         self._name = w.HTML()
         self._sheet = dropdown(
             "Sheet", "sheet", lambda s: self._load(lambda: session.source.with_sheet(s))
@@ -106,10 +104,6 @@ class DataPanel:
             self._session.fail(error)
         else:
             self._session.load(source)
-
-    def _uploaded(self, change: Any) -> None:
-        for file in change["new"]:
-            self._load(partial(from_upload, file["name"], bytes(file["content"])))
 
     def _set(self, **changes: Any) -> None:
         source = self._session.source
@@ -150,11 +144,10 @@ class DataPanel:
         if source is self._shown:
             return
         self._shown, options = source, source.options
-        limit = os.environ.get(UPLOAD_LIMIT_VARIABLE, "10")
         loaded = (
             "" if source.frame is None else f"Loaded: {source.name}, {len(source.frame):,} rows. "
         )
-        kinds = f"Text, Excel, Stata, SPSS, SAS or Parquet, under {limit} MB."
+        kinds = f"Text, Excel, Stata, SPSS, SAS or Parquet, under {upload_limit()} MB."
         self._name.value = text(loaded) + text(kinds, "pch-muted")
         show(self._sheet.widget, len(source.sheets) > 1)
         self._sheet.put(options=source.sheets, value=source.sheet if source.sheets else None)

@@ -84,9 +84,15 @@ def dropdown(label: str, css: str, action: Callable[[Any], None], options: Any =
     return Control(styled(w.Dropdown(description=label, options=options), "picker"), css, action)
 
 
+def _never_mathematics(label: str) -> str:
+    """Escape what MathJax would typeset in a description, as in "paid $5 to $10"."""
+    return label.replace("\\", "\\\u2060").replace("$", "\\$")
+
+
 def checkbox(label: str, css: str, action: Callable[[Any], None]) -> Control:
     """Return a checkbox as wide as its label."""
-    return Control(styled(w.Checkbox(description=label, indent=False), "check"), css, action)
+    box = w.Checkbox(description=_never_mathematics(label), indent=False)
+    return Control(styled(box, "check"), css, action)
 
 
 class StopSlider:
