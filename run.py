@@ -6,20 +6,55 @@ python3 run.py test [pytest options]       run the tests
 
 import hashlib
 import os
+import re
 import shutil
 import subprocess
 import sys
+import threading
+import time
 import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = str(VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python"))
+STEP = re.compile(r"\s*(Collecting|Download|Building|Built|Install|Resolved|Prepar|Success)")
+
+
+def run_showing_progress(command: list[str]) -> bool:
+    """Run an installer, showing the time and its latest step; all it said is shown if it fails."""
+    said, began, live = [""], time.monotonic(), sys.stdout.isatty()
+    process = subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
+    )
+
+    def listen() -> None:
+        for line in process.stdout or ():
+            said.append(line.rstrip())
+
+    with process:
+        listener = threading.Thread(target=listen, daemon=True)
+        listener.start()
+        while listener.is_alive():
+            listener.join(0.5 if live else 10)
+            step = next((line.strip() for line in said[::-1] if STEP.match(line)), "Starting")
+            status = f"{time.monotonic() - began:4.0f} s  {step}"[:76]
+            print(f"\r{status:76}" if live else status, end="" if live else "\n", flush=True)
+    print(*(said if process.returncode else ()), sep="\n", flush=True)
+    return process.returncode == 0
+
+
+def installers() -> list[list[str]]:
+    """List the commands to try in turn. uv is the faster, but does not read pip's settings."""
+    pip, uv = [PYTHON, "-m", "pip", "install"], shutil.which("uv")
+    if uv is None:
+        return [pip]
+    return [[uv, "pip", "install", "--python", PYTHON, "--reinstall-package", "pchwidget"], pip]
 
 
 def install(extra: str) -> None:
     """Build and install the package, unless nothing that the build reads has changed."""
-    sources = [ROOT / "pyproject.toml", ROOT / "setup.py", *sorted(ROOT.glob("_ext/*.p*"))]
+    sources = [ROOT / "pyproject.toml", ROOT / "setup.py", *sorted(ROOT.glob("_ext/*.[ph]*"))]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     stamp = VENV / f"installed-{extra}"
     built = any(path.suffix in (".so", ".pyd") for path in ROOT.glob("pchwidget/_ext/*"))
@@ -27,7 +62,7 @@ def install(extra: str) -> None:
         return
     print(f"Installing into {VENV}. This takes a minute or two, once.", flush=True)
     venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
-    if subprocess.call([PYTHON, "-m", "pip", "install", "--quiet", "-e", f"{ROOT}[{extra}]"]):
+    if not any(run_showing_progress([*each, "-e", f"{ROOT}[{extra}]"]) for each in installers()):
         sys.exit("The installation failed. It needs a C compiler and Python's headers.")
     stamp.write_text(f"{digest} {ROOT}")
 

@@ -1,4 +1,4 @@
-"""Check that the copy installed in the given folder is whole, and fits PBC."""
+"""Check that the copy installed in this environment is whole, and fits PBC."""
 
 import subprocess
 import sys
@@ -6,10 +6,9 @@ from pathlib import Path
 
 import pchwidget as pch
 
-folder = Path(sys.argv[1])
 package = Path(pch.__file__).parent
-assert package.parent == folder, package
+assert package.parent.name == "site-packages", package
 for name in ("py.typed", "_ext/path.pyi", "datasets/NOTICE", "widgets/style.css"):
     assert (package / name).exists(), name
 assert pch.explore().fit.cuts.tolist() == [3081]
-subprocess.run([folder / "bin" / "pchwidget", "--version"], check=True)
+subprocess.run([Path(sys.executable).with_name("pchwidget"), "--version"], check=True)

@@ -1,5 +1,7 @@
+import csv
 import io
 import json
+import os
 import shlex
 import subprocess
 import sys
@@ -10,7 +12,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pchwidget as pch
-from pchwidget.cli import main
+from pchwidget._export import csv_text
+from pchwidget.cli import fitting, main
 from pchwidget.data import streaming
 
 PBC = "fit pbc.csv --time time --event status --event-value 2"
@@ -155,3 +158,43 @@ def test_a_streamed_file_gives_the_same_warnings_and_notes(run, monkeypatch, rng
     whole = run(command)
     assert "at time 0" in whole.err
     assert run(f"{command} --stream") == whole
+
+
+@pytest.mark.parametrize("text", ["b;=1+1", "b\t@x", "b; -x", "b\r=1", 'b";=1'])
+def test_no_spreadsheet_finds_a_formula_in_csv(text):
+    written = csv_text(pd.DataFrame({"group": [text], "term": [text], "rate": [-0.1]}))
+    assert pd.read_csv(io.StringIO(written)).iloc[0][["group", "rate"]].tolist() == [text, -0.1]
+    for sep in ",;\t":
+        cells = [c for row in csv.reader(io.StringIO(written, ""), delimiter=sep) for c in row]
+        assert not [c for c in cells if c.lstrip().startswith(("=", "@", "-x"))]
+
+
+@pytest.mark.usefixtures("run")
+def test_csv_is_utf_8_on_any_console(frame):
+    frame.rename(columns={"age": "возраст"}).to_csv("pbc.csv", index=False)
+    command = [sys.executable, "-m", "pchwidget", *PBC.split(), "--covariates", "возраст"]
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    assert (
+        "возраст," in subprocess.check_output([*command, "--format=csv"], env=environment).decode()
+    )
+
+
+@pytest.mark.parametrize("options", ["--folds 5", "--criterion ebic --penalty 1", "--jobs 2"])
+def test_an_option_without_effect_warns(run, options):
+    assert f"{options.split()[0]} has no effect" in run(f"{PBC} {options}").err
+
+
+@pytest.mark.parametrize("name", ["a.csv.gz", "a.csv.xz", "a.parquet"])
+def test_streaming_goes_by_the_unpacked_size(run, monkeypatch, name):
+    frame = pd.DataFrame({"t": np.arange(50_000) % 10 + 1})
+    (frame.to_parquet if "parquet" in name else frame.to_csv)(name, index=False)
+    assert os.path.getsize(name) < 50_000
+    for limit, streamed in [(50_000, True), (500_000, False)]:
+        monkeypatch.setattr(fitting, "_STREAM_FROM_BYTES", limit)
+        assert ("Poisson counts" in run(f"fit {name} --time t --bootstrap 2").out) == streamed
+
+
+def test_the_column_given_as_the_id_is_text(run, tmp_path):
+    rows = "".join(f"1.{i};{i};{i % 2}\n" for i in range(1, 21))
+    (tmp_path / "a.csv").write_text(f"who;t;x\n{rows}")
+    assert "20 subjects" in run("fit a.csv --time t --covariates x --id who").out

@@ -3,6 +3,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 
 import pchwidget as pch
@@ -178,3 +179,35 @@ def test_doubtful_dates():
     ]:
         with pytest.raises(pch.InputError, match=message):
             SurvivalData.from_dates([start], [end], **options)
+
+
+@pytest.mark.parametrize(
+    ("start", "end"),
+    [
+        ("2024-01-01 00:00 UTC+09:00", "2024-01-01 15:00 UTC"),
+        ("2024-01-01T00:00:00GMT+0100", "2024-01-01T23:00:00Z"),
+        ("Mon Jan 01 2024 00:00:00 GMT-0500 (Eastern Standard Time)", "2024-01-02 05:00+00:00"),
+        ("2024-01-01 00:00 gmt+5:30", "2024-01-01 21:30 GMT +3"),
+        ("13/01/2024 00:00 (UTC−03:00)", "14/01/2024 03:00 GMT"),
+        ("2024-03-30 12:00 CET", "2024-03-31 13:00 CEST"),
+        ("March 9, 2024 11:00 AM EST", "March 10, 2024 12:00 PM EDT"),
+        ("2024-03-30 12:00 GMT", "2024-03-31 13:00 BST"),
+        ("2024-01-01 09:00 IST", "2024-01-02 09:00 IST"),
+    ],
+)
+def test_time_zones(start, end):
+    assert SurvivalData.from_dates([start], [end], unit="hours").time.tolist() == [24]
+
+
+@pytest.mark.parametrize("end", ["2024-01-02 09:00 PST", "2024-01-02 09:00+01:00"])
+def test_the_name_of_a_zone_is_never_guessed_at(end):
+    with pytest.raises(pch.InputError, match=r"mix time zones.*CST"):
+        SurvivalData.from_dates(["2024-01-01 09:00 CST"], [end])
+
+
+@pytest.mark.parametrize("kind", [pa.table, pa.record_batch])
+def test_arrow(kind):
+    frame = kind({"t": [1, 2, 3], "e": [True, False, True], "w": ["dead", "alive", None]})
+    assert SurvivalData.from_frame(frame, "t", "e").n_events == 2
+    with pytest.raises(pch.InputError, match=r"'w'.*missing in row 2"):
+        SurvivalData.from_frame(frame, "t", "w")

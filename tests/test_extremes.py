@@ -68,43 +68,63 @@ ESTIMATORS = {
 }
 
 
+def check_cases(fit, check, floor, strategy=None):
+    """Check each result, and that at least the share `floor` of the cases is not refused."""
+    accepted = []
+
+    @given(columns() if strategy is None else strategy)
+    def run(case):
+        with collect_warnings():
+            try:
+                result = fit(case)
+            except pch.InputError:
+                accepted.append(False)
+            else:
+                accepted.append(True)
+                check(result, case)
+
+    run()
+    assert np.mean(accepted) >= floor
+
+
 @pytest.mark.parametrize("name", ESTIMATORS)
-@given(columns())
-def test_estimators(name, case):
-    with collect_warnings():
-        try:
-            fit = ESTIMATORS[name](case)
-        except pch.InputError:
-            return
-        band = fit.bootstrap(2, n_jobs=1, progress=False).survival(case["time"])
+def test_estimators(name):
+    """Most cases have too few distinct times for two cuts, and are rightly refused."""
+    check_cases(ESTIMATORS[name], assert_sound_fit, 0.1 if name == "two cuts" else 0.5)
+
+
+def assert_sound_fit(fit, case):
+    band = fit.bootstrap(2, n_jobs=1, progress=False).survival(case["time"])
     assert np.isfinite([*fit.rates, fit.log_likelihood, *fit.rmst(case["time"])]).all()
     assert ((band >= 0) & (band <= 1)).all(axis=None)
     assert not fit.summary().isna().any(axis=None)
     assert fit.quantile(0.5) >= 0
 
 
-@given(columns())
-def test_kaplan_meier(case):
-    with collect_warnings():
-        try:
-            band = pch.kaplan_meier(pch.SurvivalData(**case)).band(np.sort(case["time"]))
-        except pch.InputError:
-            return
+def test_kaplan_meier():
+    check_cases(lambda case: pch.kaplan_meier(pch.SurvivalData(**case)), assert_sound_curve, 0.7)
+
+
+def assert_sound_curve(curve, case):
+    band = curve.band(np.sort(case["time"]))
     assert ((band >= 0) & (band <= 1)).all(axis=None)
     assert band["survival"].is_monotonic_decreasing
 
 
-@given(columns(), magnitudes)
-def test_regression(case, scale):
-    frame = case | {"x": np.sin(np.arange(len(case["time"]))) * scale}
-    with collect_warnings():
-        try:
-            model = pch.fit_regression(frame, ["x"], **{role: role for role in case})
-        except pch.InputError:
-            return
+def test_regression():
+    def with_covariate(case, scale):
+        return case | {"x": np.sin(np.arange(len(case["time"]))) * scale}
+
+    def fit(frame):
+        return pch.fit_regression(frame, ["x"], **{role: role for role in frame if role != "x"})
+
+    check_cases(fit, assert_sound_model, 0.1, st.builds(with_covariate, columns(), magnitudes))
+
+
+def assert_sound_model(model, frame):
     assert np.isfinite([*model.baseline_at_mean.rates, model.log_likelihood]).all()
     assert not model.coefficients.isna().any(axis=None)
-    assert not model.predict_survival(frame, case["time"]).isna().any(axis=None)
+    assert not model.predict_survival(frame, frame["time"]).isna().any(axis=None)
 
 
 def test_an_event_where_the_smooth_rate_underflows():

@@ -1,9 +1,12 @@
 """The PBC table, saved in many ways, always gives the same records."""
 
+import bz2
 import gzip
 import io
+import lzma
 import sys
 
+import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
@@ -181,3 +184,61 @@ def test_a_stream_without_a_name(frame, kind):
     getattr(frame, f"to_{kind}")(stream)
     stream.seek(0)
     assert_is_pbc(pch.read(stream, **COLUMNS))
+
+
+IDS = {
+    "18 digits": [str(123456789012345000 + i) for i in range(300)],
+    "25 digits": [f"1{i:024}" for i in range(300)],
+    "18 digits and a gap": ["", *(str(123456789012345000 + i) for i in range(300))],
+    "dotted": [f"{1 + i // 100}.{i % 100}" for i in range(300)],
+    "leading zeros": [f"{i % 100:0{3 + i // 100}}" for i in range(300)],
+}
+
+
+@pytest.mark.parametrize("sep", ["\t", ";", ",", "|"])
+@pytest.mark.parametrize("kind", IDS)
+def test_ids_never_merge(kind, sep):
+    text = "".join(f"{each}{sep}{i}\n" for i, each in enumerate(IDS[kind]))
+    frame = pch.read_frame(io.StringIO(f"patient_id{sep}time\n{text}"))
+    assert frame["patient_id"].nunique() == 300
+    assert frame["time"].dtype.kind == "i"
+
+
+def test_ids_that_have_lost_digits_warn():
+    frame = {"id": 1e17 + np.arange(3.0) * 64, "t": [1, 2, 3]}
+    with pytest.warns(pch.DataWarning, match="'id'.*digits are lost"):
+        pch.fit_regression(frame, "1", time="t", id="id")
+
+
+def test_two_spellings_of_a_measurement_are_one_number():
+    assert pch.read_frame(io.StringIO("dose\tx\n2.5\t1\n2.50\t2\n"))["dose"].tolist() == [2.5, 2.5]
+
+
+@pytest.mark.parametrize("sep", [",", "\t"])
+def test_a_very_wide_table(sep):
+    names = ["time", *(f"expression_of_gene_{i}" for i in range(20_000))]
+    rows = [names, *([str(t)] * len(names) for t in (1, 2, 3))]
+    text = "\n".join(map(sep.join, rows))
+    assert pch.read(io.StringIO(text), "time").time.tolist() == [1, 2, 3]
+
+
+def test_running_out_of_memory_is_called_that(monkeypatch):
+    def fail(*_, **__):
+        raise pd.errors.ParserError("Error tokenizing data. C error: out of memory")
+
+    monkeypatch.setattr(pd, "read_csv", fail)
+    with pytest.raises(MemoryError, match="chunks"):
+        read_text("time\n1\n")
+
+
+@pytest.mark.parametrize(("module", "suffix"), [(gzip, "gz"), (bz2, "bz2"), (lzma, "xz")])
+def test_open_files_packed_or_not(frame, tmp_path, module, suffix):
+    path = tmp_path / f"pbc.csv.{suffix}"
+    path.write_bytes(module.compress(csv(frame).encode()))
+    for opener, mode in [(module.open, "rb"), (module.open, "rt"), (open, "rb")]:
+        with opener(path, mode) as file:
+            assert_is_pbc(pch.read(file, **COLUMNS))
+        with opener(path, mode) as file:
+            explorer = pch.explore(file, **COLUMNS)
+        assert_is_pbc(explorer.fit.data)
+        explorer.close()

@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -232,3 +233,59 @@ def test_notes_say_what_the_extended_bic_keeps():
     )
     assert strict.cuts.tolist() == [10, 20]
     assert "extended BIC keeps 2 cuts at 10, 20" in model.notes[1]
+
+
+@pytest.mark.parametrize("arrow", [False, True])
+def test_other_frames_keep_their_levels_and_may_have_nested_columns(frame, arrow):
+    columns = frame[["time", "status", "sex"]].to_dict("list")
+    other = pl.DataFrame(columns, schema_overrides={"sex": pl.Enum(["m", "f"])})
+    other = other.with_columns(both=pl.struct("time", "sex"), many=pl.concat_list("time", "time"))
+    if arrow:
+        ordered = pd.Categorical(frame["sex"], ["m", "f"], ordered=True)
+        other = other.drop("sex").to_arrow().append_column("sex", pa.array(ordered))
+    table = pch.fit_regression(other, "sex", **PBC).coefficients
+    assert list(table.index) == ["sex[T.f]"]
+    assert_allclose(table["coef"], -pch.fit_regression(frame, "sex", **PBC).coefficients["coef"])
+    with pytest.raises(pch.InputError, match="'both' has nested values"):
+        pch.fit_regression(other, "both", **PBC)
+
+
+@pytest.mark.parametrize("dtype", [object, "category", "string", pd.ArrowDtype(pa.string())])
+def test_a_marker_is_no_level(frame, dtype):
+    marked = frame.assign(sex=frame["sex"].mask(frame.index < 9, "?").astype(dtype))
+    with pytest.warns(pch.DataWarning, match="Dropped 9 of"):
+        model = pch.fit_regression(marked, "sex", missing="drop", **PBC)
+    assert_allclose(model.coefficients, pch.fit_regression(frame[9:], "sex", **PBC).coefficients)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("C(a)", r"'C\(a\)' has 4,000 levels"),
+        ("np.char.mod('%d', a)", "4,000 levels"),
+        ("C(a % 300) * C(a // 14)", "85,800 levels"),
+        ("words:C(a % 300)", "12,000 levels"),
+        ("C(a % 4, levels=[1, 2, 3])", r"not among its levels in rows 0 \(0"),
+        ("C(words, levels=['0x', '1x'])", "not among its levels in rows 2"),
+    ],
+)
+def test_levels_are_checked_before_the_matrix_is_used(formula, message):
+    a = np.arange(4000)
+    frame = {"a": a, "words": [f"{i % 40}x" for i in a], "t": a + 1}
+    with pytest.raises(pch.InputError, match=message):
+        pch.fit_regression(frame, formula, time="t")
+
+
+def test_similar_names_share_no_state(frame):
+    named = frame.rename(columns={"age": "CD4+", "bili": "CD4-", "edema": "CD4 "})
+    model = pch.fit_regression(named, "scale(`CD4+`) + scale(`CD4-`) + `CD4 `:sex", **PBC)
+    plain = pch.fit_regression(frame, "scale(age) + scale(bili) + edema:sex", **PBC)
+    assert list(model.coefficients.index[:3]) == ["scale(`CD4+`)", "scale(`CD4-`)", "CD4 :sex[f]"]
+    assert_allclose(model.coefficients, plain.coefficients)
+    assert_allclose(model.predict_hazard(named[:3], [1]), plain.predict_hazard(frame[:3], [1]))
+
+
+def test_a_model_without_terms_shows_its_baseline(frame):
+    model = pch.fit_regression(frame, "1", cuts=[], **PBC)
+    assert "0.0002008" in repr(model)
+    assert "Empty" not in f"{model!r} {model.summary()!r} {model.bootstrap(2)!r}"

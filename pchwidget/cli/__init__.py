@@ -42,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         except (InputError, ImportError, OSError) as error:
             failure, status = str(error), 1
         except MemoryError:
-            failure, status = "Out of memory. Give --spacing, so that the file is streamed.", 1
+            failure, status = "Out of memory. Give --stream, to read the file in chunks.", 1
         except KeyboardInterrupt:
             status = 130
     for warning in dict.fromkeys(warnings):

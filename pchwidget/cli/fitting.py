@@ -9,11 +9,11 @@ from typing import Any
 from tqdm import tqdm
 
 from pchwidget._arguments import MAX_RESAMPLES, tail_share, whole_number
-from pchwidget._errors import InputError
+from pchwidget._errors import InputError, warn
 from pchwidget.cli import output
 from pchwidget.cli.arguments import covariate_names, file_options, given
 from pchwidget.data.binned import Data
-from pchwidget.data.files import load_frame
+from pchwidget.data.files import is_larger_than, load_frame
 from pchwidget.data.reading import RECORD_OPTIONS, named_columns, read
 from pchwidget.data.streaming import tabulate_file
 from pchwidget.data.table import EventTable
@@ -44,6 +44,19 @@ def _refuse_others(options: dict[str, Any], allowed: Any, context: str) -> None:
             raise InputError(f"--{name.replace('_', '-')} does not apply {context}. Leave it out.")
 
 
+def _warn_of_idle_options(arguments: argparse.Namespace) -> None:
+    """Name the options that the method takes, but that others leave without effect."""
+    by_hand = given(arguments, "penalty", "n_cuts", "cuts")
+    folds_used = arguments.criterion == "cv" and not by_hand
+    for name, idle, reason in (
+        ("folds", not folds_used, "unless --criterion cv chooses the cuts"),
+        ("criterion", bool(by_hand), f"with --{next(iter(by_hand), '').replace('_', '-')}"),
+        ("jobs", arguments.bootstrap is None, "without --bootstrap"),
+    ):
+        if idle and given(arguments, name):
+            warn(f"--{name} has no effect {reason}.")
+
+
 def _estimator(arguments: argparse.Namespace) -> tuple[Callable[..., Any], dict[str, Any]]:
     """Return the function to call and its options, refusing any that it would not use."""
     tuning = given(arguments, *_TUNING)
@@ -58,6 +71,7 @@ def _estimator(arguments: argparse.Namespace) -> tuple[Callable[..., Any], dict[
             raise InputError(f"--method {method} does not apply {context}. Leave it out.")
     parameters = inspect.signature(function).parameters
     _refuse_others(tuning, parameters, context)
+    _warn_of_idle_options(arguments)
     if "grid" in tuning and "spacing" in tuning:
         raise InputError("Give --grid or --spacing, not both.")
     return function, tuning | ({"seed": arguments.seed} if "seed" in parameters else {})
@@ -71,8 +85,7 @@ def _streams(arguments: argparse.Namespace) -> bool:
         )
     if arguments.stream is not None:
         return bool(arguments.stream)
-    path = Path(arguments.file)
-    return not needs_rows and path.is_file() and path.stat().st_size > _STREAM_FROM_BYTES
+    return not needs_rows and is_larger_than(Path(arguments.file).expanduser(), _STREAM_FROM_BYTES)
 
 
 def _streamed(arguments: argparse.Namespace, options: dict[str, Any]) -> EventTable:
@@ -103,7 +116,7 @@ def _model(arguments: argparse.Namespace) -> Fit | Regression:
             tuning["grid"] = data.cuts
     elif arguments.covariates:
         _refuse_others(options, set(RECORD_OPTIONS) - {"left", "right"}, "with --covariates")
-        frame = load_frame(arguments.file, named_columns(options), **layout)
+        frame = load_frame(arguments.file, named_columns(options), id_name=arguments.id, **layout)
         return fit_regression(frame, covariate_names(arguments, list(frame)), **options, **tuning)
     else:
         data = read(arguments.file, **options, **layout)

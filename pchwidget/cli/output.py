@@ -154,7 +154,8 @@ def _replace_files(contents: dict[str, bytes]) -> None:
 def write(arguments: argparse.Namespace, model: Fit | Regression, bands: Resamples) -> None:
     """Write everything that was asked for."""
     by_suffix = {".csv": "csv", ".json": "json"}.get(Path(arguments.output or "").suffix.lower())
-    text = _text(arguments.format or by_suffix or "table", model, bands, arguments.level)
+    kind = arguments.format or by_suffix or "table"
+    text = _text(kind, model, bands, arguments.level)
     contents = {arguments.output: text.encode()} if arguments.output else {}
     if arguments.figure:
         contents[arguments.figure] = _figure(
@@ -162,4 +163,6 @@ def write(arguments: argparse.Namespace, model: Fit | Regression, bands: Resampl
         )
     _replace_files(contents)
     if not arguments.output:
+        if kind == "csv" and hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(encoding="utf-8")  # as in a file, whatever the console has
         sys.stdout.write(text)

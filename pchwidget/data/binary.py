@@ -1,15 +1,17 @@
 """Excel, Stata, SPSS, SAS and Parquet files, through the libraries made for them."""
 
+import codecs
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from pchwidget._errors import InputError, require
+from pchwidget._errors import InputError, require, warn
 from pchwidget.data import headers
 from pchwidget.data.columns import FILE_ROW, find_column, folded
-from pchwidget.data.status import Labelled
+from pchwidget.data.labels import label_frame
 
 EXCEL = {".xlsx": "openpyxl", ".xlsm": "openpyxl", ".xls": "xlrd"}
 STATISTICAL = {
@@ -21,6 +23,12 @@ STATISTICAL = {
     ".xpt": "read_xport",
 }
 PARQUET = (".parquet", ".pq")
+# Display formats of Stata, then of SAS and SPSS. pyreadstat knows only a few spellings of each.
+_DATETIME_FORMAT = re.compile(r"%-?t[cC]|DATETIME|DATEAMPM|YMDHMS|MDYAMPM|([EB]|IS)8601D[TN]")
+_DATE_FORMAT = re.compile(
+    r"%-?t?d|[AEJS]?DATE|DDMMYY|MMDDYY|YYMMDD|WEEKDAT|WORDDAT|MONYY|JULIAN|([EB]|IS)8601DA"
+)
+_ICONV_NAMES = {"utf-8-sig": "utf-8", "mac-roman": "macintosh"}
 
 
 def _numbered(frame: pd.DataFrame, first: int) -> pd.DataFrame:
@@ -69,20 +77,52 @@ def read_excel(path: Path, wanted: Sequence[str], sheet: str | int | None) -> pd
     return tables[best[0]]
 
 
-def _labelled(label: str, code: object) -> Labelled:
-    value = Labelled(label)
-    value.code = code
-    return value
+def _encoding_option(path: Path, encoding: str | None) -> dict[str, str]:
+    """Spell one of Python's encodings as iconv does."""
+    if not encoding:
+        return {}
+    if path.suffix.lower() == ".por":
+        warn(f"{path.name} states its own character set, so encoding= was not used.")
+        return {}
+    try:
+        name = codecs.lookup(encoding).name
+    except LookupError:
+        return {"encoding": encoding}
+    return {"encoding": _ICONV_NAMES.get(name, name.replace("_", "-").replace("iso8", "iso-8"))}
+
+
+def _catalog_labels(path: Path, formats: dict[str, str], options: dict[str, str]) -> dict[str, Any]:
+    """Return the labels of a SAS file, which SAS keeps in a catalog beside it."""
+    for catalog in (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")):
+        if catalog.is_file():
+            _, about = require("pyreadstat", "files").read_sas7bcat(str(catalog), **options)
+            return {name: about.value_labels.get(each, {}) for name, each in formats.items()}
+    return {}
 
 
 def read_statistical(path: Path, encoding: str | None) -> pd.DataFrame:
-    """Read a Stata, SPSS or SAS file, with value labels in place of their numbers."""
+    """Read a Stata, SPSS or SAS file, with its dates and its value labels."""
     reader = getattr(require("pyreadstat", "files"), STATISTICAL[path.suffix.lower()])
-    frame, about = reader(str(path), **({"encoding": encoding} if encoding else {}))
-    for name, labels in about.variable_value_labels.items():
-        values = {code: _labelled(label, code) for code, label in labels.items()}
-        frame[name] = pd.Series([values.get(cell, cell) for cell in frame[name]], dtype=object)
-    return _numbered(frame, 1)
+    options = _encoding_option(path, encoding)
+    _, about = reader(str(path), metadataonly=True, **options)
+    formats = set(filter(None, about.original_variable_types.values()))
+    datetimes = set(filter(_DATETIME_FORMAT.match, formats))
+    frame, about = reader(
+        str(path),
+        extra_datetime_formats=sorted(datetimes),
+        extra_date_formats=sorted(filter(_DATE_FORMAT.match, formats - datetimes)),
+        **options,
+    )
+    labels = about.variable_value_labels
+    if path.suffix.lower() == ".sas7bdat":
+        labels = _catalog_labels(path, about.variable_to_label, options)
+    return label_frame(_numbered(frame, 1), labels)
+
+
+def parquet_size(path: Path) -> int:
+    """Return about how many bytes a Parquet file takes once it is unpacked."""
+    about = require("pyarrow.parquet", "files").read_metadata(path)
+    return int(8 * about.num_rows * about.num_columns)
 
 
 def read_parquet(

@@ -11,6 +11,7 @@ import pandas as pd
 from pchwidget._errors import InputError
 from pchwidget._types import Array, Bools
 from pchwidget._wording import listed
+from pchwidget.data import labels
 
 FILE_ROW = "row of the file"
 
@@ -32,10 +33,10 @@ class Column:
     def rows(self, mask: Bools, *, show: bool = False) -> str:
         """Name the flagged rows, with their values if `show`."""
         where = np.flatnonzero(mask)
-        labels = where[:5] if self.index is None else self.index[where[:5]]
+        marks = where[:5] if self.index is None else self.index[where[:5]]
         names = [
             f"{label} ({_shown(self.values[at])})" if show else str(label)
-            for label, at in zip(labels, where, strict=False)
+            for label, at in zip(marks, where, strict=False)
         ]
         text = f"row{'s' * (len(where) > 1)} {listed(names, len(where))}"
         in_file = self.index is not None and self.index.name == FILE_ROW
@@ -72,6 +73,11 @@ def holds_text(column: "pd.Series[Any]") -> bool:
     return bool(column.dtype == object or isinstance(column.dtype, pd.StringDtype))
 
 
+def text_positions(frame: pd.DataFrame) -> list[int]:
+    """List the columns that hold text or other objects, without touching the others."""
+    return [i for i, dtype in enumerate(frame.dtypes) if dtype.kind == "O"]
+
+
 def as_column(source: Any, role: str, name: str | None = None) -> Column:
     """Wrap a list, an array, or a pandas or Polars series."""
     if isinstance(source, Column):
@@ -84,6 +90,10 @@ def as_column(source: Any, role: str, name: str | None = None) -> Column:
     if name is None and isinstance(getattr(source, "name", None), str):
         name = source.name or None
     index = source.index if isinstance(source, pd.Series) else None
+    if isinstance(source, pd.Series):
+        source = labels.as_status(source) if role == "event" else labels.as_measure(source)
+    elif type(source).__module__.startswith("pyarrow"):
+        source = source.to_pandas()
     if isinstance(source, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         values = _from_pandas(source if isinstance(source, pd.Series) else pd.Series(source))
     elif np.ma.is_masked(source):
@@ -176,10 +186,36 @@ def pick(frame: Any, **wanted: object) -> dict[str, Any]:
     return picked
 
 
+def _ordered_levels(source: Any) -> list[Any] | None:
+    """Return the levels of a Polars Enum or of an ordered Arrow dictionary."""
+    if type(getattr(source, "dtype", None)).__name__ == "Enum":
+        return list(source.dtype.categories)
+    if getattr(getattr(source, "type", None), "ordered", False):
+        return list(source.to_pandas().cat.categories)
+    return None
+
+
+def _any_column(source: Any, name: str) -> Column:
+    """Wrap a column that may never be used, and so may hold nested values."""
+    try:
+        return as_column(source, name)
+    except InputError:
+        if not hasattr(source, "to_list"):
+            raise
+        return Column(pd.Series(source.to_list(), dtype=object).to_numpy(), name)
+
+
 def as_pandas(frame: Any) -> pd.DataFrame:
     """Return any kind of frame as a pandas one."""
     if isinstance(frame, pd.DataFrame):
         return frame
     names = column_names(frame)
-    columns = aligned(**{str(name): frame[name] for name in names})
-    return pd.DataFrame({name: columns[str(name)].values for name in names})
+    columns = aligned(**{str(name): _any_column(frame[name], str(name)) for name in names})
+    converted: dict[Any, Any] = {}
+    for name in names:
+        values, levels = columns[str(name)].values, _ordered_levels(frame[name])
+        # As objects, since pandas 3 would turn labelled cells into plain text.
+        converted[name] = pd.Series(values, dtype=values.dtype, copy=False)
+        if levels is not None:
+            converted[name] = converted[name].astype(pd.CategoricalDtype(levels))
+    return pd.DataFrame(converted)

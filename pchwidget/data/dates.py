@@ -20,6 +20,15 @@ _DAY_AND_MONTH = re.compile(
 _YEAR_FIRST = re.compile(r"\d{4}([./ -] ?(0?[1-9]|1[0-2])[./ -] ?\d|(0[1-9]|1[0-2])\d\d(?!\d))")
 _MONTH_NAME = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
 _FULL_YEAR = re.compile(r"\d{4}")
+# dateutil reads GMT+1 as POSIX does, an hour behind, where browsers and people mean an hour ahead.
+_OFFSET_FROM_GMT = re.compile(
+    r"\s*\(?(?<![a-z])(?:GMT|UTC?)\s*([+−-])\s*(\d{1,2}):?(\d\d)?\)?(\s*\(.*\))?", re.IGNORECASE
+)
+_ZONE = re.compile(
+    r"(:\d\d(?:\.\d+)?(?:\s*[AaPp][Mm])?)\s*"
+    r"(?:(?P<name>(?!OCT|SEPT|SAT)[A-Z]{2,4}T|UTC|MSK)\b|(?P<offset>Z$|[+-]\d\d))"
+)
+_SUMMER_TIME = re.compile(r"(?<=[A-Z])DT$|(?<=^[CEMW]E)ST$|^BST$")
 _PLACEHOLDERS_FROM = np.datetime64("2250", "us")
 
 
@@ -50,12 +59,56 @@ def settle_order(columns: list[Column], dayfirst: bool | None) -> bool | None:
     return next(iter(proof), None)
 
 
+def _plain_offset(text: str) -> str:
+    def written(match: re.Match[str]) -> str:
+        return f" {'+' if match[1] == '+' else '-'}{match[2]:0>2}:{match[3] or '00'}"
+
+    return _OFFSET_FROM_GMT.sub(written, text)
+
+
+def _winter_name(zone: re.Match[str]) -> str:
+    name = zone["name"] or "UTC"
+    if name in ("GMT", "BST"):
+        return "UTC"
+    return _SUMMER_TIME.sub("ST" if name.endswith("DT") else "T", name)
+
+
+def _check_zones(columns: list[Column]) -> None:
+    """Refuse a mix of named zones: a name such as CST or IST does not tell its offset."""
+    seen: dict[str, str] = {}
+    for column in (column for column in columns if column.values.dtype == object):
+        for cell in pd.unique(column.values):
+            if (
+                isinstance(cell, str)
+                and ":" in cell
+                and (zone := _ZONE.search(_plain_offset(cell)))
+            ):
+                seen.setdefault(_winter_name(zone), f"{cell!r} in {column.label}")
+    if len(seen) > 1:
+        raise InputError(
+            f"The dates mix time zones, as in {' and '.join(list(seen.values())[:2])}, and a "
+            "zone's name does not settle its offset. Write offsets, as in 2024-01-31 09:00+01:00."
+        )
+
+
+def _with_numeric_zone(text: str) -> str:
+    """Write a zone as an offset. All names are of one place, so only summer time matters."""
+
+    def offset(zone: re.Match[str]) -> str:
+        summer = bool(_SUMMER_TIME.search(zone["name"] or ""))
+        return zone[0] if zone["offset"] else f"{zone[1]} +0{summer:d}:00"
+
+    return _ZONE.sub(offset, _plain_offset(text))
+
+
 def _unambiguous(cell: Any, dayfirst: bool | None) -> Any:
     """Put the year first, or return "?" for a cell that is not a whole date."""
     if isinstance(cell, int | float):  # such as 20240131
         cell = f"{cell:.15g}"
     if not isinstance(cell, str):
         return cell if hasattr(cell, "year") or isinstance(cell, np.datetime64) else "?"
+    if ":" in cell or "T" in cell.upper():
+        cell = _with_numeric_zone(cell)
     if match := _DAY_AND_MONTH.match(cell):
         day, month = (match[1], match[2]) if dayfirst else (match[2], match[1])
         valid = len(match[3]) == 4 and int(month) <= 12
@@ -103,6 +156,7 @@ def durations(
     if closing_date is not None:
         dated["closing_date"] = as_column([closing_date], "closing_date")
     dayfirst = settle_order(list(dated.values()), dayfirst)
+    _check_zones(list(dated.values()))
     dates = {role: as_dates(column, dayfirst) for role, column in dated.items()}
     closed = np.zeros(len(end.values), dtype=bool)
     if closing_date is not None:

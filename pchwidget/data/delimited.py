@@ -17,14 +17,19 @@ from typing import IO, Any
 import pandas as pd
 
 from pchwidget._errors import InputError, warn
-from pchwidget.data import headers
-from pchwidget.data.columns import FILE_ROW, Column
+from pchwidget.data import headers, identifiers
+from pchwidget.data.columns import FILE_ROW, Column, text_positions
 from pchwidget.data.numbers import MISSING_MARKERS, evident_decimal, is_missing_text, is_number
 
 _SAMPLE = 1 << 20
-_SPACES, _NO_SEPARATOR = " ", "\x1f"
+_SPACES, _NO_SEPARATOR, _NO_MARK = " ", "\x1f", "\x1e"
 _SEPARATORS = ("\t", ";", "|", ",", _SPACES)
-_OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+COMPRESSED = (".gz", ".bz2", ".xz")
+_OPENERS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -52,8 +57,15 @@ def _encoding_of(head: bytes) -> str:
     return "utf-8-sig"
 
 
-def _as_text(raw: IO[bytes], path: Path, encoding: str | None) -> IO[str]:
-    stream = _OPENERS[path.suffix.lower()](raw) if path.suffix.lower() in _OPENERS else raw
+def _unpacked(raw: IO[bytes]) -> IO[bytes]:
+    """Decompress by the content, since a name may outlive its compression."""
+    head = raw.read(8)
+    raw.seek(0)
+    return next((open_(raw) for mark, open_ in _OPENERS.items() if re.match(mark, head)), raw)
+
+
+def _as_text(raw: IO[bytes], encoding: str | None) -> IO[str]:
+    stream = _unpacked(raw)
     errors = "strict" if encoding else "pchwidget_cp1252"
     encoding = encoding or _encoding_of(stream.read(4096))
     stream.seek(0)
@@ -63,11 +75,18 @@ def _as_text(raw: IO[bytes], path: Path, encoding: str | None) -> IO[str]:
         raise InputError(f"encoding={encoding!r} is unknown. Try 'utf-8' or 'cp1252'.") from None
 
 
+def _cells(line: str, sep: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=sep, skipinitialspace=True), [])
+    except csv.Error:  # a cell past the module's limit, as under the wrong separator
+        return line.split(sep)
+
+
 def _split(lines: Sequence[str], sep: str) -> list[list[str]]:
     """Split line by line, so that a stray quote in a title cannot swallow the header."""
     if sep == _SPACES:
         lines = [re.sub(r"^#\s+", "#", line.strip().replace("\t", " ")) for line in lines]
-    return [next(csv.reader([line], delimiter=sep, skipinitialspace=True), []) for line in lines]
+    return [_cells(line, sep) for line in lines]
 
 
 def _merit(lines: Sequence[str], sep: str, wanted: Sequence[str]) -> tuple[int, float]:
@@ -78,7 +97,7 @@ def _merit(lines: Sequence[str], sep: str, wanted: Sequence[str]) -> tuple[int, 
         return 0, 0
     sizes = Counter(len(row) for row in rows[at + 1 :] if headers.filled(row))
     size, repeats = sizes.most_common(1)[0] if sizes else (len(rows[at]), 1)
-    names = headers.filled(rows[at])
+    names = headers.filled(rows[at])[:1000]
     if sep == _NO_SEPARATOR:
         return headers.matches(rows[at], wanted), 0.1
     if len(rows[at]) < 2 or size < 2 or sum(map(is_number, names)) > len(names) / 2:
@@ -96,19 +115,22 @@ class Layout:
     lines_above_data: int
     names: list[str]
     width: int
+    verbatim: list[int]  # the columns that pandas must leave as text
 
 
 def _usual_decimal(body: list[list[str]], sep: str) -> str | None:
     """Return the decimal mark that the separator and all numeric columns agree on."""
     marks = {"."} if sep == "," else set()
     for column in zip_longest(*body, fillvalue=""):
-        cells = set(column)
+        cells = {cell for cell in set(column) if not cell.isdigit()}
         if all(is_number(cell) or is_missing_text(cell) for cell in cells):
             marks |= {evident_decimal(cells) or ""} - {""}
     return marks.pop() if len(marks) == 1 else None
 
 
-def sniff(sample: str, wanted: Sequence[str], sep: str | None, decimal: str | None) -> Layout:
+def sniff(
+    sample: str, wanted: Sequence[str], id_name: object, sep: str | None, decimal: str | None
+) -> Layout:
     """Work out the layout from the start of a file."""
     if "\0" in sample:
         raise InputError(
@@ -116,7 +138,6 @@ def sniff(sample: str, wanted: Sequence[str], sep: str | None, decimal: str | No
             "or Parquet, each with its usual extension."
         )
     whole = sample.lstrip("\ufeff").split("\n")
-    whole = whole[:-1] if len(sample) >= _SAMPLE and len(whole) > 1 else whole
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', whole[0], re.IGNORECASE):
         sep, whole[0] = sep or declared[1], ""
     lines = whole[: headers.LOOK_AHEAD]
@@ -137,14 +158,21 @@ def sniff(sample: str, wanted: Sequence[str], sep: str | None, decimal: str | No
             "missing. Write NA in the gaps, or save the table as CSV."
         )
     decimal = decimal or _usual_decimal(body, sep)
-    return Layout(sep, decimal, at + 1, names, max([len(names), *map(len, body)]) + 1)
+    verbatim = [
+        i
+        for i, (name, cells) in enumerate(
+            zip(names, zip_longest(*body, fillvalue=""), strict=False)
+        )
+        if identifiers.need_text(cells, identifiers.is_named(name, id_name))
+    ]
+    return Layout(sep, decimal, at + 1, names, max([len(names), *map(len, body)]) + 1, verbatim)
 
 
 def _warn_of_swallowed_rows(block: pd.DataFrame, layout: Layout) -> None:
     """Two stray quotes make one value of all the rows between them."""
     separators = max(len(layout.names) - 1, 1)
-    for name, column in block.items():
-        if column.dtype.kind != "O" or "\n" not in "".join(map(str, column.unique())):
+    for name, column in block.iloc[:, text_positions(block)].items():
+        if "\n" not in "".join(map(str, column.unique())):
             continue
         cells = column.fillna("").astype(str)
         lines = cells.str.count("\n")
@@ -172,11 +200,26 @@ def _named(block: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     return block
 
 
+def _sample(text: IO[str]) -> str:
+    """Return the first whole lines: enough to see a header and data, however wide they are."""
+    return text.read(_SAMPLE) + "".join(text.readline(16 * _SAMPLE) for _ in range(3))
+
+
+def unpacked_size(path: Path, enough: int) -> float:
+    """Estimate the size of a file's text from how its start is compressed, counting to `enough`."""
+    with path.open("rb") as raw, _unpacked(raw) as stream:
+        size = 0
+        while raw.tell() < 4 * _SAMPLE and size <= enough and (block := stream.read(_SAMPLE)):
+            size += len(block)
+        return size * path.stat().st_size / max(raw.tell(), 1)
+
+
 def read_blocks(
     path: Path,
     wanted: Sequence[str],
     rows: int | None,
     *,
+    id_name: object,
     sep: str | None,
     decimal: str | None,
     encoding: str | None,
@@ -184,21 +227,21 @@ def read_blocks(
     """Yield blocks of `rows` rows, each with the decimal mark and the share of the file read."""
     if sep is not None and not (isinstance(sep, str) and len(sep) == 1):
         raise InputError(f"sep must be one character, such as ';', not {sep!r}.")
-    with path.open("rb") as raw, _as_text(raw, path, encoding) as text:
-        layout = sniff(text.read(_SAMPLE), wanted, sep, decimal)
+    with path.open("rb") as raw, _as_text(raw, encoding) as text:
+        layout = sniff(_sample(text), wanted, id_name, sep, decimal)
         text.seek(0)
         for _ in range(layout.lines_above_data):
             text.readline()
         # Markers stay in the first column, to tell a row of them from an empty row.
-        markers: Any = {i: list(MISSING_MARKERS) if i else [""] for i in range(layout.width)}
+        markers: Any = dict.fromkeys(range(layout.width), MISSING_MARKERS) | {0: [""]}
         with pd.read_csv(
             text,
             sep=r"\s+" if layout.sep == _SPACES else layout.sep,
             names=range(layout.width),
             header=None,
+            dtype=dict.fromkeys(layout.verbatim, object),
             # Without a known mark pandas would read 4.500 as 4.5, and we could not ask.
-            dtype=None if layout.decimal else dict.fromkeys(range(layout.width), object),
-            decimal=layout.decimal or ".",
+            decimal=layout.decimal or _NO_MARK,
             na_values=markers,
             keep_default_na=False,
             skip_blank_lines=False,

@@ -13,6 +13,8 @@ from pchwidget._errors import InputError
 from pchwidget._frozen import Frozen
 from pchwidget._types import Floats
 from pchwidget.data.columns import Column, as_pandas, find_column, holds_text
+from pchwidget.data.factors import MAX_COLUMNS, MAX_LEVELS, evaluate_factors, width
+from pchwidget.data.labels import as_covariate, as_measure
 from pchwidget.data.numbers import as_numbers, is_missing_text, is_number
 
 _NAME = re.compile(
@@ -66,9 +68,13 @@ def used_columns(frame: pd.DataFrame, formula: str | Sequence[str]) -> list[Any]
 def covariate_column(frame: pd.DataFrame, name: Any) -> tuple[Column, Any]:
     """Return a covariate for messages, and flags for its missing values."""
     series = frame[name]
-    missing = series.isna().to_numpy()
-    if holds_text(series):
-        missing = missing | series.map(is_missing_text).to_numpy(dtype=bool)
+    missing = as_measure(series).isna().to_numpy()
+    try:
+        cells = series.unique() if series.dtype.kind in "OSU" else ()
+    except (TypeError, NotImplementedError):
+        raise InputError(f"Column {name!r} has nested values. Give one value per row.") from None
+    if markers := [cell for cell in cells if isinstance(cell, str) and is_missing_text(cell)]:
+        missing = missing | series.isin(markers).to_numpy(dtype=bool)
     return Column(series.to_numpy(), "covariate", str(name), frame.index), missing
 
 
@@ -94,9 +100,16 @@ class Design(Frozen):
         if not isinstance(formula, str):
             aliases = {name: f"covariate{i}_" for i, name in enumerate(frame.columns)}
             formula = " + ".join(aliases.values())
+        else:
+            # formulaic makes `CD4+` and `CD4-` one name, and would give them one mean and scale.
+            for i, name in enumerate(frame.columns):
+                quoted = re.search(rf"Q\(\s*[\"']{re.escape(str(name))}[\"']", formula)
+                if f"`{name}`" in formula and not str(name).isidentifier() and not quoted:
+                    aliases[name] = f"covariate{i}_"
+                    formula = formula.replace(f"`{name}`", aliases[name])
         self._store(formula=formula.strip() or "1", _aliases=aliases, _all_names=all_names)
         plain = {
-            alias: _plain(frame[name], levels=self._makes_levels(name))
+            alias: _plain(as_covariate(frame[name]), levels=self._makes_levels(name))
             for name, alias in aliases.items()
         }
         self._store(_training=_as_frame(plain, frame.index))
@@ -104,7 +117,8 @@ class Design(Frozen):
             self._check_levels(name, self._training[alias])
 
     def _makes_levels(self, name: Any) -> bool:
-        return bool(re.search(rf"\bC\(\s*`?{re.escape(str(name))}`?\s*[,)]", self.formula))
+        alias = re.escape(str(self._aliases[name]))
+        return bool(re.search(rf"\bC\(\s*`?{alias}`?\s*[,)]", self.formula))
 
     def _check_levels(self, name: Any, column: "pd.Series[Any]") -> None:
         if column.nunique() < 2:
@@ -119,12 +133,42 @@ class Design(Frozen):
                     "is text",
                     "Convert the column to numbers, or to a pandas category.",
                 )
-        if column.dtype.kind not in "fiub" and column.nunique() > 1000:
-            raise InputError(f"The covariate {name!r} has over 1000 levels. Group them.")
+        if column.dtype.kind not in "fiub" and column.nunique() > MAX_LEVELS:
+            raise InputError(f"The covariate {name!r} has over {MAX_LEVELS} levels. Group them.")
+
+    def _check_size(self, formula: Any, factors: dict[str, tuple[Any, bool]]) -> None:
+        widths = {self._named(term): width(term, factors) for term in formula}
+        for term, columns in widths.items():
+            if columns > MAX_LEVELS:
+                raise InputError(
+                    f"The term {term!r} has {columns:,} levels, and the limit is {MAX_LEVELS}. "
+                    "Group them, or use the column as a number."
+                )
+        if sum(widths.values()) > MAX_COLUMNS:
+            raise InputError(f"The formula makes over {MAX_COLUMNS:,} columns. Use fewer terms.")
+
+    def _check_listed_levels(self, factors: dict[str, tuple[Any, bool]], spec: Any) -> None:
+        """Refuse values that C(..., levels=...) leaves out: they would join the reference."""
+        for factor, (values, _) in factors.items():
+            levels = spec.encoder_state.get(factor, (None, {}))[1].get("categories")
+            if levels is not None:
+                cells = pd.Series(values)
+                label, index = f"The term {self._named(factor)!r}", self._training.index
+                Column(cells.to_numpy(), label, None, index).refuse(
+                    ~cells.isin(list(levels)).to_numpy(),
+                    "has a value that is not among its levels",
+                    "List every value, the reference first, or leave these rows out.",
+                )
 
     def _named(self, text: object) -> str:
         names = {alias: str(name) for name, alias in self._aliases.items()}
-        return re.sub(r"\bcovariate\d+_", lambda match: names.get(match[0], match[0]), str(text))
+
+        def written(match: re.Match[str]) -> str:
+            before, name = match.string[: match.start()], names.get(match[0], match[0])
+            in_code = before.count("(") > before.count(")") and name != match[0]
+            return f"`{name}`" if in_code else name
+
+        return re.sub(r"\bcovariate\d+_", written, str(text))
 
     @cached_property
     def _learnt(self) -> Any:
@@ -134,13 +178,15 @@ class Design(Frozen):
             formula: Any = Formula(self.formula)
             if "~" in self.formula and hasattr(formula, "lhs"):
                 raise InputError("Give only the right side of the formula; name time= and event=.")
-            with np.errstate(all="ignore"):
+            rows = self._training.reset_index(drop=True)
+            factors = evaluate_factors(formula, rows)
+            self._check_size(formula, factors)
+            with np.errstate(all="ignore"), warnings.catch_warnings():
+                warnings.filterwarnings("ignore", ".*categor")  # refused just below
                 matrix = formula.get_model_matrix(
-                    self._training.reset_index(drop=True),
-                    context={},
-                    na_action="ignore",
-                    output="numpy",
+                    rows, context={}, na_action="ignore", output="numpy"
                 )
+            self._check_listed_levels(factors, matrix.model_spec)
             if matrix.model_spec.column_names[:1] != ("Intercept",):
                 raise InputError(
                     "The baseline is the intercept: remove the 0 or -1 from the formula."
@@ -152,7 +198,8 @@ class Design(Frozen):
                 exact = find_column(vars(self)["_all_names"], unknown[1], "in the formula")
                 raise InputError(f"In a formula, write {unknown[1]!r} as `{exact}`.") from None
             reason = re.sub(r"\x1b\[[\d;]*m", "", str(error))
-            raise InputError(f"The formula {self.formula!r} failed: {reason}") from None
+            formula = self._named(self.formula)
+            raise InputError(f"The formula {formula!r} failed: {self._named(reason)}") from None
         return matrix
 
     @property

@@ -13,18 +13,37 @@ import pandas as pd
 
 from pchwidget._arguments import one_of
 from pchwidget._errors import InputError, warn
-from pchwidget.data import binary, delimited
-from pchwidget.data.columns import folded, holds_text
+from pchwidget._types import Array
+from pchwidget.data import binary, delimited, identifiers
+from pchwidget.data.columns import folded, text_positions
 from pchwidget.data.numbers import Unsettled, is_missing_text, is_number, parse_numbers
 
 FILE_OPTIONS = ("sheet", "sep", "decimal", "encoding")
 _TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt"}
-_SIGNATURES = {b"PK\x03\x04": ".xlsx", b"\xd0\xcf\x11\xe0": ".xls", b"PAR1": ".parquet"}
+_SIGNATURES = {
+    b"PK\x03\x04": ".xlsx",
+    b"\xd0\xcf\x11\xe0": ".xls",
+    b"PAR1": ".parquet",
+    b"<stata_dta>": ".dta",
+    b"$FL2": ".sav",
+    b"$FL3": ".zsav",
+}
 
 
 def is_file(source: object) -> bool:
     """Tell a path or an open file from data in memory."""
     return isinstance(source, str | os.PathLike) or hasattr(type(source), "read")
+
+
+def name_and_content(stream: Any) -> tuple[str, bytes]:
+    """Read an open file, and name it with the extension that its content calls for."""
+    content, name = stream.read(), getattr(stream, "name", None)
+    content = content.encode() if isinstance(content, str) else bytes(content)
+    path = Path(Path(name if isinstance(name, str | os.PathLike) else "").name or "data")
+    if path.suffix.lower() in delimited.COMPRESSED:
+        path = path.with_suffix("")
+    found = (suffix for mark, suffix in _SIGNATURES.items() if content.startswith(mark))
+    return path.with_suffix(path.suffix or next(found, "")).name, content
 
 
 @contextmanager
@@ -39,27 +58,50 @@ def _on_disk(source: Any) -> Iterator[Path]:
             raise InputError(f"There is no file {str(path)!r}. Check the name and the folder.")
         yield path
         return
+    name, content = name_and_content(source)
     with tempfile.TemporaryDirectory() as folder:
-        path, content = Path(folder, Path(str(getattr(source, "name", "data"))).name), source.read()
-        content = content.encode() if isinstance(content, str) else content
-        path = path.with_suffix(path.suffix or _SIGNATURES.get(bytes(content[:4]), ""))
+        path = Path(folder, name)
         path.write_bytes(content)
         yield path
 
 
+def _whole_numbers(cells: Array) -> Array | None:
+    """Return cells of digits as integers, which lose none."""
+    if re.search(r"[^0-9+-]", "".join(map(str, cells))):
+        return None
+    try:
+        return cells.astype(np.int64)
+    except (ValueError, OverflowError, TypeError):
+        return None
+
+
+def _merges(cells: Array, numbers: Array, *, identifies: bool) -> bool:
+    """Tell whether the numbers would lose digits, or make two ids one."""
+    if numbers.dtype.kind == "f":
+        large = np.abs(numbers) >= identifiers.EXACT_UP_TO
+        if any(str(cell).strip().lstrip("+-").isdigit() for cell in cells[large]):
+            return True
+    if not identifies:
+        return False
+    present = ~np.isnan(numbers)
+    return len(np.unique(numbers[present])) < len({str(cell).strip() for cell in cells[present]})
+
+
 def _tidy_column(
-    column: "pd.Series[Any]", decimal: str | None, hint: str | None
+    column: "pd.Series[Any]", decimal: str | None, hint: str | None, *, identifies: bool
 ) -> "pd.Series[Any]":
     """Turn a column of text into numbers if all of it reads so; else trim it and mark its gaps."""
-    if not holds_text(column):
-        return column
     rows, cells = pd.factorize(column.to_numpy(dtype=object))
-    unsettled = np.zeros(len(cells), dtype=bool)
+    unsettled, numbers = np.zeros(len(cells), dtype=bool), None
     if all(is_number(str(cell)) or is_missing_text(cell) for cell in cells[:50]):
-        parsed = parse_numbers(cells, decimal, hint)
-        unsettled = parsed.unreadable | parsed.ambiguous
-        if not unsettled.any():
-            return pd.Series(np.append(parsed.numbers, np.nan)[rows], column.index)
+        numbers = _whole_numbers(cells)
+        if numbers is None:
+            numbers, unreadable, ambiguous = parse_numbers(cells, decimal, hint)
+            unsettled = unreadable | ambiguous
+    if numbers is not None and not unsettled.any():
+        padded = np.append(numbers, np.nan) if (rows < 0).any() else numbers
+        if not _merges(cells, padded[: len(cells)], identifies=identifies):
+            return pd.Series(padded[rows], column.index)
     clean = np.full(len(cells) + 1, None, dtype=object)
     for i, cell in enumerate(cells):
         if not is_missing_text(cell):
@@ -77,6 +119,8 @@ def _without_empty_rows(frame: pd.DataFrame) -> pd.DataFrame:
         if cells.dtype.kind == "O":
             blank |= cells.isin([cell for cell in cells.unique() if not str(cell).strip()])
         empty[empty] = blank.to_numpy()
+        if not empty.any():
+            break
     # In a table of one column an empty row is a missing value, unless it trails.
     if frame.shape[1] == 1:
         empty = np.logical_and.accumulate(empty[::-1])[::-1]
@@ -84,7 +128,7 @@ def _without_empty_rows(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _warn_of_totals(frame: pd.DataFrame) -> None:
-    for position in range(frame.shape[1] if len(frame) > 2 else 0):
+    for position in text_positions(frame) if len(frame) > 2 else ():
         column = frame.iloc[:, position]
         for row, cell in column.iloc[-3:].items():
             if folded(cell).rstrip(":") in _TOTALS and (column == cell).sum() == 1:
@@ -95,19 +139,30 @@ def _warn_of_totals(frame: pd.DataFrame) -> None:
 
 
 def _tidy(
-    frame: pd.DataFrame, decimal: str | None, hint: str | None, only: Sequence[str]
+    frame: pd.DataFrame, decimal: str | None, hint: str | None, only: Sequence[str], id_name: object
 ) -> pd.DataFrame:
     frame, needed = _without_empty_rows(frame), {folded(name) for name in only}
     _warn_of_totals(frame)
-    for position, name in enumerate(frame.columns):
-        if not needed or folded(name) in needed:
-            # As a Series, since pandas 3 would turn an array's Unsettled cells into plain text.
-            column: Any = _tidy_column(frame.iloc[:, position], decimal, hint)
-            frame.isetitem(position, column)
-    return frame
+    tidied = {
+        i: _tidy_column(
+            frame.iloc[:, i], decimal, hint, identifies=identifiers.is_named(name, id_name)
+        )
+        for i in text_positions(frame)
+        if folded(name := frame.columns[i]) in needed or not needed
+    }
+    if not tidied:
+        return frame
+    # In one step, since setting a column takes time in proportion to the number of columns.
+    others = [i for i in range(frame.shape[1]) if i not in tidied]
+    joined = pd.concat([frame.iloc[:, others], *tidied.values()], axis=1, ignore_index=True)
+    joined = joined.iloc[:, np.argsort([*others, *tidied])].set_axis(frame.columns, axis=1)
+    joined.attrs = frame.attrs
+    return joined
 
 
-def _explained(error: Exception, path: Path) -> InputError:
+def _explained(error: Exception, path: Path) -> Exception:
+    if "out of memory" in str(error).lower():
+        return MemoryError(f"{path.name} does not fit in memory. Read it in chunks.")
     if isinstance(error, pd.errors.ParserError):
         line = re.search(r"line (\d+)", str(error))
         where = f"about {line[1]} rows below the header" if line else "at an unclosed quote"
@@ -124,6 +179,7 @@ def load_blocks(
     wanted: Sequence[str],
     rows: int | None,
     *,
+    id_name: object = None,
     sheet: str | int | None = None,
     sep: str | None = None,
     decimal: str | None = None,
@@ -137,7 +193,7 @@ def load_blocks(
         suffix = path.suffix.lower()
         try:
             if suffix in binary.EXCEL:
-                yield _tidy(binary.read_excel(path, wanted, sheet), decimal, None, ()), 1.0
+                yield _tidy(binary.read_excel(path, wanted, sheet), decimal, None, (), id_name), 1.0
             elif sheet is not None:
                 raise InputError(f"sheet= applies to Excel files, and {path.name} is not one.")
             elif suffix in binary.STATISTICAL:
@@ -146,13 +202,28 @@ def load_blocks(
                 yield from binary.read_parquet(path, wanted, rows)
             else:
                 for block, mark, share in delimited.read_blocks(
-                    path, wanted, rows, sep=sep, decimal=decimal, encoding=encoding
+                    path, wanted, rows, id_name=id_name, sep=sep, decimal=decimal, encoding=encoding
                 ):
-                    yield _tidy(block, decimal, mark, only), share
+                    yield _tidy(block, decimal, mark, only, id_name), share
         except (InputError, ImportError, MemoryError, Warning):
             raise
         except Exception as error:  # each library has its own errors for a damaged file
             raise _explained(error, path) from error
+
+
+def is_larger_than(path: Path, size: int) -> bool:
+    """Tell whether a file's content, once unpacked, has more bytes than that."""
+    if not path.is_file():
+        return False
+    suffix, larger = path.suffix.lower(), path.stat().st_size > size
+    try:
+        if suffix in binary.PARQUET:
+            return larger or binary.parquet_size(path) > size
+        return larger or (
+            suffix in delimited.COMPRESSED and delimited.unpacked_size(path, size) > size
+        )
+    except Exception:  # reading the file explains what is wrong with it
+        return larger
 
 
 def load_frame(source: Any, wanted: Sequence[str] = (), **options: Any) -> pd.DataFrame:

@@ -6,11 +6,17 @@ from pchwidget.data.columns import folded
 from pchwidget.data.numbers import is_number
 
 LOOK_AHEAD = 300
+_CELLS_JUDGED = 1000
 
 
 def filled(row: Sequence[str]) -> list[str]:
     """Return the cells that are not empty."""
     return [cell for cell in row if cell.strip()]
+
+
+def mostly_numbers(cells: Sequence[str]) -> bool:
+    """Tell whether at least half of the cells are numbers, judging a wide row by its start."""
+    return sum(map(is_number, cells[:_CELLS_JUDGED])) >= len(cells[:_CELLS_JUDGED]) / 2
 
 
 def is_comment(row: Sequence[str]) -> bool:
@@ -25,7 +31,7 @@ def without_hash(row: Sequence[str]) -> list[str]:
 
 def matches(row: Sequence[str], wanted: Sequence[str]) -> int:
     """Count the wanted names in a row."""
-    cells = {*map(folded, row), *map(folded, without_hash(row))}
+    cells = {*map(folded, row), *map(folded, without_hash(row[:2]))} if wanted else ()
     return sum(folded(name) in cells for name in wanted)
 
 
@@ -41,13 +47,12 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> int | N
         unnamed_index = bool(cells) and not row[0].strip()
         if len(cells) + unnamed_index < max(min(usual, 2), 0.6 * usual):
             continue
-        numeric = sum(map(is_number, cells))
-        if matches(row, wanted) or numeric < len(cells) / 2:
+        if not mostly_numbers(cells) or matches(row, wanted):
             candidates.append(position)
 
     def merit(position: int) -> tuple[int, bool, bool, bool, int]:
         row = rows[position]
-        wordy, full = not any(map(is_number, row)), len(filled(row)) >= usual - 1
+        wordy, full = not any(map(is_number, row[:_CELLS_JUDGED])), len(filled(row)) >= usual - 1
         comment = is_comment(row)
         return matches(row, wanted), wordy, not comment, full, position if comment else -position
 

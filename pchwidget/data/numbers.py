@@ -11,6 +11,7 @@ from pchwidget._arguments import one_of
 from pchwidget._errors import InputError
 from pchwidget._types import Array, Bools, Floats
 from pchwidget.data.columns import Column, folded
+from pchwidget.data.labels import Labelled, means_no_value
 
 MISSING_MARKERS = (
     *("", "NA", "N/A", "#N/A", "#NA", "<NA>", "NaN", "NaT", "NULL", "#NULL!", "\\N"),
@@ -77,6 +78,8 @@ class Parsed(NamedTuple):
 
 
 def _cell_value(cell: object, decimal: str) -> float | None:
+    if isinstance(cell, Labelled):
+        cell = np.nan if means_no_value(cell) else cell.code
     if isinstance(cell, str):
         return np.nan if is_missing_text(cell) else read_number(cell, decimal)
     try:
@@ -95,7 +98,8 @@ def parse_numbers(values: Array, decimal: str | None = None, hint: str | None = 
         codes, cells = pd.factorize(values)
     except TypeError:
         codes, cells = pd.factorize(np.array([str(value) for value in values], dtype=object))
-    texts = [cell for cell in cells if isinstance(cell, str) and not is_missing_text(cell)]
+    texts = [cell for cell in cells if type(cell) is not Labelled and isinstance(cell, str)]
+    texts = [text for text in texts if not is_missing_text(text)]
     mark = decimal or evident_decimal(texts)
     # 1.234 beside 400 looks like thousands; beside 2.345 alone it looks like a plain decimal.
     if mark is None and all("." in text for text in texts):

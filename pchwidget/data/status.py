@@ -12,6 +12,7 @@ from pchwidget._errors import InputError, warn
 from pchwidget._types import Array, Bools
 from pchwidget._wording import listed, number
 from pchwidget.data.columns import Column, folded
+from pchwidget.data.labels import Labelled
 from pchwidget.data.numbers import is_missing_text, read_number
 
 Code = float | str
@@ -28,12 +29,6 @@ _CENSORED: set[Code] = {0.0, "no", "n", "f", "alive", "living", "censored", "no 
 _CENSORING_WORDS = ("censor", "alive", "living", "lost", "active")
 _REVERSED_NAMES = {"censored", "is_censored", "cnsr", "alive", "is_alive", "survived"}
 _REVERSED_NAMES |= {"living", "active", "is_active", "retained", "is_retained"}
-
-
-class Labelled(str):
-    """A value label from Stata or SPSS, which remembers the number behind it."""
-
-    code: object
 
 
 class Status(NamedTuple):
@@ -119,22 +114,30 @@ def _plain_events(values: Array, wanted: list[Code] | None) -> Bools | None:
     return event if event.any() else None
 
 
-def _cell_codes(cells: Array, wanted: list[Code] | None) -> list[Code | None]:
+def _cell_codes(column: str, cells: Array, wanted: list[Code] | None) -> list[Code | None]:
     """Read labelled values by their labels, unless the numbers behind them say more."""
-    labels = [None if is_missing_text(cell) else code_of(cell) for cell in cells]
+    texts = [getattr(cell, "shared", None) or cell for cell in cells]
+    labels = [None if is_missing_text(text) else code_of(text) for text in texts]
     behind = [
         code_of(cell.code) if isinstance(cell, Labelled) and label is not None else label
         for cell, label in zip(cells, labels, strict=True)
     ]
-    pairs = list(zip(labels, behind, strict=True))
     if wanted is not None:
-        return [code if code in wanted else label for label, code in pairs]
-    meanings = [(_meaning(label), code) for label, code in pairs if label is not None]
-    binary = all(
-        code in (0, 1) and (meaning is None or bool(meaning) == bool(code))
-        for meaning, code in meanings
-    )
-    return behind if binary else labels
+        return [
+            next((name for name in (code, code_of(cell)) if name in wanted), label)
+            for cell, label, code in zip(cells, labels, behind, strict=True)
+        ]
+    pairs = [(label, code) for label, code in zip(labels, behind, strict=True) if label is not None]
+    if not all(code in (0, 1) for _, code in pairs):
+        return labels
+    if all(_meaning(label) is None or bool(_meaning(label)) == bool(code) for label, code in pairs):
+        return behind
+    if any(label == code for label, code in pairs):
+        raise InputError(
+            f"{column} has a label that contradicts its number, beside a number without a label. "
+            "Name the number that means an event with event_value=."
+        )
+    return labels
 
 
 def decode(column: Column, event_value: object) -> Status:
@@ -150,7 +153,7 @@ def decode(column: Column, event_value: object) -> Status:
         rows, cells = pd.factorize(values)
     except TypeError:
         raise InputError(f"{column.label} must hold one code or word per row.") from None
-    codes = _cell_codes(cells, wanted)
+    codes = _cell_codes(column.label, cells, wanted)
     counts: Counter[Code] = Counter()
     for code, count in zip(codes, np.bincount(rows + 1)[1:], strict=True):
         if code is not None:

@@ -42,6 +42,11 @@ def _subject_numbers(ids: "pd.Series[Any]", data: SurvivalData) -> tuple[Indexes
     """Return each row's subject, numbered in the order of their ids, and the number of subjects."""
     subject, distinct = pd.factorize(ids.astype(str) if ids.dtype == object else ids, sort=True)
     column = Column(ids.to_numpy(), "id", str(ids.name), ids.index)
+    if ids.dtype.kind == "f" and ids.abs().max() >= 2.0 ** (24 if ids.dtype == np.float32 else 53):
+        warn(
+            f"{column.label} holds numbers so long that their last digits are lost, which can "
+            "make two subjects one. Store the ids as text."
+        )
     entry = np.zeros(len(data)) if data.entry is None else data.entry
     order = np.lexsort((data.time, entry, subject))
     overlaps = np.zeros(len(data), dtype=bool)

@@ -9,6 +9,7 @@ import pandas as pd
 from pchwidget._wording import number
 
 _MAX_ROWS = 20
+_NO_ROWS = "(no rows)"
 
 
 def _cell(value: float) -> str:
@@ -21,6 +22,8 @@ def _labelled(table: pd.DataFrame) -> bool:
 
 def table_text(table: pd.DataFrame, max_rows: int | None = _MAX_ROWS) -> str:
     """Write a table for a terminal."""
+    if table.empty:
+        return _NO_ROWS
     return table.to_string(index=_labelled(table), float_format=_cell, max_rows=max_rows)
 
 
@@ -65,7 +68,9 @@ class NotedFrame(pd.DataFrame):
     """A frame that shows its ``attrs["notes"]`` beneath it. Frames derived from it are plain."""
 
     def __repr__(self) -> str:
-        return super().__repr__() + notes_text(self.attrs.get("notes", ()))
+        return (_NO_ROWS if self.empty else super().__repr__()) + notes_text(
+            self.attrs.get("notes", ())
+        )
 
     def _repr_html_(self) -> str:
         return table_html(self, 60) + notes_html(self.attrs.get("notes", ()))

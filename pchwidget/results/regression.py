@@ -260,6 +260,8 @@ class Regression(Frozen, Displayed):
         return f"{self._subjects.headline()}: baseline with {describe_cuts(self.cuts)}{choice}"
 
     def _display_table(self) -> pd.DataFrame:
+        if not len(self._beta):
+            return noted(self.baseline_at_mean._display_table(), self.notes)
         return self.summary()
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pchwidget._wording import number
 from pchwidget.data.columns import folded
+from pchwidget.data.labels import as_status
 from pchwidget.data.status import code_of, event_codes
 from pchwidget.widgets.parts import (
     Control,
@@ -131,7 +132,7 @@ class DataPanel:
         status = source.frame[source.options["event"]]
         if not isinstance(status, pd.Series):
             return {}
-        counts = status.astype(object).value_counts().head(12)
+        counts = as_status(status).astype(object).value_counts().head(12)
         values = {str(v) if isinstance(v, str) else code_of(v): int(k) for v, k in counts.items()}
         return {
             value: f"{value if isinstance(value, str) else number(value)} ({values[value]:,} rows)"

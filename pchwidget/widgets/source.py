@@ -1,5 +1,6 @@
 """Where the explorer's data come from, and which columns were picked."""
 
+import os
 import tempfile
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,7 +17,8 @@ from pchwidget.data.binary import sheet_names
 from pchwidget.data.binned import Data
 from pchwidget.data.checking import ROLES
 from pchwidget.data.columns import as_pandas, find_column, folded
-from pchwidget.data.files import FILE_OPTIONS, is_file, load_frame
+from pchwidget.data.files import FILE_OPTIONS, is_file, load_frame, name_and_content
+from pchwidget.data.labels import as_covariate
 from pchwidget.data.reading import RECORD_OPTIONS, from_frame, named_columns
 from pchwidget.datasets import pbc_frame
 from pchwidget.results.outlines import PALETTE
@@ -74,7 +76,7 @@ class Source:
     def with_sheet(self, sheet: str) -> "Source":
         """Return another sheet of the same workbook."""
         if isinstance(self.origin, bytes):
-            return from_upload(self.name, self.origin, sheet)
+            return from_upload(self.name, self.origin, sheet=sheet)
         assert self.origin is not None
         return _from_file(self.origin, str(self.origin), {"sheet": sheet})
 
@@ -92,6 +94,7 @@ class Source:
             raise InputError("Groups need columns: give the explorer a frame or a file.")
         column = self.frame[find_column(self.columns, group, "group")]
         labels = column.convert_dtypes().astype("string").fillna(MISSING_GROUP)
+        column = as_covariate(column)
         in_order = labels if column.dtype == object else column
         order = in_order.reset_index(drop=True).sort_values().index
         values = sorted(labels.iloc[order].unique(), key=lambda label: label == MISSING_GROUP)
@@ -134,7 +137,7 @@ def _from_file(path: Path, written: str, options: dict[str, Any]) -> Source:
         else:
             layout["sheet"] = sheets[0]
     with collect_warnings() as warnings:
-        frame = load_frame(path, **layout)
+        frame = load_frame(path, id_name=options.get("id"), **layout)
     arguments = "".join(f", {name}={value!r}" for name, value in layout.items())
     loading = f"frame = pch.read_frame({written!r}{arguments})"
     source = Source(path.name, loading, frame=frame, options=_picked(frame, options))
@@ -142,13 +145,13 @@ def _from_file(path: Path, written: str, options: dict[str, Any]) -> Source:
     return replace(source, sheets=sheets, sheet=sheet, origin=path, warnings=tuple(warnings))
 
 
-def from_upload(name: str, content: bytes, sheet: str | None = None) -> Source:
+def from_upload(name: str, content: bytes, **options: Any) -> Source:
     """Read an uploaded file."""
     name = Path(name.replace("\\", "/")).name or "upload"
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, name)
         path.write_bytes(content)
-        return replace(_from_file(path, name, {"sheet": sheet}), origin=content)
+        return replace(_from_file(path, name, options), origin=content)
 
 
 def open_source(data: Any, grid: ArrayLike | None, options: dict[str, Any]) -> Source:
@@ -164,6 +167,8 @@ def open_source(data: Any, grid: ArrayLike | None, options: dict[str, Any]) -> S
         if options:
             raise InputError(f"{', '.join(options)}: columns apply only to a frame or a file.")
         return Source("", f"# data is your {type(data).__name__}", data, grid=cuts)
+    if is_file(data) and not isinstance(data, str | os.PathLike):
+        return replace(from_upload(*name_and_content(data), **options), grid=cuts)
     if is_file(data):
         return replace(_from_file(Path(data).expanduser(), str(data), dict(options)), grid=cuts)
     frame = as_pandas(data).copy()

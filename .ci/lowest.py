@@ -1,0 +1,9 @@
+"""Print the lowest version that pyproject.toml states for each library that users install."""
+
+import re
+from pathlib import Path
+
+text = Path("pyproject.toml").read_text(encoding="utf-8")
+for_users = text[text.index("\ndependencies = [") : text.index("\ntest = [")]
+for name, version in re.findall(r'"([\w-]+)(?:\[[\w,]+\])?>=([\d.]+)', for_users):
+    print(f"{name}=={version}")
