@@ -65,7 +65,9 @@ def main():
     )
     seconds[RESAMPLE] /= 1000
     base = seconds["NumPy/SciPy path"]
-    rows = [(name, ms(seconds[name]), times(base / seconds[name])) for name in contenders]
+    # Only these run the yardstick's algorithm.
+    ratios = {name: times(base / seconds[name]) for name in ("`fit`", RESAMPLE)}
+    rows = [(name, ms(seconds[name]), ratios.get(name, "")) for name in contenders]
     table("PBC, 481 bins", ["", "Time", "Faster than NumPy/SciPy"], rows)
     rivals = [
         ("`fit_fixed`", "fixed", "lifelines' `PiecewiseExponentialFitter`", "lifelines"),

@@ -10,7 +10,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import IO, Any
 
@@ -97,7 +97,7 @@ def _merit(lines: Sequence[str], sep: str, wanted: Sequence[str]) -> tuple[int, 
         return 0, 0
     sizes = Counter(len(row) for row in rows[at + 1 :] if headers.filled(row))
     size, repeats = sizes.most_common(1)[0] if sizes else (len(rows[at]), 1)
-    names = headers.filled(rows[at])[:1000]
+    names = headers.filled(rows[at])[: headers.CELLS_JUDGED]
     if sep == _NO_SEPARATOR:
         return headers.matches(rows[at], wanted), 0.1
     if len(rows[at]) < 2 or size < 2 or sum(map(is_number, names)) > len(names) / 2:
@@ -121,7 +121,7 @@ class Layout:
 def _usual_decimal(body: list[list[str]], sep: str) -> str | None:
     """Return the decimal mark that the separator and all numeric columns agree on."""
     marks = {"."} if sep == "," else set()
-    for column in zip_longest(*body, fillvalue=""):
+    for column in islice(zip_longest(*body, fillvalue=""), headers.CELLS_JUDGED):
         cells = {cell for cell in set(column) if not cell.isdigit()}
         if all(is_number(cell) or is_missing_text(cell) for cell in cells):
             marks |= {evident_decimal(cells) or ""} - {""}

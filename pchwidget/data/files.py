@@ -154,7 +154,8 @@ def _tidy(
         return frame
     # In one step, since setting a column takes time in proportion to the number of columns.
     others = [i for i in range(frame.shape[1]) if i not in tidied]
-    joined = pd.concat([frame.iloc[:, others], *tidied.values()], axis=1, ignore_index=True)
+    parts: list[Any] = [frame.iloc[:, others], *tidied.values()]
+    joined: pd.DataFrame = pd.concat(parts, axis=1, ignore_index=True)
     joined = joined.iloc[:, np.argsort([*others, *tidied])].set_axis(frame.columns, axis=1)
     joined.attrs = frame.attrs
     return joined

@@ -6,7 +6,7 @@ from pchwidget.data.columns import folded
 from pchwidget.data.numbers import is_number
 
 LOOK_AHEAD = 300
-_CELLS_JUDGED = 1000
+CELLS_JUDGED = 1000
 
 
 def filled(row: Sequence[str]) -> list[str]:
@@ -16,7 +16,7 @@ def filled(row: Sequence[str]) -> list[str]:
 
 def mostly_numbers(cells: Sequence[str]) -> bool:
     """Tell whether at least half of the cells are numbers, judging a wide row by its start."""
-    return sum(map(is_number, cells[:_CELLS_JUDGED])) >= len(cells[:_CELLS_JUDGED]) / 2
+    return sum(map(is_number, cells[:CELLS_JUDGED])) >= len(cells[:CELLS_JUDGED]) / 2
 
 
 def is_comment(row: Sequence[str]) -> bool:
@@ -52,7 +52,7 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> int | N
 
     def merit(position: int) -> tuple[int, bool, bool, bool, int]:
         row = rows[position]
-        wordy, full = not any(map(is_number, row[:_CELLS_JUDGED])), len(filled(row)) >= usual - 1
+        wordy, full = not any(map(is_number, row[:CELLS_JUDGED])), len(filled(row)) >= usual - 1
         comment = is_comment(row)
         return matches(row, wanted), wordy, not comment, full, position if comment else -position
 
