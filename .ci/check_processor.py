@@ -6,12 +6,12 @@ import pkgutil
 import sys
 
 import pchwidget as pch
-from pchwidget.estimators import dispatch
+from pchwidget.engine import kernel
 
 for module in pkgutil.walk_packages(pch.__path__, "pchwidget."):
     importlib.import_module(module.name)
 if len(sys.argv) > 1:
-    assert dispatch.TRACER.__module__ == f"pchwidget._ext.{sys.argv[1]}", dispatch.TRACER
+    assert kernel.TRACER.__module__ == f"pchwidget._ext.{sys.argv[1]}", kernel.TRACER
 fit = pch.fit(pch.datasets.pbc(), grid=range(1, 4800, 10))
 assert fit.cuts.tolist() == [3081]
 print(hashlib.sha256(fit.path.n_cuts.tobytes() + fit.bootstrap(8).rates.tobytes()).hexdigest())

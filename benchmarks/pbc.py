@@ -9,7 +9,7 @@ from scipy.special import xlogy
 from timing import PAPER_GRID, ms, race, table, times
 
 import pchwidget as pch
-from pchwidget.estimators import dispatch
+from pchwidget.engine import kernel
 
 import plain  # isort: skip
 
@@ -79,8 +79,8 @@ def main():
     ]
     table("Beside other libraries", ["Ours", "Time", "Theirs", "Time", "Ratio"], rows)
     rows = []
-    for build in dispatch.usable_builds():
-        dispatch.TRACER = importlib.import_module(build).Tracer
+    for build in kernel.usable_builds():
+        kernel.TRACER = importlib.import_module(build).Tracer
         seconds = race(
             3, **{name: contenders[name] for name in ("NumPy/SciPy path", "`fit`", RESAMPLE)}
         )
@@ -92,7 +92,7 @@ def main():
                 times(1000 * base / resamples),
             )
         )
-    dispatch.TRACER = importlib.import_module(dispatch.usable_builds()[0]).Tracer
+    kernel.TRACER = importlib.import_module(kernel.usable_builds()[0]).Tracer
     table("By instruction set, faster than NumPy/SciPy", ["Build", "`fit`", RESAMPLE], rows)
     data, rows = pch.datasets.simulate("steps", 10_000), []
     for bins in (100, 1000, 10_000):

@@ -16,27 +16,28 @@ if _importlib_util.find_spec("pchwidget._ext.path") is None:
         "run: pip install -e .   To use an installed copy, start Python in another folder."
     )
 
-from pchwidget import core, datasets
+from pchwidget import _legacy, core, datasets
 from pchwidget._errors import ConvergenceWarning, DataWarning, InputError
-from pchwidget._interactive import classroom, explore
-from pchwidget.data.intervals import IntervalData
+from pchwidget._launch import classroom, explore
+from pchwidget.data.event_table import EventTable
+from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.reading import read, read_frame
-from pchwidget.data.records import SurvivalData
-from pchwidget.data.table import EventTable
-from pchwidget.estimators.adaptive import fit
-from pchwidget.estimators.average import fit_average
-from pchwidget.estimators.exact import fit_exact
-from pchwidget.estimators.fixed import fit_fixed
-from pchwidget.estimators.product_limit import kaplan_meier
-from pchwidget.estimators.regression import fit_regression
-from pchwidget.estimators.ridge import fit_ridge
+from pchwidget.data.survival_data import SurvivalData
+from pchwidget.models.interval.result import AverageFit
+from pchwidget.models.proportional.fit import fit_regression
+from pchwidget.models.proportional.result import Regression, RegressionBands
+from pchwidget.models.steps.adaptive import fit
+from pchwidget.models.steps.average import fit_average
+from pchwidget.models.steps.exact import fit_exact
+from pchwidget.models.steps.fixed import fit_fixed
+from pchwidget.models.steps.smooth import fit_ridge
 from pchwidget.results.bands import Bands
 from pchwidget.results.fit import Fit
 from pchwidget.results.hazard import PiecewiseHazard
-from pchwidget.results.kaplan_meier import KaplanMeier
-from pchwidget.results.kinds import AverageFit
+from pchwidget.results.kaplan_meier import KaplanMeier, kaplan_meier
 from pchwidget.results.path import Path
-from pchwidget.results.regression import Regression, RegressionBands
+
+_legacy.install()
 
 __version__ = "0.1.0"
 __all__ = [

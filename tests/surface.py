@@ -7,7 +7,7 @@ import json
 import ipywidgets as w
 
 import pchwidget as pch
-from pchwidget.cli.arguments import parser
+from pchwidget.cli.options import parser
 
 MODULES = [pch, pch.core, pch.datasets]
 BUILT_BY_USERS = ("SurvivalData", "IntervalData", "EventTable", "PiecewiseHazard")

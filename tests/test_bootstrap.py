@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import ks_2samp
 
 import pchwidget as pch
-from pchwidget.data.resampling import CellResampler, RowResampler, resampler
+from pchwidget.engine.resampling import CellResampler, RowResampler, resampler
 
 PROCEDURES = {
     "bic": pch.fit,

@@ -10,8 +10,9 @@ from scipy.integrate import quad
 from scipy.stats import chi2, kstest
 
 import pchwidget as pch
-from pchwidget.data.resampling import record_resampler
-from pchwidget.estimators import ridge, schedule
+from pchwidget.engine import schedule
+from pchwidget.engine.resampling import record_resampler
+from pchwidget.models.steps import smooth
 
 ESTIMATORS = [
     pch.fit,
@@ -203,7 +204,7 @@ def test_weights_that_count_nobody_are_pointed_out(pbc):
 
 def test_failure_to_converge_is_reported(pbc, monkeypatch):
     monkeypatch.setattr(schedule, "MAX_ROUNDS", 2)
-    monkeypatch.setattr(ridge, "MAX_STEPS", 1)
+    monkeypatch.setattr(smooth, "MAX_STEPS", 1)
     for estimator in (pch.fit, lambda data: pch.fit_ridge(data, penalty=1)):
         with pytest.warns(pch.ConvergenceWarning) as caught:
             fit = estimator(pbc)

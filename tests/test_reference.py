@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pchwidget as pch
-from pchwidget.estimators import dispatch
+from pchwidget.engine import kernel
 
 FOLDER = Path(__file__).parent / "reference"
 PATHS = sorted(path.stem for path in FOLDER.glob("path-*.json"))
@@ -20,15 +20,15 @@ def load(name):
     return json.loads((FOLDER / f"{name}.json").read_text())
 
 
-@pytest.fixture(params=dispatch.usable_builds())
+@pytest.fixture(params=kernel.usable_builds())
 def every_build(request, monkeypatch):
-    monkeypatch.setattr(dispatch, "TRACER", importlib.import_module(request.param).Tracer)
+    monkeypatch.setattr(kernel, "TRACER", importlib.import_module(request.param).Tracer)
 
 
 def test_all_builds_give_the_same_bits(pbc, paper_grid, monkeypatch):
     table, levels = pbc.tabulate(paper_grid), set()
-    for build in dispatch.usable_builds():
-        monkeypatch.setattr(dispatch, "TRACER", importlib.import_module(build).Tracer)
+    for build in kernel.usable_builds():
+        monkeypatch.setattr(kernel, "TRACER", importlib.import_module(build).Tracer)
         path = pch.core.adaptive_ridge_path(table.events, table.exposure)
         levels.add(path.penalised_log_rates.tobytes())
     assert len(levels) == 1

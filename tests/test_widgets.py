@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pchwidget as pch
-from pchwidget.estimators import adaptive
+from pchwidget.models.steps import adaptive
 
 PBC = {"time": "time", "event": "status", "event_value": 2}
 NASTY = ["<b>x</b>", "=1+1", 'a"b']

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Sequence
 
 from pchwidget._errors import InputError, collect_warnings
-from pchwidget.cli import fitting, serving
-from pchwidget.cli.arguments import parser
+from pchwidget.cli import explore_command, fit_command
+from pchwidget.cli.options import parser
 
 _ARGUMENT = re.compile(
     r"\b(event_value|closing_date|n_cuts|min_events|spacing|missing|sheet|sep|decimal|encoding"
@@ -35,7 +35,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     failure, status = "", 0
     with collect_warnings() as warnings:
         try:
-            status = (fitting.run if arguments.command == "fit" else serving.run)(arguments)
+            status = (fit_command.run if arguments.command == "fit" else explore_command.run)(
+                arguments
+            )
             sys.stdout.flush()
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 from pchwidget._errors import InputError, require
-from pchwidget._export import csv_text, flat
-from pchwidget.data.binary import EXCEL, PARQUET, STATISTICAL
-from pchwidget.results import outlines
+from pchwidget.drawing import panel
+from pchwidget.io.binary_formats import EXCEL, PARQUET, STATISTICAL
+from pchwidget.io.csv_export import csv_text, flat
+from pchwidget.models.proportional.result import Regression, RegressionBands
 from pchwidget.results.bands import Bands
 from pchwidget.results.display import notes_text, table_text
 from pchwidget.results.fit import Fit
-from pchwidget.results.regression import Regression, RegressionBands
 
 _FIGURE_KINDS = (".png", ".svg", ".pdf")
 Resamples = Bands | RegressionBands | None
@@ -68,7 +68,7 @@ def _tables(model: Fit | Regression, bands: Resamples, level: float) -> dict[str
         return {"segments": summary}
     ends = np.clip(np.concatenate(([0], model.cuts, [np.inf])), *model._span)
     return {
-        "segments": _with_limits(summary, bands.hazard(outlines.middles(ends), level)),
+        "segments": _with_limits(summary, bands.hazard(panel.middles(ends), level)),
         "survival": bands.survival(np.linspace(*model._span, 6)[1:], level),
         "quantiles": bands.quantile([0.25, 0.5, 0.75], level),
     }

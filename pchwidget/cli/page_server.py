@@ -15,7 +15,7 @@ from jupyter_core.paths import jupyter_path
 from traitlets.config import Config
 from voila.app import Voila
 
-from pchwidget.cli.serving import UPLOAD_MB
+from pchwidget.cli.explore_command import UPLOAD_MB
 
 _MESSAGE_BYTES = (UPLOAD_MB + 1) << 20
 _LONGEST_SOCKET_FOLDER = 30  # a socket's whole path may have about 100 characters

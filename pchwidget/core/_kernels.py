@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pchwidget._arguments import MAX_BINS, amounts, float_array
+from pchwidget._checks import MAX_BINS, amounts, float_array
 from pchwidget._errors import InputError
 from pchwidget._ext import banded
 from pchwidget._types import Bools, Floats, Indexes
-from pchwidget.data.binned import check_exposure
-from pchwidget.data.records import SurvivalData
-from pchwidget.data.table import EventTable, exposed_cuts
-from pchwidget.estimators import criteria
-from pchwidget.estimators.adaptive import trace
-from pchwidget.estimators.schedule import make_schedule
-from pchwidget.estimators.segments import rates_per_bin
+from pchwidget.data.binning import check_exposure
+from pchwidget.data.event_table import EventTable, exposed_cuts
+from pchwidget.data.survival_data import SurvivalData
+from pchwidget.engine import criteria
+from pchwidget.engine.schedule import make_schedule
+from pchwidget.models.steps.adaptive import trace
+from pchwidget.models.steps.table_fits import rates_per_bin
 from pchwidget.results.notes import warn_unless
 
 

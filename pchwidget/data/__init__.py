@@ -1,1 +1,1 @@
-"""Validated records, event tables, grids and file reading."""
+"""The checked data that models take."""

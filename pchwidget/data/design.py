@@ -12,10 +12,10 @@ import pandas as pd
 from pchwidget._errors import InputError
 from pchwidget._frozen import Frozen
 from pchwidget._types import Floats
-from pchwidget.data.columns import Column, as_pandas, find_column, holds_text
+from pchwidget.columns.column import Column, as_pandas, find_column, holds_text
+from pchwidget.columns.labels import as_covariate, as_measure
+from pchwidget.columns.numbers import as_numbers, is_missing_text, is_number
 from pchwidget.data.factors import MAX_COLUMNS, MAX_LEVELS, evaluate_factors, width
-from pchwidget.data.labels import as_covariate, as_measure
-from pchwidget.data.numbers import as_numbers, is_missing_text, is_number
 
 _NAME = re.compile(
     r"`([^`]+)`|Q\(\s*[\"']([^\"']+)[\"']|(?<![\w.\"'])([^\W\d][\w.]*)(?![\w.]|\s*\(|\s*=[^=])"

@@ -6,10 +6,10 @@ from typing import IO, Any, TypeAlias, overload
 import pandas as pd
 
 from pchwidget._errors import InputError
-from pchwidget.data.checking import OPTIONS, ROLES
-from pchwidget.data.files import FILE_OPTIONS, load_frame
-from pchwidget.data.intervals import IntervalData
-from pchwidget.data.records import SurvivalData
+from pchwidget.columns.outcomes import OPTIONS, ROLES
+from pchwidget.data.interval_data import IntervalData
+from pchwidget.data.survival_data import SurvivalData
+from pchwidget.io.files import FILE_OPTIONS, load_frame
 
 Source: TypeAlias = str | os.PathLike[str] | IO[Any]
 RECORD_OPTIONS = (*ROLES, "left", "right", *OPTIONS)

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pchwidget._arguments import cut_points
+from pchwidget._checks import cut_points
 from pchwidget._errors import collect_warnings
 from pchwidget._types import Floats
-from pchwidget.data.binned import candidate_cuts
-from pchwidget.data.checking import Findings, Records
-from pchwidget.data.chunks import Subtotal, checked_chunks, tabulate_chunks
-from pchwidget.data.files import load_blocks
+from pchwidget.columns.outcomes import Findings, Records
+from pchwidget.data.binning import candidate_cuts
+from pchwidget.data.event_table import EventTable
 from pchwidget.data.reading import named_columns
-from pchwidget.data.records import SurvivalData
-from pchwidget.data.table import EventTable
+from pchwidget.data.survival_data import SurvivalData
+from pchwidget.io.chunks import Subtotal, checked_chunks, tabulate_chunks
+from pchwidget.io.files import load_blocks
 
 ROWS_PER_CHUNK = 200_000
 

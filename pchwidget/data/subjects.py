@@ -10,10 +10,10 @@ import pandas as pd
 from pchwidget._errors import InputError, warn
 from pchwidget._types import Floats, Indexes
 from pchwidget._wording import counted
-from pchwidget.data.checking import Screen, check_frame
-from pchwidget.data.columns import Column, as_pandas, find_column
+from pchwidget.columns.column import Column, as_pandas, find_column
+from pchwidget.columns.outcomes import Screen, check_frame
 from pchwidget.data.design import Design, covariate_column, used_columns
-from pchwidget.data.records import SurvivalData
+from pchwidget.data.survival_data import SurvivalData
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from importlib.resources import files
 
 import pandas as pd
 
-from pchwidget.data.records import SurvivalData
+from pchwidget.data.survival_data import SurvivalData
 
 
 def pbc_frame() -> pd.DataFrame:

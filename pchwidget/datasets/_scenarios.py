@@ -8,10 +8,10 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from pchwidget._arguments import one_of, positive_number, seed_sequence, whole_number
+from pchwidget._checks import one_of, positive_number, seed_sequence, whole_number
 from pchwidget._types import Floats
-from pchwidget.data.records import SurvivalData
-from pchwidget.results import curves
+from pchwidget.curves import steps as curves
+from pchwidget.data.survival_data import SurvivalData
 from pchwidget.results.hazard import PiecewiseHazard
 
 

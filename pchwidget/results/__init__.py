@@ -1,1 +1,1 @@
-"""Hazard curves, fits, paths and bootstrap bands."""
+"""What every result shares: display, paths, bands and reports."""

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pchwidget._arguments import tail_share
+from pchwidget._checks import tail_share
 from pchwidget._frozen import Frozen
 from pchwidget._types import Floats
 from pchwidget._wording import counted
-from pchwidget.results import curves
+from pchwidget.curves import steps as curves
 from pchwidget.results.display import Displayed, noted
 
 if TYPE_CHECKING:
@@ -128,9 +128,9 @@ class Bands(Frozen, Displayed):
         -------
         matplotlib.axes.Axes
         """
-        from pchwidget import _plotting
+        from pchwidget.drawing import static
 
-        return _plotting.bands_alone(self, kind, ax, level)
+        return static.bands_alone(self, kind, ax, level)
 
     def __len__(self) -> int:
         return len(self.rates)

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv, xlogy
 
-from pchwidget._arguments import tail_share
+from pchwidget._checks import tail_share
 from pchwidget._errors import warn
 from pchwidget._types import Floats
-from pchwidget.data.binned import Data
-from pchwidget.data.table import EventTable
+from pchwidget.data.binning import Data
+from pchwidget.data.event_table import EventTable
+from pchwidget.engine.bootstrap import Procedure, Progress, run_resamples
 from pchwidget.results.bands import Bands
 from pchwidget.results.display import noted
 from pchwidget.results.hazard import PiecewiseHazard
@@ -24,7 +25,6 @@ from pchwidget.results.notes import (
     describe_cuts,
 )
 from pchwidget.results.path import Path
-from pchwidget.results.resampled import Procedure, Progress, run_resamples
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -237,9 +237,9 @@ class Fit(PiecewiseHazard):
         -------
         matplotlib.axes.Axes
         """
-        from pchwidget import _plotting
+        from pchwidget.drawing import static
 
-        return _plotting.fit_curve(self, kind, ax, bands, level, log, observed, style)
+        return static.fit_curve(self, kind, ax, bands, level, log, observed, style)
 
     def _finding(self) -> str:
         return describe_cuts(self.cuts)

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pchwidget._arguments import amounts, cut_points, seed_sequence, whole_number
+from pchwidget._checks import amounts, cut_points, seed_sequence, whole_number
 from pchwidget._errors import InputError
 from pchwidget._frozen import Frozen
 from pchwidget._types import Floats
 from pchwidget._wording import counted
-from pchwidget.results import curves
+from pchwidget.curves import steps as curves
 from pchwidget.results.display import Displayed
 
 if TYPE_CHECKING:
@@ -127,9 +127,9 @@ class PiecewiseHazard(Frozen, Displayed):
         -------
         matplotlib.axes.Axes
         """
-        from pchwidget import _plotting
+        from pchwidget.drawing import static
 
-        return _plotting.plain_hazard(self, ax, log, style)
+        return static.plain_hazard(self, ax, log, style)
 
     def _headline(self) -> str:
         return f"Piecewise constant hazard with {counted(len(self.cuts), 'cut')}"

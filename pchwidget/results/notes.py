@@ -3,8 +3,8 @@
 from pchwidget._errors import ConvergenceWarning, warn
 from pchwidget._types import Floats
 from pchwidget._wording import counted, listed, number
-from pchwidget.data.binned import Data
-from pchwidget.data.intervals import IntervalData
+from pchwidget.data.binning import Data
+from pchwidget.data.interval_data import IntervalData
 from pchwidget.results.path import CRITERION_NAMES
 
 NOT_CONVERGED = "The iteration did not converge, so the result may be off. Try a wider spacing."

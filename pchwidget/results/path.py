@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 import numpy as np
 import pandas as pd
 
-from pchwidget._arguments import one_of
+from pchwidget._checks import one_of
 from pchwidget._frozen import Frozen
 from pchwidget._types import Bools, Floats, Indexes
 from pchwidget._wording import counted
@@ -128,9 +128,9 @@ class Path(Frozen, Displayed, Generic[Model]):
         -------
         matplotlib.axes.Axes
         """
-        from pchwidget import _plotting
+        from pchwidget.drawing import static
 
-        return _plotting.path_figure(self, kind, ax)
+        return static.path_figure(self, kind, ax)
 
     def __len__(self) -> int:
         return len(self.penalties)

@@ -8,9 +8,9 @@ import bqplot as bq
 import numpy as np
 
 from pchwidget._types import Floats
-from pchwidget.data.grid import even_grid, round_spacing
-from pchwidget.results.outlines import PALETTE, Span
-from pchwidget.widgets.parts import styled
+from pchwidget.drawing.panel import PALETTE, Span
+from pchwidget.grids.candidates import even_grid, round_spacing
+from pchwidget.widgets.elements import styled
 
 Line = tuple[Floats, Floats]
 

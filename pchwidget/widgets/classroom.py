@@ -6,18 +6,18 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from pchwidget._arguments import one_of, whole_number
+from pchwidget._checks import one_of, whole_number
 from pchwidget.datasets import SCENARIOS
-from pchwidget.estimators.catalogue import TITLES
+from pchwidget.drawing.panel import GREY, PALETTE
+from pchwidget.models.catalogue import TITLES
 from pchwidget.results.fit import Fit
 from pchwidget.results.hazard import PiecewiseHazard
 from pchwidget.results.notes import NOT_CONVERGED
-from pchwidget.results.outlines import GREY, PALETTE
-from pchwidget.widgets import parts
+from pchwidget.widgets import elements
 from pchwidget.widgets.chart import Chart, Line, round_up
+from pchwidget.widgets.classroom_state import OVERLAID, VIEWS, Lesson, LessonSettings
+from pchwidget.widgets.elements import StopSlider, row, show, styled, text
 from pchwidget.widgets.figures import dots, hazard_line, survival_line
-from pchwidget.widgets.lesson import OVERLAID, VIEWS, Lesson, LessonSettings
-from pchwidget.widgets.parts import StopSlider, row, show, styled, text
 from pchwidget.widgets.state import explain
 
 _SIZES = (20, 50, 100, 200, 400, 1000, 2000, 5000, 10_000, 100_000)
@@ -59,8 +59,8 @@ class Classroom(LessonSettings, w.VBox):  # type: ignore[misc]
             return partial(setattr, self, name)
 
         self._pickers = {
-            "scenario": parts.dropdown("True hazard", "scenario", setter("scenario"), SCENARIOS),
-            "estimator": parts.dropdown(
+            "scenario": elements.dropdown("True hazard", "scenario", setter("scenario"), SCENARIOS),
+            "estimator": elements.dropdown(
                 "Estimator", "estimator", setter("estimator"), [(v, k) for k, v in TITLES.items()]
             ),
         }
@@ -68,21 +68,21 @@ class Classroom(LessonSettings, w.VBox):  # type: ignore[misc]
         self._dropout = StopSlider("Censoring", "dropout", setter("dropout"))
         self._penalty = StopSlider("Penalty", "penalty", setter("penalty"))
         self._round = StopSlider("Round", "round", setter("iteration"))
-        self._automatic = parts.button(
+        self._automatic = elements.button(
             "Automatic penalty", "automatic", partial(setter("penalty"), None)
         )
         self._views = {
-            name: parts.button(label, f"view-{name}", partial(setter("view"), name))
+            name: elements.button(label, f"view-{name}", partial(setter("view"), name))
             for name, label in VIEWS.items()
         }
-        draw = parts.button(
+        draw = elements.button(
             "New sample", "new-sample", lambda: setattr(self, "seed", self.seed + 1)
         )
         self._hazard = _Comparison("hazard", "Hazard", "top-left")
         self._survival = _Comparison("survival", "Survival", "bottom-left")
         self._headline, self._note = styled(w.HTML(), "headline"), styled(w.HTML(), "lesson-note")
         styled(self, "root", "classroom").children = [
-            parts.stylesheet(),
+            elements.stylesheet(),
             self._headline,
             row(*(picker.widget for picker in self._pickers.values()), draw, self._automatic),
             row(self._size.box, self._dropout.box, self._penalty.box),
@@ -188,9 +188,9 @@ class Classroom(LessonSettings, w.VBox):  # type: ignore[misc]
         self._penalty.put(stops.tolist(), fit.penalty or 1, f"{fit.penalty or 1:.3g}")
         for widget in (self._penalty.box, self._automatic):
             show(widget, lesson.estimator in ("adaptive", "ridge"))
-        parts.mark_active(self._automatic, self.penalty is None)
+        elements.mark_active(self._automatic, self.penalty is None)
         for name, widget in self._views.items():
-            parts.mark_active(widget, name == view)
+            elements.mark_active(widget, name == view)
         show(self._views["rounds"], adaptive)
         show(self._round.box, view == "rounds")
         if view == "rounds":
@@ -202,7 +202,7 @@ class Classroom(LessonSettings, w.VBox):  # type: ignore[misc]
     def close(self) -> None:
         """Free every widget."""
         if self._lesson is not None and self.comm is not None:
-            parts.close_all(self)
+            elements.close_all(self)
 
     def __repr__(self) -> str:
         return f"<pchwidget classroom: {self.scenario}, n = {self.n}>"

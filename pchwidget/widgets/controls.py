@@ -3,9 +3,9 @@
 from functools import partial
 
 from pchwidget._wording import counted, number
-from pchwidget.data.intervals import IntervalData
-from pchwidget.estimators.catalogue import TITLES
-from pchwidget.widgets.parts import (
+from pchwidget.data.interval_data import IntervalData
+from pchwidget.models.catalogue import TITLES
+from pchwidget.widgets.elements import (
     StopSlider,
     button,
     checkbox,

@@ -8,10 +8,11 @@ import ipywidgets as w
 import pandas as pd
 
 from pchwidget._wording import number
-from pchwidget.data.columns import folded
-from pchwidget.data.labels import as_status
-from pchwidget.data.status import code_of, event_codes
-from pchwidget.widgets.parts import (
+from pchwidget.columns.column import folded
+from pchwidget.columns.labels import as_status
+from pchwidget.columns.status import code_of, event_codes
+from pchwidget.widgets.data_source import Source, from_upload
+from pchwidget.widgets.elements import (
     Control,
     button,
     checkbox,
@@ -23,7 +24,6 @@ from pchwidget.widgets.parts import (
     styled,
     text,
 )
-from pchwidget.widgets.source import Source, from_upload
 from pchwidget.widgets.state import Session
 from pchwidget.widgets.upload import upload_button, upload_limit
 

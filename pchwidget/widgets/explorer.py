@@ -6,23 +6,23 @@ from typing import Any
 import ipywidgets as w
 from numpy.typing import ArrayLike
 
-from pchwidget._arguments import one_of
+from pchwidget._checks import one_of
 from pchwidget._errors import InputError
 from pchwidget._wording import counted
-from pchwidget.estimators.catalogue import ESTIMATORS
+from pchwidget.models.catalogue import ESTIMATORS
 from pchwidget.results.bands import Bands
 from pchwidget.results.display import table_html
 from pchwidget.results.path import CRITERION_NAMES
-from pchwidget.widgets import parts
-from pchwidget.widgets.analysis import Display, Model
+from pchwidget.widgets import elements
+from pchwidget.widgets.code_export import python_code
 from pchwidget.widgets.controls import ModelPanel, Sliders
 from pchwidget.widgets.data_panel import ComparePanel, DataPanel
+from pchwidget.widgets.data_source import open_source
+from pchwidget.widgets.elements import row, show, styled, text
 from pchwidget.widgets.figures import CutFigure, HazardFigure, SurvivalFigure
-from pchwidget.widgets.parts import row, show, styled, text
+from pchwidget.widgets.fit_cache import Display, Model
 from pchwidget.widgets.path_panel import PathPanel
 from pchwidget.widgets.results_panel import ExportPanel, TablePanel, headline, ratio_table
-from pchwidget.widgets.script import python_code
-from pchwidget.widgets.source import open_source
 from pchwidget.widgets.state import Session, Settings, explain
 
 
@@ -48,7 +48,7 @@ class _View:
             "Export": ExportPanel(session, self._saved),
         }
         self._tabs = {
-            name: parts.button(name, f"tab-{name.lower()}", partial(self.toggle, name))
+            name: elements.button(name, f"tab-{name.lower()}", partial(self.toggle, name))
             for name in self._panels
         }
         self._drawer = styled(w.VBox(), "drawer")
@@ -56,7 +56,7 @@ class _View:
         self._drawn: object = None
         tabs = styled(row(*self._tabs.values(), self._progress, self._band_note), "tabs")
         self.children = [
-            parts.stylesheet(), self._headline, self._messages, self._sliders.box, self._figures,
+            elements.stylesheet(), self._headline, self._messages, self._sliders.box, self._figures,
             tabs, row(self._drawer, self._ratios),
         ]  # fmt: skip
 
@@ -73,7 +73,7 @@ class _View:
         with self._session.lock:
             self._open = None if name == self._open else name
             for each, tab in self._tabs.items():
-                parts.mark_active(tab, each == self._open)
+                elements.mark_active(tab, each == self._open)
             self._drawn = None
             self.update()
             self._drawer.children = [self._panels[name].box] if self._open else []
@@ -191,7 +191,7 @@ class Explorer(Settings, w.VBox):  # type: ignore[misc]
         """Free every widget and thread. `fit` stays available."""
         if self._session is not None and self.comm is not None:
             self._session.close()
-            parts.close_all(self, *self._view.hidden())
+            elements.close_all(self, *self._view.hidden())
 
     def __repr__(self) -> str:
         return f"<pchwidget explorer: {self.fit._headline() if self.fit else 'no data yet'}>"

@@ -7,30 +7,30 @@ import numpy as np
 
 from pchwidget._types import Floats
 from pchwidget._wording import number
-from pchwidget.data.intervals import IntervalData
-from pchwidget.data.records import SurvivalData
-from pchwidget.data.table import EventTable
-from pchwidget.estimators.product_limit import number_at_risk
-from pchwidget.results import outlines
+from pchwidget.data.event_table import EventTable
+from pchwidget.data.interval_data import IntervalData
+from pchwidget.data.survival_data import SurvivalData
+from pchwidget.drawing import panel
+from pchwidget.drawing.panel import GREY, PALETTE, Span
+from pchwidget.models.interval.result import AverageFit
 from pchwidget.results.bands import Bands
 from pchwidget.results.hazard import PiecewiseHazard
-from pchwidget.results.kinds import AverageFit
-from pchwidget.results.outlines import GREY, PALETTE, Span
-from pchwidget.widgets.analysis import Curve, Display
+from pchwidget.results.kaplan_meier import number_at_risk
 from pchwidget.widgets.chart import Chart, Line, polygon, round_up, ticks
+from pchwidget.widgets.fit_cache import Curve, Display
 
 _MOST_POINTS = 600
 
 
 def hazard_line(hazard: PiecewiseHazard, span: Span) -> Line:
     """Return the steps of a hazard."""
-    ends = outlines.edges(hazard.cuts[:: len(hazard.cuts) // 2500 + 1], span)
-    return outlines.stairs(ends, hazard.hazard(outlines.middles(ends)))
+    ends = panel.edges(hazard.cuts[:: len(hazard.cuts) // 2500 + 1], span)
+    return panel.stairs(ends, hazard.hazard(panel.middles(ends)))
 
 
 def survival_line(hazard: PiecewiseHazard, span: Span) -> Line:
     """Return a survival curve."""
-    times = outlines.curve_times(hazard.cuts, span, 80)
+    times = panel.curve_times(hazard.cuts, span, 80)
     return times, hazard.survival(times)
 
 
@@ -38,7 +38,7 @@ def dots(table: EventTable, span: Span) -> Line:
     """Return the raw rates as tiny dashes: one path draws far faster than a scatter."""
     if len(table.cuts) > _MOST_POINTS:
         table = table.coarsen(table.cuts[:: len(table.cuts) // _MOST_POINTS + 1])
-    x, y = outlines.raw_rates(table, span)
+    x, y = panel.raw_rates(table, span)
     reach = (span[1] - span[0]) / 2000
     gaps = np.full(len(x), np.nan)
     return np.column_stack([x - reach, x + reach, x]).ravel(), np.column_stack([y, y, gaps]).ravel()
@@ -57,9 +57,7 @@ def _time_label(display: Display) -> str:
 def _band_lines(display: Display, bands: list[Bands] | None, kind: str) -> list[Line]:
     lines = []
     for curve, band in zip(display.curves, bands or [], strict=False):
-        x, (_, lower, upper) = outlines.band_outline(
-            band, kind, _own_span(curve, display.span), 0.95
-        )
+        x, (_, lower, upper) = panel.band_outline(band, kind, _own_span(curve, display.span), 0.95)
         lines.append(polygon(x, lower, upper))
     return lines
 
@@ -86,7 +84,7 @@ class HazardFigure(Chart):
     def _limits(self, display: Display, bands: list[Line]) -> Span:
         lows, highs = zip(
             *(
-                outlines.rate_limits(
+                panel.rate_limits(
                     curve.observed, curve.hazard.rates, curve.segment_exposure, log=self.log_y,
                     also=bands[i][1][len(bands[i][1]) // 2 :] if bands else None,
                 )
@@ -160,9 +158,9 @@ class SurvivalFigure(Chart):
     def _kaplan_meier(curve: Curve) -> Line:
         estimate = curve.group.kaplan_meier
         assert estimate is not None
-        ends = outlines.kaplan_meier_ends(estimate, _MOST_POINTS // 2)
+        ends = panel.kaplan_meier_ends(estimate, _MOST_POINTS // 2)
         # Under delayed entry it starts from 1 at the first entry, and the fit from 1 at time 0.
-        return outlines.stairs(ends, estimate.survival(ends[:-1]) * curve.hazard.survival(ends[0]))
+        return panel.stairs(ends, estimate.survival(ends[:-1]) * curve.hazard.survival(ends[0]))
 
     def _count(self, display: Display, times: Floats) -> None:
         records = [c.group.data for c in display.curves if isinstance(c.group.data, SurvivalData)]

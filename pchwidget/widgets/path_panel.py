@@ -7,11 +7,11 @@ import ipywidgets as w
 import numpy as np
 
 from pchwidget._types import Floats
-from pchwidget.results import outlines
-from pchwidget.results.outlines import PALETTE, Span
+from pchwidget.drawing import panel
+from pchwidget.drawing.panel import PALETTE, Span
 from pchwidget.results.path import SCORE_NAMES
 from pchwidget.widgets.chart import Chart, Line, round_up
-from pchwidget.widgets.parts import column, row, show, styled, text
+from pchwidget.widgets.elements import column, row, show, styled, text
 from pchwidget.widgets.state import Session
 
 
@@ -73,13 +73,13 @@ class PathPanel:
         self._note.value = text(f"For the group {curve.group.label}.", "pch-muted") * several
         criterion, penalty = display.choice.criterion or "bic", curve.model.penalty or 1.0
         path = curve.model.path if criterion == "cv" and curve.model.path else curve.path
-        shown = slice(outlines.informative_length(path))
+        shown = slice(panel.informative_length(path))
         penalties, scores = path.penalties[shown], path._scores(criterion)[shown]
         above = scores - scores.min()
         top = round_up(max(float(np.quantile(above, 0.75)), float(above[-1]), 1.0) * 1.1)
         label = f"{SCORE_NAMES[criterion]} above its least"
         self._scores.update(penalties, [(penalties, above)], (-0.04 * top, top), label, penalty)
-        rates = outlines.path_rates(path)[:, shown]
+        rates = panel.path_rates(path)[:, shown]
         top = round_up(
             1.1 * max(float(np.quantile(rates[:, 0], 0.9)), float(rates[:, -1].max())) or 1
         )

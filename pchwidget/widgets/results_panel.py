@@ -7,14 +7,14 @@ from typing import Any
 import ipywidgets as w
 import pandas as pd
 
-from pchwidget._export import csv_text, flat
+from pchwidget.drawing.panel import PALETTE
+from pchwidget.io.csv_export import csv_text, flat
+from pchwidget.models.proportional.result import Regression
 from pchwidget.results.display import table_html
 from pchwidget.results.fit import Fit
-from pchwidget.results.outlines import PALETTE
-from pchwidget.results.regression import Regression
-from pchwidget.widgets.analysis import Curve, Display
-from pchwidget.widgets.parts import button, column, row, show, styled, text
-from pchwidget.widgets.script import python_code
+from pchwidget.widgets.code_export import python_code
+from pchwidget.widgets.elements import button, column, row, show, styled, text
+from pchwidget.widgets.fit_cache import Curve, Display
 from pchwidget.widgets.state import Session
 
 

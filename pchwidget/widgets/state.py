@@ -6,15 +6,15 @@ from typing import Any
 
 import traitlets as tr
 
-from pchwidget._arguments import positive_number
+from pchwidget._checks import positive_number
 from pchwidget._errors import InputError
-from pchwidget.data.columns import folded
-from pchwidget.estimators.catalogue import ESTIMATORS
+from pchwidget.columns.column import folded
+from pchwidget.models.catalogue import ESTIMATORS
 from pchwidget.results.bands import Bands
 from pchwidget.results.path import CRITERION_NAMES
-from pchwidget.widgets.analysis import Analysis, Choice, Display
-from pchwidget.widgets.background import BandWorker
-from pchwidget.widgets.source import Source
+from pchwidget.widgets.band_worker import BandWorker
+from pchwidget.widgets.data_source import Source
+from pchwidget.widgets.fit_cache import Analysis, Choice, Display
 
 
 def explain(error: BaseException) -> str:

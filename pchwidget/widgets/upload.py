@@ -8,7 +8,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from pchwidget.widgets.parts import row, styled
+from pchwidget.widgets.elements import row, styled
 
 UPLOAD_LIMIT_VARIABLE = "PCHWIDGET_UPLOAD_MB"
 _JUPYTER_LIMIT_MB = "10"

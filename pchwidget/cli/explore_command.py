@@ -1,0 +1,107 @@
+"""The explore command: the widget as a page, served by Voilà on loopback."""
+
+import argparse
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from pchwidget._checks import positive_number, whole_number
+from pchwidget._errors import InputError, require
+from pchwidget._launch import classroom, explore
+from pchwidget.cli.options import covariate_names, file_options, given
+from pchwidget.data.reading import RECORD_OPTIONS
+
+_OPTIONS_VARIABLE = "PCHWIDGET_PAGE"
+UPLOAD_MB = 200
+_KERNEL = "pchwidget"
+
+
+def page() -> Any:
+    """Build the widget, inside the page's kernel. Options come as data, never as code."""
+    options = json.loads(os.environ[_OPTIONS_VARIABLE])
+    return classroom() if options is None else explore(**options)
+
+
+def _options(arguments: argparse.Namespace) -> dict[str, Any] | None:
+    from pchwidget.widgets.data_source import open_source
+
+    columns = given(arguments, "id", *RECORD_OPTIONS) | file_options(arguments)
+    settings = given(arguments, "grid", "spacing", "criterion", "penalty", "group")
+    if arguments.classroom:
+        if arguments.file or columns or settings:
+            raise InputError(
+                "--classroom simulates its own data: leave out the file and its options."
+            )
+        return None
+    if "grid" in settings and "spacing" in settings:
+        raise InputError("Give --grid or --spacing, not both.")
+    for name in {"spacing", "penalty"} & set(settings):
+        positive_number(settings[name], f"--{name}")
+    path = arguments.file and str(Path(arguments.file).expanduser().resolve())
+    source = open_source(path, arguments.grid, columns)  # a bad file fails here, in the terminal
+    names = covariate_names(arguments, source.columns)
+    return (
+        {"data": path, "estimator": arguments.method or "adaptive", "covariates": names}
+        | columns
+        | settings
+    )
+
+
+def _write_app(folder: Path, title: str) -> Path:
+    """Write the notebook, and a kernel that is sure to be this Python."""
+    kernel = folder / "kernels" / _KERNEL
+    kernel.mkdir(parents=True)
+    about = {"display_name": "pchwidget", "language": "python"}
+    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    (kernel / "kernel.json").write_text(json.dumps(about | {"argv": command}))
+    source = "from pchwidget.cli.explore_command import page\npage()"
+    cell: dict[str, Any] = {
+        "cell_type": "code",
+        "id": "page",
+        "metadata": {},
+        "execution_count": None,
+    }
+    notebook = {
+        "cells": [cell | {"outputs": [], "source": source}],
+        "metadata": {"kernelspec": about | {"name": _KERNEL}, "title": title},
+        "nbformat": 4,
+        "nbformat_minor": 5,
+    }
+    (folder / "page").mkdir()
+    path = folder / "page" / "pchwidget.ipynb"
+    path.write_text(json.dumps(notebook))
+    return path
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Serve the page until Ctrl-C."""
+    from pchwidget.widgets.upload import UPLOAD_LIMIT_VARIABLE
+
+    require("voila", "app")
+    port, options = whole_number(arguments.port, "--port", 1, 65535), _options(arguments)
+    with tempfile.TemporaryDirectory(prefix="pchwidget-") as folder:
+        search = os.pathsep.join(filter(None, [folder, os.environ.get("JUPYTER_PATH")]))
+        variables = {
+            _OPTIONS_VARIABLE: json.dumps(options),
+            UPLOAD_LIMIT_VARIABLE: str(UPLOAD_MB),
+            "JUPYTER_PATH": search,
+        }
+        command = [
+            *(sys.executable, "-m", "pchwidget.cli.page_server"),
+            *(str(_write_app(Path(folder), "pchwidget")), f"--port={port}"),
+            f"--theme={arguments.theme}",
+            *["--no-browser"] * arguments.no_browser,
+        ]
+        server = subprocess.Popen(command, env=os.environ | variables, cwd=folder)
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        try:
+            return server.wait()
+        except KeyboardInterrupt:
+            server.terminate()
+            server.wait()
+            return 0

@@ -1,0 +1,137 @@
+"""The fit command: from options to a model."""
+
+import argparse
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from pchwidget._checks import MAX_RESAMPLES, tail_share, whole_number
+from pchwidget._errors import InputError, warn
+from pchwidget.cli import output
+from pchwidget.cli.options import covariate_names, file_options, given
+from pchwidget.data.binning import Data
+from pchwidget.data.event_table import EventTable
+from pchwidget.data.reading import RECORD_OPTIONS, named_columns, read
+from pchwidget.data.streaming import tabulate_file
+from pchwidget.io.files import is_larger_than, load_frame
+from pchwidget.models.catalogue import ESTIMATORS
+from pchwidget.models.proportional.fit import fit_regression
+from pchwidget.models.proportional.result import Regression
+from pchwidget.models.steps.fixed import fit_fixed
+from pchwidget.results.fit import Fit
+
+_STREAM_FROM_BYTES = 200_000_000
+_TUNING = (
+    "criterion",
+    "penalty",
+    "spacing",
+    "grid",
+    "cuts",
+    "n_cuts",
+    "min_events",
+    "order",
+    "folds",
+    "id",
+)
+
+
+def _refuse_others(options: dict[str, Any], allowed: Any, context: str) -> None:
+    for name in options:
+        if name not in allowed:
+            raise InputError(f"--{name.replace('_', '-')} does not apply {context}. Leave it out.")
+
+
+def _warn_of_idle_options(arguments: argparse.Namespace) -> None:
+    """Name the options that the method takes, but that others leave without effect."""
+    by_hand = given(arguments, "penalty", "n_cuts", "cuts")
+    folds_used = arguments.criterion == "cv" and not by_hand
+    for name, idle, reason in (
+        ("folds", not folds_used, "unless --criterion cv chooses the cuts"),
+        ("criterion", bool(by_hand), f"with --{next(iter(by_hand), '').replace('_', '-')}"),
+        ("jobs", arguments.bootstrap is None, "without --bootstrap"),
+    ):
+        if idle and given(arguments, name):
+            warn(f"--{name} has no effect {reason}.")
+
+
+def _estimator(arguments: argparse.Namespace) -> tuple[Callable[..., Any], dict[str, Any]]:
+    """Return the function to call and its options, refusing any that it would not use."""
+    tuning = given(arguments, *_TUNING)
+    method = arguments.method or ("exact" if "n_cuts" in tuning else "adaptive")
+    function: Callable[..., Any] = ESTIMATORS[method]
+    context = f"to --method {method}"
+    if arguments.covariates or "cuts" in tuning:
+        function, context = fit_fixed, "with --cuts"
+        if arguments.covariates:
+            function, context = fit_regression, "with --covariates"
+        if arguments.method not in (None, "adaptive"):
+            raise InputError(f"--method {method} does not apply {context}. Leave it out.")
+    parameters = inspect.signature(function).parameters
+    _refuse_others(tuning, parameters, context)
+    _warn_of_idle_options(arguments)
+    if "grid" in tuning and "spacing" in tuning:
+        raise InputError("Give --grid or --spacing, not both.")
+    return function, tuning | ({"seed": arguments.seed} if "seed" in parameters else {})
+
+
+def _streams(arguments: argparse.Namespace) -> bool:
+    needs_rows = arguments.covariates or arguments.left or arguments.criterion == "cv"
+    if arguments.stream and needs_rows:
+        raise InputError(
+            "Covariates, intervals and cross-validation need all rows: leave out --stream."
+        )
+    if arguments.stream is not None:
+        return bool(arguments.stream)
+    return not needs_rows and is_larger_than(Path(arguments.file).expanduser(), _STREAM_FROM_BYTES)
+
+
+def _streamed(arguments: argparse.Namespace, options: dict[str, Any]) -> EventTable:
+    grid = arguments.grid if arguments.cuts is None else arguments.cuts
+    shape = "Reading {percentage:3.0f}% |{bar}| {elapsed}<{remaining}"
+    with tqdm(total=1.0, bar_format=shape, delay=1, leave=False, disable=None) as bar:
+        return tabulate_file(
+            arguments.file, grid, arguments.spacing, options, file_options(arguments),
+            lambda share: bar.update(min(share, 1.0) - bar.n),
+        )  # fmt: skip
+
+
+def _model(arguments: argparse.Namespace) -> Fit | Regression:
+    function, tuning = _estimator(arguments)
+    options, layout = given(arguments, *RECORD_OPTIONS), file_options(arguments)
+    data: Data
+    if given(arguments, "events", "exposure", "subjects"):
+        others = options | given(arguments, "covariates")
+        _refuse_others(others, ("start", "end"), "to a life table")
+        columns = given(arguments, "start", "end", "events", "exposure")
+        data = EventTable.from_life_table(arguments.file, n=arguments.subjects, **columns, **layout)
+    elif not {"time", "start", "end", "left", "right"} & set(options):
+        names = ", ".join(map(str, load_frame(arguments.file, **layout).columns[:30]))
+        raise InputError(f"Name the columns with --time and --event. The file has: {names}.")
+    elif _streams(arguments):
+        data = _streamed(arguments, options)
+        if tuning.pop("spacing", None) or "grid" in tuning:
+            tuning["grid"] = data.cuts
+    elif arguments.covariates:
+        _refuse_others(options, set(RECORD_OPTIONS) - {"left", "right"}, "with --covariates")
+        frame = load_frame(arguments.file, named_columns(options), id_name=arguments.id, **layout)
+        return fit_regression(frame, covariate_names(arguments, list(frame)), **options, **tuning)
+    else:
+        data = read(arguments.file, **options, **layout)
+    fit: Fit = function(data, **tuning)
+    return fit
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Fit, and write the results only once all of them are at hand."""
+    tail_share(arguments.level)
+    if arguments.bootstrap is not None:
+        whole_number(arguments.bootstrap, "--bootstrap", 1, MAX_RESAMPLES)
+    output.check_targets(arguments)
+    model, bands = _model(arguments), None
+    if arguments.bootstrap is not None:
+        bands = model.bootstrap(arguments.bootstrap, seed=arguments.seed, n_jobs=arguments.jobs)
+    output.write(arguments, model, bands)
+    return 0

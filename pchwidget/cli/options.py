@@ -1,0 +1,181 @@
+"""The commands, their options and their help."""
+
+import argparse
+import re
+from importlib.metadata import version
+from typing import Any
+
+from pchwidget.columns.numbers import SECONDS_PER
+from pchwidget.io.files import FILE_OPTIONS
+from pchwidget.models.catalogue import ESTIMATORS
+from pchwidget.results.path import CRITERION_NAMES
+
+_FIT_EXAMPLES = """examples:
+  pchwidget fit trial.csv --time days --event status --event-value 2
+  pchwidget fit trial.xlsx --time days --event died --criterion ebic --bootstrap 1000 --figure a.png
+  pchwidget fit trial.csv --time days --event died --covariates age sex --output ratios.csv
+  pchwidget fit users.csv --start signup --end cancelled --closing-date 2024-12-31 --unit weeks
+  pchwidget fit register.parquet --time age --entry age_in --event died --spacing 1 --format json
+  pchwidget fit life.csv --start from --end to --events deaths --exposure person_years
+"""
+_EXPLORE_EXAMPLES = """examples:
+  pchwidget explore                  the PBC trial; open your own file on the page
+  pchwidget explore trial.csv        pick the columns on the page
+  pchwidget explore trial.csv --time days --event status --event-value 2 --group arm
+  pchwidget explore --classroom --theme dark
+"""
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.replace(",", " ").split()]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 20,40,50") from None
+
+
+def _codes(text: str) -> list[str]:
+    return text.split(",") if re.fullmatch(r"\d+(,\d+)+", text) else [text]
+
+
+def _separator(text: str) -> str:
+    return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+
+
+def _add_data(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("columns")
+    for name, meaning in {
+        "time": "time to the event or to censoring",
+        "event": "status; without it every row is an event",
+        "entry": "time of delayed entry",
+        "weights": "subjects per row",
+        "start": "start date, with --end in place of --time",
+        "end": "end date",
+        "left": "for interval censoring: last time without the event",
+        "right": "first time with it; inf if never",
+    }.items():
+        group.add_argument(f"--{name}", metavar="COLUMN", help=meaning)
+    add = group.add_argument
+    add("--covariates", nargs="+", action="extend", metavar="COLUMN", help="adjust for these")
+    add("--id", metavar="COLUMN", help="with --covariates: the subject of each row")
+    add(
+        "--event-value",
+        action="extend",
+        type=_codes,
+        metavar="VALUE",
+        help="status that means an event; repeatable",
+    )
+    add("--missing", choices=["raise", "drop"], help="what to do with missing values (raise)")
+    add(
+        "--unit",
+        choices=list(SECONDS_PER),
+        help="for the time between dates (days); numbers keep theirs",
+    )
+    add("--closing-date", metavar="DATE", help="censor rows with no end date here")
+    add("--dayfirst", action=argparse.BooleanOptionalAction, help="01/02/2024 is in February")
+    add = command.add_argument_group("file (found from the file unless given)").add_argument
+    add("--sheet", help="name of the Excel sheet")
+    add("--sep", type=_separator, help="separator: a character, 'tab' or 'space'")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="decimal mark: . or ,")
+    add("--encoding", help="such as cp1251")
+
+
+def _add_model(command: argparse.ArgumentParser) -> Any:
+    add = command.add_argument_group("model").add_argument
+    add("--method", choices=list(ESTIMATORS), help="estimator (adaptive)")
+    add("--criterion", choices=list(CRITERION_NAMES), help="what chooses the cuts (bic)")
+    add("--penalty", type=float, help="use this penalty")
+    add("--spacing", type=float, help="distance between candidate cuts (suits the data)")
+    add("--grid", type=_numbers, metavar="A,B,...", help="candidate cuts")
+    return add
+
+
+def _add_fit(command: argparse.ArgumentParser) -> None:
+    command.add_argument("file", help="text, Excel, Stata, SPSS, SAS or Parquet")
+    _add_data(command)
+    add = _add_model(command)
+    add("--cuts", type=_numbers, metavar="A,B,...", help="fixed cuts, with no search")
+    add("--n-cuts", type=int, help="exact: this many cuts")
+    add("--min-events", type=float, help="exact: least events per segment")
+    add("--order", type=int, choices=[1, 2, 3], help="ridge: order of the differences (2)")
+    add("--folds", type=int, help="cross-validation: folds (10)")
+    add("--bootstrap", type=int, metavar="N", help="add intervals from N resamples")
+    add("--seed", type=int, default=0, help="for folds and resamples (0)")
+    add("--jobs", type=int, help="threads for the bootstrap (all cores)")
+    add("--level", type=float, default=0.95, help="of the intervals (0.95)")
+    add = command.add_argument_group("large files and life tables").add_argument
+    add("--stream", action=argparse.BooleanOptionalAction, help="read in chunks (over 200 MB)")
+    add("--events", metavar="COLUMN", help="life table: events between --start and --end")
+    add("--exposure", metavar="COLUMN", help="life table: person-time")
+    add("--subjects", type=float, metavar="N", help="life table: the n of BIC (the events)")
+    add = command.add_argument_group("output").add_argument
+    add(
+        "--format",
+        choices=["table", "csv", "json"],
+        help="by default from the extension of --output",
+    )
+    add("-o", "--output", metavar="FILE", help="write here in place of the screen")
+    add("--figure", metavar="FILE", help="save hazard and survival as .png, .svg or .pdf")
+
+
+def _add_explore(command: argparse.ArgumentParser) -> None:
+    command.add_argument("file", nargs="?", help="by default the PBC trial")
+    _add_data(command)
+    _add_model(command)("--group", metavar="COLUMN", help="compare the values of this column")
+    add = command.add_argument_group("page").add_argument
+    add("--classroom", action="store_true", help="open the simulations in place of data")
+    add("--theme", choices=["light", "dark"], default="light")
+    add("--port", type=int, default=8866, help="on 127.0.0.1; the next if it is taken (8866)")
+    add("--no-browser", action="store_true", help="only print the address")
+
+
+def parser() -> argparse.ArgumentParser:
+    """Build the parser. Abbreviations are off, so that a new option cannot break a script."""
+    style: dict[str, Any] = {
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
+    top = argparse.ArgumentParser(
+        "pchwidget",
+        description="Piecewise constant hazards, with the cuts found from the data.",
+        epilog="examples:\n  pchwidget fit trial.csv --time days --event died\n  pchwidget explore",
+        **style,
+    )
+    top.add_argument("--version", action="version", version=f"pchwidget {version('pchwidget')}")
+    commands = top.add_subparsers(dest="command", required=True)
+    for name, purpose, usage, examples, add in (
+        ("fit", "print the segments of a fitted hazard", "FILE", _FIT_EXAMPLES, _add_fit),
+        ("explore", "open the explorer in a browser", "[FILE]", _EXPLORE_EXAMPLES, _add_explore),
+    ):
+        line = f"pchwidget {name} {usage} --time COLUMN --event COLUMN [options]"
+        add(
+            commands.add_parser(
+                name,
+                help=purpose,
+                description=f"{purpose.capitalize()}.",
+                usage=line,
+                epilog=examples,
+                **style,
+            )
+        )
+    return top
+
+
+def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Return those of the named options that were given."""
+    values = {name: getattr(arguments, name, None) for name in names}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def file_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the options that say how the file is written."""
+    return given(arguments, *FILE_OPTIONS)
+
+
+def covariate_names(arguments: argparse.Namespace, columns: list[Any]) -> list[str]:
+    """Return the covariates; commas separate them too, unless a column has that very name."""
+    return [
+        part.strip()
+        for name in arguments.covariates or ()
+        for part in ([name] if name in columns else name.split(","))
+        if part.strip()
+    ]

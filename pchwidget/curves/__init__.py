@@ -1,0 +1,1 @@
+"""Hazards of each shape, and the curves that follow from them."""

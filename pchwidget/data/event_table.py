@@ -1,0 +1,267 @@
+"""Events and exposure per bin: all that a piecewise constant hazard sees of the data."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pchwidget._checks import MAX_WEIGHT, amounts, cut_points, positive_number
+from pchwidget._errors import InputError
+from pchwidget._frozen import Frozen
+from pchwidget._types import Bools, Floats, Indexes
+from pchwidget._wording import counted, listed, number
+from pchwidget.grids.candidates import even_grid
+from pchwidget.grids.event_times import EventTimes
+
+_SAME_CUT = 1e-9
+
+
+def segment_starts(kept: Bools) -> Indexes:
+    """Return the first bin of each segment, from flags on the cuts."""
+    return np.concatenate(([0], np.flatnonzero(kept) + 1))
+
+
+def exposed_cuts(exposure: Floats, *, keep_gaps: bool = False) -> Bools:
+    """Flag the cuts that remain when each bin with nobody at risk joins the one before.
+
+    With `keep_gaps`, only such bins at either end are merged.
+    """
+    at_risk = exposure > 0
+    follows = np.logical_or.accumulate(at_risk[::-1])[::-1] if keep_gaps else at_risk
+    return np.logical_or.accumulate(at_risk)[:-1] & follows[1:]
+
+
+def check_sums(events: Floats, exposure: Floats) -> None:
+    """Refuse tables whose sums or rates would leave the range of floating-point numbers."""
+    with np.errstate(over="ignore"):
+        if not events.sum() <= MAX_WEIGHT:
+            raise InputError(f"There are more than {MAX_WEIGHT:g} events. Rescale the weights.")
+        if not exposure.sum() < 1e307:
+            raise InputError("The total time at risk overflows. Use a larger unit of time.")
+
+
+class EventTable(Frozen):
+    """Events and time at risk in each bin of a grid.
+
+    Bins are closed on the right; the first starts at 0 and the last has no end. Tables with the
+    same cuts add with ``+`` or ``sum``.
+
+    Parameters
+    ----------
+    cuts : array-like
+        Increasing times above 0.
+    events, exposure : array-like
+        One more value than `cuts`.
+    n : float, optional
+        The number of subjects, for BIC. Without it BIC counts the events.
+
+    Attributes
+    ----------
+    cuts, events, exposure : numpy.ndarray
+    n : float or None
+    """
+
+    __module__ = "pchwidget"
+    cuts: Floats
+    events: Floats
+    exposure: Floats
+    n: float | None
+    _start: float  # the first time at risk
+    _end: float  # the last, or infinity if unknown
+    _event_times: EventTimes | None = None  # known for a streamed file
+
+    def __init__(
+        self, cuts: ArrayLike, events: ArrayLike, exposure: ArrayLike, n: float | None = None
+    ) -> None:
+        cuts = cut_points(cuts, "cuts")
+        events, exposure = amounts(events, "events"), amounts(exposure, "exposure")
+        if not len(events) == len(exposure) == len(cuts) + 1:
+            raise InputError(
+                f"{counted(len(cuts), 'cut')} make {counted(len(cuts) + 1, 'bin')}, but events has "
+                f"{len(events)} values and exposure {len(exposure)}. Give one of each per bin."
+            )
+        check_sums(events, exposure)
+        n = None if n is None else positive_number(n, "n")
+        self._store(cuts=cuts, events=events, exposure=exposure, n=n, _start=0.0, _end=np.inf)
+
+    @classmethod
+    def _of(
+        cls, cuts: Floats, events: Floats, exposure: Floats, n: float | None, span: Iterable[float]
+    ) -> "EventTable":
+        """Wrap arrays that are already checked."""
+        table, (start, end) = cls.__new__(cls), span
+        table._store(cuts=cuts, events=events, exposure=exposure, n=n, _start=start, _end=end)
+        return table
+
+    @staticmethod
+    def from_chunks(frames: Iterable[Any], cuts: ArrayLike, **columns: Any) -> "EventTable":
+        """Tabulate records that come as a stream of frames, holding one frame at a time.
+
+        Parameters
+        ----------
+        frames : iterable of data frames
+        cuts : array-like
+        **columns
+            The column names and options of `SurvivalData.from_frame`.
+
+        Returns
+        -------
+        EventTable
+        """
+        from pchwidget.io.chunks import tabulate_chunks
+
+        return tabulate_chunks(frames, cut_points(cuts, "cuts"), columns)
+
+    @staticmethod
+    def from_dask(frame: Any, cuts: ArrayLike, **columns: Any) -> "EventTable":
+        """Tabulate each partition of a Dask frame where it lies, on the active client.
+
+        Parameters
+        ----------
+        frame : dask.dataframe.DataFrame
+        cuts : array-like
+        **columns
+            The column names and options of `SurvivalData.from_frame`.
+
+        Returns
+        -------
+        EventTable
+        """
+        from pchwidget.io.chunks import tabulate_partitions
+
+        return tabulate_partitions(frame, cut_points(cuts, "cuts"), columns)
+
+    @staticmethod
+    def from_life_table(
+        source: Any,
+        *,
+        start: str = "start",
+        end: str = "end",
+        events: str = "events",
+        exposure: str = "exposure",
+        n: float | None = None,
+        **file_options: Any,
+    ) -> "EventTable":
+        """Load a published table with a row per interval.
+
+        Parameters
+        ----------
+        source : data frame or path
+        start, end, events, exposure : str
+            Column names. Exposure is person-time, in the unit of start and end. The last
+            interval's end may be empty or infinite.
+        n : float, optional
+            The number of subjects, for BIC. Without it BIC counts the events.
+        **file_options
+            `sheet`, `sep`, `decimal` and `encoding`, as in `read`.
+
+        Returns
+        -------
+        EventTable
+        """
+        from pchwidget.io.life_tables import load_life_table
+
+        names = {"start": start, "end": end, "events": events, "exposure": exposure}
+        return load_life_table(source, names, n, file_options)
+
+    def coarsen(
+        self, cuts: ArrayLike | None = None, *, spacing: float | None = None
+    ) -> "EventTable":
+        """Merge bins.
+
+        Parameters
+        ----------
+        cuts : array-like, optional
+            The cuts to keep, all among the table's own.
+        spacing : float, optional
+            In place of `cuts`: keep cuts this far apart.
+
+        Returns
+        -------
+        EventTable
+        """
+        if (cuts is None) == (spacing is None):
+            raise InputError("Give either the cuts to keep or a spacing.")
+        wanted = cut_points(cuts, "cuts") if cuts is not None else self._spaced(spacing)
+        where = np.searchsorted(self.cuts, wanted * (1 - _SAME_CUT))
+        absent = np.append(self.cuts, np.inf)[where] > wanted * (1 + _SAME_CUT)
+        if absent.any():
+            raise InputError(
+                f"The table has no cut at {listed(map(number, wanted[absent]), absent.sum())}, and "
+                "its bins cannot be split. Choose among its cuts "
+                f"({listed(map(number, self.cuts), len(self.cuts))}), or tabulate the records anew."
+            )
+        kept = np.zeros(len(self.cuts), dtype=bool)
+        kept[where] = True
+        return self._merged(kept)
+
+    def _spaced(self, spacing: object) -> Floats:
+        step, cuts = positive_number(spacing, "spacing"), self.cuts
+        if not len(cuts):
+            return cuts
+        multiples = even_grid(step, cuts[0] * (1 - 2 * _SAME_CUT), cuts[-1] * (1 + 2 * _SAME_CUT))
+        widths = np.diff(cuts)
+        if len(widths) and np.allclose(widths, widths[0], rtol=1e-6, atol=0):
+            shifted = abs(cuts[0] / widths[0] - round(cuts[0] / widths[0])) > 1e-6
+            stride = round(min(step / widths[0], MAX_WEIGHT))
+            if shifted and abs(stride * widths[0] - step) < 1e-6 * step:
+                return cuts[::stride]
+        return multiples
+
+    def _merged(self, kept: Bools) -> "EventTable":
+        starts = segment_starts(kept)
+        events, exposure = (np.add.reduceat(sums, starts) for sums in (self.events, self.exposure))
+        return self._of(self.cuts[kept], events, exposure, self.n, (self._start, self._end))
+
+    @property
+    def _size(self) -> float:
+        """The n of BIC."""
+        return float(self.events.sum()) if self.n is None else self.n
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row per bin.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns start, end, events and exposure, as `from_life_table` reads them.
+        """
+        edges = np.concatenate(([0.0], self.cuts, [np.inf]))
+        return pd.DataFrame(
+            {
+                "start": edges[:-1],
+                "end": edges[1:],
+                "events": self.events,
+                "exposure": self.exposure,
+            }
+        )
+
+    def __add__(self, other: "EventTable") -> "EventTable":
+        if not isinstance(other, EventTable):
+            return NotImplemented
+        if len(self.cuts) != len(other.cuts) or not np.allclose(
+            self.cuts, other.cuts, rtol=_SAME_CUT, atol=0
+        ):
+            raise InputError(
+                "Tables with different cuts cannot be added. Tabulate both on one grid, or "
+                "coarsen both to the cuts that they share."
+            )
+        if (self.n is None) != (other.n is None):
+            raise InputError("One table has a number of subjects and one has none. Give both an n.")
+        events, exposure = self.events + other.events, self.exposure + other.exposure
+        check_sums(events, exposure)
+        n = None if self.n is None or other.n is None else self.n + other.n
+        span = min(self._start, other._start), max(self._end, other._end)
+        return self._of(self.cuts, events, exposure, n, span)
+
+    def __radd__(self, other: int) -> "EventTable":
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def _headline(self) -> str:
+        subjects = "" if self.n is None else f"{counted(self.n, 'subject')}, "
+        return subjects + counted(self.events.sum(), "event")
+
+    def __repr__(self) -> str:
+        return f"<EventTable: {self._headline()} in {counted(len(self.events), 'bin')}>"

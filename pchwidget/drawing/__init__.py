@@ -1,0 +1,1 @@
+"""Pictures as plain panels, and their drawing with matplotlib."""

@@ -1,0 +1,1 @@
+"""Tracing, scoring, choosing and resampling, for any likelihood."""

@@ -1,0 +1,107 @@
+"""Runs resamples on threads, so that the result does not depend on how many there are."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+from numpy.random import Generator
+
+from pchwidget._checks import MAX_RESAMPLED_RATES, MAX_RESAMPLES, seed_sequence, whole_number
+from pchwidget._errors import ConvergenceWarning, InputError, warn
+from pchwidget._types import Bools, Floats
+from pchwidget.data.binning import Data
+from pchwidget.data.event_table import EventTable
+
+Progress: TypeAlias = bool | Callable[[int, int], None]
+
+
+class Refits(NamedTuple):
+    """A row of estimates per resample, and whether each converged."""
+
+    values: Floats
+    converged: Bools
+
+
+Sampler: TypeAlias = Callable[[Generator, int], Refits]
+
+
+class Procedure(Protocol):
+    """How a fit was made, so that resamples can repeat it."""
+
+    @property
+    def repeats(self) -> str:
+        """What each resample does, to follow the words "Each resample"."""
+
+    def batch(self, bins: int) -> int:
+        """Return how many resamples make a task that ends soon enough for Ctrl-C."""
+
+    def sampler(self, data: Data, table: EventTable) -> Sampler:
+        """Return a thread-safe function that draws resamples and fits their rates per bin."""
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _reporter(progress: Progress, total: int) -> Iterator[Callable[[int, int], object]]:
+    if callable(progress):
+        yield progress
+    elif not progress:
+        yield lambda done, total: None
+    else:
+        from tqdm.auto import tqdm
+
+        with tqdm(total=total, desc="Bootstrap", unit=" resamples", delay=2, leave=False) as bar:
+            yield lambda done, total: bar.update(done - bar.n)
+
+
+def run_resamples(
+    make_sampler: Callable[[], Sampler],
+    width: int,
+    batch: int,
+    n_resamples: int,
+    seed: int | None,
+    n_jobs: int | None,
+    progress: Progress,
+) -> Refits:
+    """Fit resamples in batches, each with a random stream of its own."""
+    total = whole_number(n_resamples, "n_resamples", 1, MAX_RESAMPLES)
+    if total * width > MAX_RESAMPLED_RATES:
+        raise InputError(
+            f"{total:,} resamples of {width:,} bins exceed the limit of {MAX_RESAMPLED_RATES:,} "
+            "rates. Use fewer resamples or a wider spacing."
+        )
+    jobs = _cores() if n_jobs in (None, -1) else whole_number(n_jobs, "n_jobs", 1, 1024)
+    starts = range(0, total, batch)
+    streams = seed_sequence(seed).spawn(len(starts))
+    sampler = make_sampler()
+    result = Refits(np.empty((total, width)), np.empty(total, dtype=bool))
+
+    def run(start: int, stream: np.random.SeedSequence) -> None:
+        rows = slice(start, min(start + batch, total))
+        refits = sampler(np.random.default_rng(stream), rows.stop - start)
+        result.values[rows], result.converged[rows] = refits
+
+    pool = ThreadPoolExecutor(jobs, "pchwidget-bootstrap")
+    try:
+        with _reporter(progress, total) as report:
+            tasks = [pool.submit(run, *task) for task in zip(starts, streams, strict=True)]
+            for start, task in zip(starts, tasks, strict=True):
+                # A timeout lets Ctrl-C through on Windows too.
+                while not wait([task], timeout=0.1).done:
+                    report(start, total)
+                task.result()
+                report(min(start + batch, total), total)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    if not result.converged.all():
+        warn(
+            f"{np.count_nonzero(~result.converged)} of {total} resamples did not converge. They "
+            "are kept as they stood; a wider spacing or a simpler model usually helps.",
+            ConvergenceWarning,
+        )
+    return result

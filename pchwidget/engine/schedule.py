@@ -1,0 +1,70 @@
+"""The penalties that a path runs over, and how one of them is chosen."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pchwidget._checks import one_of, penalty_list, positive_number
+from pchwidget._ext.path import Tracer
+from pchwidget._types import Floats
+from pchwidget.engine import kernel
+from pchwidget.results.path import CRITERION_NAMES, Path
+
+MAX_ROUNDS = 100_000
+_FIRST_HUNDRED = np.geomspace(0.1, 1000, 100)
+_PER_DECADE = 99 / 4
+_DEFAULT = np.concatenate([_FIRST_HUNDRED, 1000 * 10 ** (np.arange(1, 670) / _PER_DECADE)])
+_DEFAULT.flags.writeable = False
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A path takes the first `at_least` penalties, and more for as long as it has cuts.
+
+    Without a criterion, the last penalty is the one that was asked for.
+    """
+
+    penalties: Floats
+    at_least: int
+    criterion: str | None
+
+    def tracer(self, bins: int) -> Tracer:
+        """Return a kernel, for one thread, that runs this schedule."""
+        return kernel.TRACER(bins, self.penalties, self.at_least, MAX_ROUNDS)
+
+    def chosen_by(self, criterion: str | None, index: int) -> "Schedule":
+        """Return the schedule that repeats a choice, or that stops at the penalty `index`."""
+        if criterion is None:
+            return Schedule(self.penalties[: index + 1], index + 1, None)
+        return replace(self, criterion=criterion)
+
+    def choose(self, path: Path[Any]) -> Any:
+        """Return the model of a path that this schedule asks for."""
+        return path[-1] if self.criterion is None else path.select(self.criterion)
+
+    @property
+    def repeats(self) -> str:
+        """What a resample does under this schedule."""
+        if self.criterion is None:
+            return f"chooses its own cuts, but keeps the penalty at {self.penalties[-1]:.3g}"
+        return f"repeats the choice of the penalty by {CRITERION_NAMES[self.criterion]}"
+
+
+def make_schedule(
+    events: float, criterion: str, penalty: float | None, penalties: ArrayLike | None
+) -> Schedule:
+    """Check the arguments that steer a path."""
+    criterion = one_of(criterion, "criterion", list(CRITERION_NAMES))
+    values = _DEFAULT if penalties is None else penalty_list(penalties, "penalties")
+    if penalty is not None:
+        last = penalty_list([positive_number(penalty, "penalty")], "penalty")
+        values = np.append(values[values < last[0] * (1 - 1e-12)], last)
+        return Schedule(values, len(values), None)
+    if penalties is not None:
+        return Schedule(values, len(values), criterion)
+    # No jump between rates that a float can hold outlasts a penalty of 10,000 per event.
+    extra = math.ceil(_PER_DECADE * math.log10(10 * max(events, 1)))
+    return Schedule(values[: 100 + extra], 100, criterion)

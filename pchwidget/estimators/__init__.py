@@ -1,1 +1,0 @@
-"""One module per estimator, and the criteria."""

@@ -1,0 +1,1 @@
+"""Times and bins, as plain arrays: candidate cuts, rounding and sums."""

@@ -1,0 +1,141 @@
+"""Event tables from data that never sit in memory at once."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pchwidget._errors import InputError, collect_warnings, require, warn
+from pchwidget._types import Floats
+from pchwidget.columns import dates
+from pchwidget.columns.column import FILE_ROW, as_pandas, column_names, find_column, pick
+from pchwidget.columns.outcomes import ROLES, Findings, check_frame
+from pchwidget.data.event_table import EventTable
+from pchwidget.data.survival_data import SurvivalData
+
+
+@dataclass
+class Subtotal:
+    """The table of some chunks, and what must still be said of them."""
+
+    table: EventTable | None = None
+    findings: Findings = field(default_factory=Findings)
+    warnings: list[str] = field(default_factory=list)
+    dayfirst: bool | None = None
+
+    def add(self, other: "Subtotal") -> None:
+        """Take in later chunks."""
+        if other.table is not None:
+            self.table = other.table if self.table is None else self.table + other.table
+        self.findings.add(other.findings)
+        self.warnings = self.warnings or other.warnings
+        if {self.dayfirst, other.dayfirst} == {True, False}:
+            raise InputError(
+                "Some chunks have the day first in their dates and some the month. "
+                "Write them all in one way, best as 2024-01-31."
+            )
+        self.dayfirst = other.dayfirst if self.dayfirst is None else self.dayfirst
+
+    def finish(self, options: dict[str, Any]) -> EventTable:
+        """Report on all the data, and return their table."""
+        self.findings.report(options.get("event_value"))
+        for message in self.warnings:
+            warn(message)
+        if self.table is None:
+            raise InputError("The weights sum to 0. They count subjects: check the column.")
+        return self.table
+
+
+def _check_chunk(frame: Any, options: dict[str, Any]) -> tuple[SurvivalData | None, Subtotal]:
+    """Return a chunk's records, unless it has nobody, and what is to be said of them."""
+    dayfirst = options.get("dayfirst")
+    if options.get("start") is not None:
+        dated = pick(frame, **{role: options.get(role) for role in ("start", "end", "entry")})
+        dayfirst = dates.settle_order([column for column in dated.values() if column], dayfirst)
+    with collect_warnings() as warnings:
+        records = check_frame(frame, **options | {"dayfirst": dayfirst})
+    anybody = len(records.time) and (records.weights is None or records.weights.any())
+    data = SurvivalData._of(records) if anybody else None
+    return data, Subtotal(None, records.findings, warnings, dayfirst)
+
+
+def _used_columns(frame: Any, options: dict[str, Any]) -> list[Any]:
+    names = column_names(frame)
+    found = (find_column(names, options[r], r) for r in ROLES if options.get(r) is not None)
+    return list(dict.fromkeys(found))
+
+
+def _numbered(frame: Any, options: dict[str, Any], first_row: int) -> pd.DataFrame:
+    """Label the rows by their place in the whole stream, for messages."""
+    if isinstance(frame, pd.DataFrame) and frame.index.name == FILE_ROW:
+        return frame
+    if not isinstance(frame, pd.DataFrame):
+        frame = as_pandas({name: frame[name] for name in _used_columns(frame, options)})
+    numbered: pd.DataFrame = frame.copy(deep=False)
+    numbered.index = pd.RangeIndex(first_row, first_row + len(frame))
+    return numbered
+
+
+def checked_chunks(
+    frames: Iterable[Any], options: dict[str, Any], total: Subtotal
+) -> Iterator[SurvivalData]:
+    """Yield the records of each frame, and gather the findings in `total`."""
+    for frame in frames:
+        settled = {} if total.dayfirst is None else {"dayfirst": total.dayfirst}
+        data, notes = _check_chunk(
+            _numbered(frame, options, total.findings.rows), options | settled
+        )
+        total.add(notes)
+        if data is not None:
+            yield data
+
+
+def tabulate_chunks(
+    frames: Iterable[Any],
+    cuts: Floats,
+    options: dict[str, Any],
+    observe: Callable[[SurvivalData], None] | None = None,
+) -> EventTable:
+    """Check and tabulate one frame after another. `observe` gets the records of each."""
+    single = isinstance(frames, str | dict) or hasattr(type(frames), "columns")
+    if single or not isinstance(frames, Iterable):
+        raise InputError(
+            "from_chunks takes an iterable of frames, such as read_csv(path, chunksize=...). "
+            "Put a single frame in a list."
+        )
+    total = Subtotal()
+    for data in checked_chunks(frames, options, total):
+        total.add(Subtotal(data.tabulate(cuts)))
+        if observe is not None:
+            observe(data)
+    return total.finish(options)
+
+
+def _partition_subtotal(
+    frame: pd.DataFrame, number: int, cuts: Floats, options: dict[str, Any]
+) -> Subtotal | str:
+    # Returning the message keeps bad input out of the workers' logs, and errors in order.
+    try:
+        data, subtotal = _check_chunk(frame, options)
+        subtotal.table = None if data is None else data.tabulate(cuts)
+    except InputError as error:
+        return f"In partition {number}: {error}"
+    return subtotal
+
+
+def tabulate_partitions(frame: Any, cuts: Floats, options: dict[str, Any]) -> EventTable:
+    """Tabulate the partitions of a Dask frame on its workers, and add the tables in order."""
+    dask = require("dask", "dask")
+    if not hasattr(frame, "to_delayed"):
+        raise InputError(f"from_dask takes a Dask DataFrame, not a {type(frame).__name__}.")
+    partitions = frame[_used_columns(frame, options)].to_delayed()
+    shared = dask.delayed(np.asarray(cuts)), dask.delayed(options, traverse=False)
+    task = dask.delayed(_partition_subtotal)
+    total = Subtotal()
+    for result in dask.compute(*(task(part, i, *shared) for i, part in enumerate(partitions))):
+        if isinstance(result, str):
+            raise InputError(result)
+        total.add(result)
+    return total.finish(options)

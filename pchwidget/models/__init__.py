@@ -1,0 +1,1 @@
+"""A file or folder per model, and the catalogue that lists them."""

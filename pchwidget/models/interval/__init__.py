@@ -1,0 +1,1 @@
+"""Step hazards on interval-censored times."""

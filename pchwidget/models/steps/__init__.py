@@ -1,0 +1,1 @@
+"""Step hazards on exact times or tables."""

@@ -1,0 +1,52 @@
+"""Rates on cuts that are given."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pchwidget._types import Floats
+from pchwidget.data.binning import Data, check_kind, on_cuts
+from pchwidget.data.event_table import EventTable
+from pchwidget.data.interval_data import IntervalData
+from pchwidget.models.interval.fit import fit_interval_cuts
+from pchwidget.models.steps.table_fits import TableProcedure, segment_fit
+from pchwidget.results.fit import Fit
+
+
+@dataclass(frozen=True)
+class FixedCuts(TableProcedure):
+    """Events over exposure."""
+
+    repeats = "keeps the cuts as given"
+
+    def refit(self, table: EventTable) -> tuple[Floats, bool]:
+        """Return the rates of a resample."""
+        return table.events / table.exposure, True
+
+
+def fit_fixed(data: Data, cuts: ArrayLike) -> Fit:
+    """Fit the rates between cuts that you choose.
+
+    Parameters
+    ----------
+    data : SurvivalData, EventTable or IntervalData
+    cuts : array-like
+        Increasing times above 0; may be empty. Each segment must have time at risk.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.fit_fixed(pch.SurvivalData([1, 2, 2, 2, 3, 4, 5, 6]), [2]).rates * 15
+    array([4., 6.])
+    """
+    check_kind(data, "fit_fixed", intervals=True)
+    table = on_cuts(data, cuts).table
+    if isinstance(data, IntervalData):
+        return fit_interval_cuts(data, table)
+    kept = np.ones(len(table.cuts), dtype=bool)
+    return segment_fit(data, table, kept, method="fixed", _procedure=FixedCuts())

@@ -1,0 +1,135 @@
+"""A smooth hazard: the ridge on differences of the log rates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pchwidget._checks import penalty_list, positive_number, whole_number
+from pchwidget._ext.smoothing import Smoother
+from pchwidget._types import Floats
+from pchwidget.data.binning import check_kind, on_grid
+from pchwidget.data.event_table import EventTable
+from pchwidget.data.survival_data import SurvivalData
+from pchwidget.models.interval.result import RidgeFit
+from pchwidget.models.steps.table_fits import TableProcedure
+from pchwidget.results.fit import Fit, poisson_log_likelihood
+from pchwidget.results.notes import warn_unless
+
+MAX_STEPS = 500
+
+
+def difference_rows(cuts: Floats, start: float, order: int) -> Floats:
+    """Return the rows of D, such that |D a| ** 2 approximates the integral of a derivative squared.
+
+    Time counts in median bin widths, so an even grid gives plain differences. The open last bin
+    is as wide as its neighbour; so is the first, where the grid is even but for that bin.
+    """
+    bins = len(cuts) + 1
+    order = min(order, bins - 1)
+    if not order:
+        return np.empty((0, 2))
+    widths = np.diff(cuts, prepend=min(start, cuts[0]))
+    if len(cuts) > 1 and (order == 1 or widths[0] == 0):
+        widths[0] = widths[1]
+    widths = np.append(widths, widths[-1])
+    with np.errstate(over="ignore"):
+        widths = np.clip(widths / np.median(widths), 1e-6, 1e6) if widths.any() else widths + 1
+    gaps = (widths[1:] + widths[:-1]) / 2
+    rows, reach = np.ones((bins, 1)), np.zeros(bins)
+    for k in range(1, order + 1):
+        reach = reach[:-1] + gaps[k - 1 :]
+        rows = np.pad(rows[1:], ((0, 0), (1, 0))) - np.pad(rows[:-1], ((0, 0), (0, 1)))
+        rows *= (k / reach)[:, None]
+    return np.ascontiguousarray(rows * np.sqrt(reach / order)[:, None])
+
+
+@dataclass(frozen=True)
+class Ridge(TableProcedure):
+    """The procedure of `fit_ridge`."""
+
+    penalty: float | None
+    order: int
+    keeps_gaps = True
+
+    @property
+    def repeats(self) -> str:
+        """What each resample does."""
+        if self.penalty is None:
+            return "repeats the choice of the penalty by marginal likelihood"
+        return f"keeps the penalty at {self.penalty:.3g}"
+
+    def solve(self, table: EventTable) -> tuple[Smoother, Floats, float]:
+        """Return the solved kernel, the rates and the penalty, for a table with events."""
+        events, bins = float(table.events.sum()), len(table.events)
+        pooled = events / float(table.exposure.sum())
+        rows = difference_rows(table.cuts, table._start, self.order)
+        smoother = Smoother(table.events, table.exposure * pooled, rows, MAX_STEPS)
+        if self.penalty is None:
+            # At the top, even the slowest wave over the grid is held flat against all events.
+            highest = max(events, 1) * bins ** (2 * self.order - 1) * 10
+            penalty = smoother.choose(1e-3, min(highest, 1e30))
+        else:
+            smoother.solve(penalty := self.penalty)
+        with np.errstate(over="ignore"):
+            rates = np.exp(np.asarray(smoother.level)) * pooled
+        # A rate that underflowed to 0 would make the events in its bin impossible.
+        rates = np.clip(rates, np.finfo(np.float64).smallest_subnormal, 1e308)
+        return smoother, rates, penalty
+
+    def refit(self, table: EventTable) -> tuple[Floats, bool]:
+        """Return the rates of a resample."""
+        smoother, rates, _ = self.solve(table)
+        return rates, smoother.converged
+
+
+def fit_ridge(
+    data: SurvivalData | EventTable,
+    *,
+    penalty: float | None = None,
+    order: int = 2,
+    grid: ArrayLike | None = None,
+    spacing: float | None = None,
+) -> Fit:
+    """Fit a smooth hazard, by penalising differences between the log rates of the bins.
+
+    Parameters
+    ----------
+    data : SurvivalData or EventTable
+    penalty : float, optional
+        By default the one with the highest marginal likelihood. The paper has 40, with order 1.
+    order : {1, 2, 3}
+        Of the differences. They shrink the log hazard to a constant, a line or a parabola.
+    grid, spacing : optional
+        The bins, as in `fit`.
+
+    Returns
+    -------
+    Fit
+        With a rate for each bin.
+    """
+    check_kind(data, "fit_ridge")
+    if penalty is not None:
+        penalty = float(penalty_list([positive_number(penalty, "penalty")], "penalty")[0])
+    procedure = Ridge(penalty, whole_number(order, "order", 1, 3))
+    binned = on_grid(data, grid, spacing, keep_gaps=True)
+    table = binned.table
+    rates, variances, converged = np.zeros(len(table.events)), np.zeros(len(table.events)), True
+    if table.events.any():
+        smoother, rates, penalty = procedure.solve(table)
+        smoother.variances(variances)
+        converged = smoother.converged
+    warn_unless(converged)
+    binned.check_heaps(table.cuts, rates)
+    return RidgeFit._of(
+        table,
+        rates,
+        data=data,
+        method="ridge",
+        penalty=penalty,
+        converged=converged,
+        log_likelihood=poisson_log_likelihood(table, rates),
+        _log_variances=np.maximum(variances, 0),
+        _binned=table,
+        _procedure=procedure,
+    )

@@ -1,0 +1,177 @@
+"""Where the explorer's data come from, and which columns were picked."""
+
+import os
+import tempfile
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pchwidget._checks import MAX_BINS, increasing
+from pchwidget._errors import InputError, collect_warnings
+from pchwidget._types import Floats
+from pchwidget.columns.column import as_pandas, find_column, folded
+from pchwidget.columns.labels import as_covariate
+from pchwidget.columns.outcomes import ROLES
+from pchwidget.data.binning import Data
+from pchwidget.data.reading import RECORD_OPTIONS, from_frame, named_columns
+from pchwidget.datasets import pbc_frame
+from pchwidget.drawing.panel import PALETTE
+from pchwidget.io.binary_formats import sheet_names
+from pchwidget.io.files import FILE_OPTIONS, is_file, load_frame, name_and_content
+
+MISSING_GROUP = "(missing)"
+_USUAL_NAMES = {"time": ("time", "duration"), "event": ("event", "status")}
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Ready data, or a frame with the options that turn it into data."""
+
+    name: str
+    loading: str  # the line of Python that gets it
+    data: Data | None = None
+    frame: pd.DataFrame | None = None
+    options: dict[str, Any] = field(default_factory=dict)
+    grid: Floats | None = None
+    sheets: tuple[str, ...] = ()
+    sheet: str | int | None = None
+    origin: Path | bytes | None = None
+    warnings: tuple[str, ...] = ()  # from reading the file
+
+    @property
+    def columns(self) -> list[Any]:
+        """The names that can be picked."""
+        return [] if self.frame is None else list(dict.fromkeys(self.frame.columns))
+
+    @property
+    def complete(self) -> bool:
+        """Whether enough is picked to try a fit."""
+        return self.frame is None or bool({"time", "end", "left"} & set(self.options))
+
+    @property
+    def outcome(self) -> dict[str, Any]:
+        """The options without `id`, which only a regression takes."""
+        return {name: value for name, value in self.options.items() if name != "id"}
+
+    @property
+    def possible_covariates(self) -> list[Any]:
+        """The columns that the outcome leaves free."""
+        taken = [*named_columns(self.options), self.options.get("id")]
+        return [] if "left" in self.options else [c for c in self.columns if c not in taken]
+
+    def has_times_of(self, options: dict[str, Any]) -> bool:
+        """Tell whether other picks would leave the time axis as it is."""
+        roles = ("time", "start", "end", "left", "right")
+        return all(options.get(role) == self.options.get(role) for role in roles)
+
+    def with_options(self, options: dict[str, Any]) -> "Source":
+        """Return the source with other picks. A grid was meant for the times it came with."""
+        same = self.has_times_of(options)
+        return replace(self, options=options, grid=self.grid if same else None)
+
+    def with_sheet(self, sheet: str) -> "Source":
+        """Return another sheet of the same workbook."""
+        if isinstance(self.origin, bytes):
+            return from_upload(self.name, self.origin, sheet=sheet)
+        assert self.origin is not None
+        return _from_file(self.origin, str(self.origin), {"sheet": sheet})
+
+    def records(self, rows: pd.DataFrame | None = None) -> Data:
+        """Return the data of all rows, or of some."""
+        if self.data is not None:
+            return self.data
+        if not self.complete:
+            raise InputError(f"Choose the time and status columns of {self.name}, under Data.")
+        return from_frame(self.frame if rows is None else rows, **self.outcome)
+
+    def split(self, group: str) -> dict[str, pd.DataFrame]:
+        """Return the rows of each value of a column. Missing values form a group too."""
+        if self.frame is None:
+            raise InputError("Groups need columns: give the explorer a frame or a file.")
+        column = self.frame[find_column(self.columns, group, "group")]
+        labels = column.convert_dtypes().astype("string").fillna(MISSING_GROUP)
+        column = as_covariate(column)
+        in_order = labels if column.dtype == object else column
+        order = in_order.reset_index(drop=True).sort_values().index
+        values = sorted(labels.iloc[order].unique(), key=lambda label: label == MISSING_GROUP)
+        if len(values) > len(PALETTE):
+            raise InputError(
+                f"Column {group!r} has {len(values):,} values, and up to {len(PALETTE)} groups can "
+                "be compared. Merge its values first, or tick it as a covariate."
+            )
+        return {value: self.frame[labels == value] for value in values}
+
+
+def _picked(frame: pd.DataFrame, options: dict[str, Any]) -> dict[str, Any]:
+    """Spell the given columns as the frame does; with none given, propose the usual names."""
+    for name in set(options) - {*RECORD_OPTIONS, "id"}:
+        raise TypeError(f"explore() got an unexpected keyword argument {name!r}")
+    names, options = list(frame.columns), {k: v for k, v in options.items() if v is not None}
+    for role in {*ROLES, "left", "right", "id"} & set(options):
+        options[role] = find_column(names, options[role], role)
+    if not named_columns(options):
+        found = {
+            role: [name for name in names if folded(name) in usual]
+            for role, usual in _USUAL_NAMES.items()
+        }
+        if all(len(matches) == 1 for matches in found.values()):
+            options |= {role: matches[0] for role, matches in found.items()}
+    return options
+
+
+def _from_file(path: Path, written: str, options: dict[str, Any]) -> Source:
+    layout = {name: options.pop(name) for name in FILE_OPTIONS if name in options}
+    layout = {name: value for name, value in layout.items() if value is not None}
+    try:
+        sheets = tuple(sheet_names(path))
+    except Exception:  # reading the file, below, explains what is wrong with it
+        sheets = ()
+    if len(sheets) > 1 and "sheet" not in layout:
+        if named_columns(options):
+            with collect_warnings():  # the reading below gives them
+                layout["sheet"] = load_frame(path, named_columns(options), **layout).attrs["sheet"]
+        else:
+            layout["sheet"] = sheets[0]
+    with collect_warnings() as warnings:
+        frame = load_frame(path, id_name=options.get("id"), **layout)
+    arguments = "".join(f", {name}={value!r}" for name, value in layout.items())
+    loading = f"frame = pch.read_frame({written!r}{arguments})"
+    source = Source(path.name, loading, frame=frame, options=_picked(frame, options))
+    sheet = frame.attrs.get("sheet")
+    return replace(source, sheets=sheets, sheet=sheet, origin=path, warnings=tuple(warnings))
+
+
+def from_upload(name: str, content: bytes, **options: Any) -> Source:
+    """Read an uploaded file."""
+    name = Path(name.replace("\\", "/")).name or "upload"
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, name)
+        path.write_bytes(content)
+        return replace(_from_file(path, name, options), origin=content)
+
+
+def open_source(data: Any, grid: ArrayLike | None, options: dict[str, Any]) -> Source:
+    """Wrap whatever was passed to `explore`."""
+    cuts = None if grid is None else increasing(grid, "grid", MAX_BINS - 1)
+    if data is None:
+        frame, loading = pbc_frame(), "frame = pch.datasets.pbc_frame()"
+        if not options:
+            options = {"time": "time", "event": "status", "event_value": 2, "unit": "days"}
+            cuts = np.arange(1.0, 4800, 10) if cuts is None else cuts
+        return Source("the PBC trial", loading, None, frame, _picked(frame, options), cuts)
+    if isinstance(data, Data):
+        if options:
+            raise InputError(f"{', '.join(options)}: columns apply only to a frame or a file.")
+        return Source("", f"# data is your {type(data).__name__}", data, grid=cuts)
+    if is_file(data) and not isinstance(data, str | os.PathLike):
+        return replace(from_upload(*name_and_content(data), **options), grid=cuts)
+    if is_file(data):
+        return replace(_from_file(Path(data).expanduser(), str(data), dict(options)), grid=cuts)
+    frame = as_pandas(data).copy()
+    return Source(
+        "your frame", "# frame is your pandas DataFrame", None, frame, _picked(frame, options), cuts
+    )
