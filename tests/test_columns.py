@@ -205,7 +205,7 @@ def test_the_name_of_a_zone_is_never_guessed_at(end):
         SurvivalData.from_dates(["2024-01-01 09:00 CST"], [end])
 
 
-@pytest.mark.parametrize("kind", [pa.table, pa.record_batch])
+@pytest.mark.parametrize("kind", [pa.table, pa.RecordBatch.from_pydict])
 def test_arrow(kind):
     frame = kind({"t": [1, 2, 3], "e": [True, False, True], "w": ["dead", "alive", None]})
     assert SurvivalData.from_frame(frame, "t", "e").n_events == 2

@@ -59,7 +59,9 @@ ESTIMATORS = {
     "spaced": lambda c: pch.fit(pch.SurvivalData(**c), spacing=c["time"].max() / 30),
     "fixed": lambda c: pch.fit_fixed(pch.SurvivalData(**c), halves(c)),
     "exact": lambda c: pch.fit_exact(pch.SurvivalData(**c), criterion="ebic"),
-    "two cuts": lambda c: pch.fit_exact(pch.SurvivalData(**c), n_cuts=2),
+    "two cuts": lambda c: pch.fit_exact(
+        pch.SurvivalData(**c), n_cuts=2, spacing=c["time"].max() / 30
+    ),
     "average": lambda c: pch.fit_average(pch.SurvivalData(**c)),
     "ridge 1": lambda c: pch.fit_ridge(pch.SurvivalData(**c), order=1, penalty=40),
     "ridge 3": lambda c: pch.fit_ridge(pch.SurvivalData(**c), order=3),
@@ -89,8 +91,7 @@ def check_cases(fit, check, floor, strategy=None):
 
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_estimators(name):
-    """Most cases have too few distinct times for two cuts, and are rightly refused."""
-    check_cases(ESTIMATORS[name], assert_sound_fit, 0.1 if name == "two cuts" else 0.5)
+    check_cases(ESTIMATORS[name], assert_sound_fit, 0.5)
 
 
 def assert_sound_fit(fit, case):
@@ -118,7 +119,8 @@ def test_regression():
     def fit(frame):
         return pch.fit_regression(frame, ["x"], **{role: role for role in frame if role != "x"})
 
-    check_cases(fit, assert_sound_model, 0.1, st.builds(with_covariate, columns(), magnitudes))
+    cases = columns().filter(lambda case: len(case["time"]) > 5 and case["event"].sum() > 2)
+    check_cases(fit, assert_sound_model, 0.2, st.builds(with_covariate, cases, magnitudes))
 
 
 def assert_sound_model(model, frame):
