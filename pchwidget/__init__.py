@@ -23,11 +23,10 @@ from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.reading import read, read_frame
 from pchwidget.data.survival_data import SurvivalData
-from pchwidget.models.interval.result import AverageFit
 from pchwidget.models.proportional.fit import fit_regression
 from pchwidget.models.proportional.result import Regression, RegressionBands
 from pchwidget.models.steps.adaptive import fit
-from pchwidget.models.steps.average import fit_average
+from pchwidget.models.steps.average import AverageFit, fit_average
 from pchwidget.models.steps.exact import fit_exact
 from pchwidget.models.steps.fixed import fit_fixed
 from pchwidget.models.steps.smooth import fit_ridge

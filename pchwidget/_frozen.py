@@ -6,10 +6,18 @@ from typing import Any
 import numpy as np
 
 
+class Outdated:
+    """A part of an old pickle whose class is gone."""
+
+    def renewed(self, owner: dict[str, Any]) -> object:
+        """Return what takes its place, given the stored fields of the object that held it."""
+        raise NotImplementedError
+
+
 class Frozen:
     """Refuses assignment and makes its arrays read-only, also after unpickling."""
 
-    def _store(self, **fields: Any) -> None:
+    def _store(self, **fields: object) -> None:
         for value in fields.values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
@@ -29,4 +37,5 @@ class Frozen:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._store(**state)
+        for name, value in state.items():
+            self._store(**{name: value.renewed(state) if isinstance(value, Outdated) else value})

@@ -1,6 +1,6 @@
 """The ways into the widgets, which are imported only when they are used."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -20,6 +20,7 @@ def explore(
     penalty: float | None = None,
     group: str | None = None,
     covariates: Sequence[str] = (),
+    options: Mapping[str, int] | None = None,
     **columns: Any,
 ) -> "Explorer":
     """Open the explorer: a hazard and a survival curve that follow sliders.
@@ -30,11 +31,13 @@ def explore(
         By default the PBC trial, on the grid of the paper.
     grid, spacing, criterion, penalty : optional
         Where to start, as in `fit`.
-    estimator : {"adaptive", "exact", "average", "ridge"}
+    estimator : {"adaptive", "exact", "average", "ridge", "spline"}
     group : str, optional
         A column whose values are compared.
     covariates : list of str
         Columns to adjust for, by proportional hazards.
+    options : dict, optional
+        Those of the estimator, such as ``{"degree": 2}`` for a spline.
     **columns
         For a frame or a path, the column names and options of `read`, and the `id` of
         `fit_regression`. They can also be picked on the page.
@@ -43,13 +46,18 @@ def explore(
     -------
     ipywidgets.Widget
         With `fit`, `fits`, `bands`, `code` and `close()`, and the traits `penalty`, `spacing`,
-        `estimator`, `criterion`, `n_cuts`, `order`, `group`, `covariates`, `show_bands` and
-        `log_scale`.
+        `estimator`, `criterion`, `n_cuts`, `order`, `options`, `group`, `covariates`,
+        `show_bands` and `log_scale`.
     """
     from pchwidget.widgets.explorer import Explorer
 
     settings = {"spacing": spacing, "estimator": estimator, "criterion": criterion}
-    others = {"penalty": penalty, "group": group, "covariates": covariates}
+    others = {
+        "penalty": penalty,
+        "group": group,
+        "covariates": covariates,
+        "options": dict(options or {}),
+    }
     return Explorer(data, grid, columns, settings | others)
 
 

@@ -3,7 +3,16 @@
 import importlib
 import sys
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pchwidget._frozen import Outdated
+from pchwidget._types import Floats
+from pchwidget.models.interval.fit import IntervalProblem
+from pchwidget.models.proportional.fit import RegressionProblem
+from pchwidget.models.search import Search
+from pchwidget.models.steps.adaptive import StepProblem
 
 # {old module: {old name: "new module" or "new module:new name"}}, all within pchwidget.
 MOVED: dict[str, dict[str, str]] = {
@@ -14,30 +23,70 @@ MOVED: dict[str, dict[str, str]] = {
     "estimators": {},
     "estimators.adaptive": {
         "fit": "models.steps.adaptive",
-        "AdaptiveRidge": "models.steps.adaptive",
-        "TableSource": "models.steps.adaptive",
+        "AdaptiveRidge": "_legacy:_Procedure",
+        "TableSource": "_legacy:_TableSource",
     },
     "estimators.average": dict.fromkeys(["fit_average", "Averaging"], "models.steps.average"),
     "estimators.exact": dict.fromkeys(["fit_exact", "BestSegmentation"], "models.steps.exact"),
     "estimators.fixed": dict.fromkeys(["fit_fixed", "FixedCuts"], "models.steps.fixed"),
     "estimators.interval": {
-        "IntervalProcedure": "models.interval.fit",
-        "IntervalSource": "models.interval.fit",
+        "IntervalProcedure": "_legacy:_Procedure",
+        "IntervalSource": "_legacy:_IntervalSource",
     },
     "estimators.product_limit": {"kaplan_meier": "results.kaplan_meier"},
-    "estimators.proportional": {"Refit": "models.proportional.likelihood"},
+    "estimators.proportional": {"Refit": "_legacy:_Refit"},
     "estimators.regression": {
         "fit_regression": "models.proportional.fit",
-        "RegressionProcedure": "models.proportional.fit",
-        "RegressionSource": "models.proportional.fit",
+        "RegressionProcedure": "_legacy:_Procedure",
+        "RegressionSource": "_legacy:_RegressionSource",
     },
     "estimators.ridge": dict.fromkeys(["fit_ridge", "Ridge"], "models.steps.smooth"),
     "estimators.schedule": {"Schedule": "engine.schedule"},
     "results.kinds": {
         "IntervalFit": "models.interval.result",
-        "RidgeFit": "models.interval.result",
+        "RidgeFit": "models.steps.smooth",
     },
 }
+
+
+class _Refit(NamedTuple):
+    beta: Floats
+    rates: Floats
+    log_likelihood: float
+    converged: bool
+
+
+class _Procedure(Outdated):
+    def renewed(self, owner: dict[str, Any]) -> Search[Any]:
+        schedule = vars(self)["schedule"]
+        if owner.get("path") is not None:
+            return Search(owner["path"]._source.problem, schedule)
+        if "_subjects" in owner:
+            return Search(RegressionProblem(owner["_subjects"], owner["_binned"]), schedule)
+        return Search(IntervalProblem(owner["data"], owner["_binned"]), schedule)
+
+
+class _TableSource(Outdated):
+    def renewed(self, owner: dict[str, Any]) -> Search[Any]:
+        old = vars(self)
+        return Search(
+            StepProblem(old["data"], old["table"], old["folds"], old["seed"]), old["schedule"]
+        )
+
+
+class _IntervalSource(Outdated):
+    def renewed(self, owner: dict[str, Any]) -> Search[Any]:
+        old = vars(self)
+        return Search(
+            IntervalProblem(old["data"], old["table"]), old["schedule"], old["scaled_rates"]
+        )
+
+
+class _RegressionSource(Outdated):
+    def renewed(self, owner: dict[str, Any]) -> Search[Any]:
+        old = vars(self)
+        thetas = [np.append(refit.beta, refit.rates) for refit in old["refits"]]
+        return Search(RegressionProblem(old["subjects"], old["table"]), old["schedule"], thetas)
 
 
 def _find(place: str, name: str) -> Any:

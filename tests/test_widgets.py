@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pchwidget as pch
-from pchwidget.models.steps import adaptive
+from pchwidget.engine import kernel
 
 PBC = {"time": "time", "event": "status", "event_value": 2}
 NASTY = ["<b>x</b>", "=1+1", 'a"b']
@@ -91,7 +91,7 @@ def test_first_sight(explore):
 def test_every_stop_of_the_penalty_slider_is_a_new_model_from_the_cache(explore, monkeypatch):
     explorer, seen = explore(), []
     slider = find(explorer, "penalty")
-    monkeypatch.setattr(adaptive, "trace", None)
+    monkeypatch.setattr(kernel, "trace_table", None)
     for stop in range(slider.max + 1):
         slider.value = stop
         seen.append(tuple(explorer.fit.cuts))

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 
 from pchwidget._errors import InputError, collect_warnings
 from pchwidget.cli import explore_command, fit_command
-from pchwidget.cli.options import parser
+from pchwidget.cli.options import flag, parser
+from pchwidget.models.catalogue import OPTIONS
 
 _ARGUMENT = re.compile(
-    r"\b(event_value|closing_date|n_cuts|min_events|spacing|missing|sheet|sep|decimal|encoding"
+    rf"\b({'|'.join(OPTIONS)}|event_value|closing_date|spacing|missing|sheet|sep|decimal|encoding"
     r"|criterion|time|event|entry|start|end|left|right)=(?:[\"']([^\"'\s]*)[\"']|([-\w+]+(?:\.\d+)?))?"
 )
 
@@ -18,13 +19,13 @@ _ARGUMENT = re.compile(
 def _in_flags(message: str) -> str:
     """Word a remedy for the shell: event_value=2 becomes --event-value 2."""
 
-    def flag(match: re.Match[str]) -> str:
+    def as_flag(match: re.Match[str]) -> str:
         value = match[2] or match[3]
-        return f"--{match[1].replace('_', '-')}" + (f" {value}" if value else "")
+        return flag(match[1]) + (f" {value}" if value else "")
 
     message = message.replace("dayfirst=True or dayfirst=False", "--dayfirst or --no-dayfirst")
     message = message.replace("several in a list", "repeat the option for several")
-    return _ARGUMENT.sub(flag, message.replace(" (SurvivalData.from_dates)", ""))
+    return _ARGUMENT.sub(as_flag, message.replace(" (SurvivalData.from_dates)", ""))
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -13,15 +13,16 @@ from typing import Any
 from pchwidget._checks import positive_number, whole_number
 from pchwidget._errors import InputError, require
 from pchwidget._launch import classroom, explore
-from pchwidget.cli.options import covariate_names, file_options, given
+from pchwidget.cli.options import chosen_model, covariate_names, file_options, given
 from pchwidget.data.reading import RECORD_OPTIONS
+from pchwidget.models.catalogue import OPTIONS
 
 _OPTIONS_VARIABLE = "PCHWIDGET_PAGE"
 UPLOAD_MB = 200
 _KERNEL = "pchwidget"
 
 
-def page() -> Any:
+def page() -> object:
     """Build the widget, inside the page's kernel. Options come as data, never as code."""
     options = json.loads(os.environ[_OPTIONS_VARIABLE])
     return classroom() if options is None else explore(**options)
@@ -46,7 +47,8 @@ def _options(arguments: argparse.Namespace) -> dict[str, Any] | None:
     source = open_source(path, arguments.grid, columns)  # a bad file fails here, in the terminal
     names = covariate_names(arguments, source.columns)
     return (
-        {"data": path, "estimator": arguments.method or "adaptive", "covariates": names}
+        {"data": path, "estimator": chosen_model(arguments).name, "covariates": names}
+        | {"options": given(arguments, *OPTIONS)}
         | columns
         | settings
     )

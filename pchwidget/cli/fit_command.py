@@ -2,7 +2,7 @@
 
 import argparse
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from pathlib import Path
 from typing import Any
 
@@ -11,37 +11,23 @@ from tqdm import tqdm
 from pchwidget._checks import MAX_RESAMPLES, tail_share, whole_number
 from pchwidget._errors import InputError, warn
 from pchwidget.cli import output
-from pchwidget.cli.options import covariate_names, file_options, given
+from pchwidget.cli.options import chosen_model, covariate_names, file_options, flag, given
 from pchwidget.data.binning import Data
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.reading import RECORD_OPTIONS, named_columns, read
 from pchwidget.data.streaming import tabulate_file
 from pchwidget.io.files import is_larger_than, load_frame
-from pchwidget.models.catalogue import ESTIMATORS
-from pchwidget.models.proportional.fit import fit_regression
-from pchwidget.models.proportional.result import Regression
-from pchwidget.models.steps.fixed import fit_fixed
-from pchwidget.results.fit import Fit
+from pchwidget.models.catalogue import OPTIONS
+from pchwidget.results.report import Fitted, Report
 
 _STREAM_FROM_BYTES = 200_000_000
-_TUNING = (
-    "criterion",
-    "penalty",
-    "spacing",
-    "grid",
-    "cuts",
-    "n_cuts",
-    "min_events",
-    "order",
-    "folds",
-    "id",
-)
+_TUNING = ("criterion", "penalty", "spacing", "grid", "cuts", "id", *OPTIONS)
 
 
-def _refuse_others(options: dict[str, Any], allowed: Any, context: str) -> None:
+def _refuse_others(options: dict[str, Any], allowed: Container[str], context: str) -> None:
     for name in options:
         if name not in allowed:
-            raise InputError(f"--{name.replace('_', '-')} does not apply {context}. Leave it out.")
+            raise InputError(f"{flag(name)} does not apply {context}. Leave it out.")
 
 
 def _warn_of_idle_options(arguments: argparse.Namespace) -> None:
@@ -50,25 +36,28 @@ def _warn_of_idle_options(arguments: argparse.Namespace) -> None:
     folds_used = arguments.criterion == "cv" and not by_hand
     for name, idle, reason in (
         ("folds", not folds_used, "unless --criterion cv chooses the cuts"),
-        ("criterion", bool(by_hand), f"with --{next(iter(by_hand), '').replace('_', '-')}"),
+        ("criterion", bool(by_hand), f"with {flag(next(iter(by_hand), ''))}"),
         ("jobs", arguments.bootstrap is None, "without --bootstrap"),
     ):
         if idle and given(arguments, name):
             warn(f"--{name} has no effect {reason}.")
 
 
-def _estimator(arguments: argparse.Namespace) -> tuple[Callable[..., Any], dict[str, Any]]:
+def _estimator(arguments: argparse.Namespace) -> tuple[Callable[..., Fitted], dict[str, Any]]:
     """Return the function to call and its options, refusing any that it would not use."""
     tuning = given(arguments, *_TUNING)
-    method = arguments.method or ("exact" if "n_cuts" in tuning else "adaptive")
-    function: Callable[..., Any] = ESTIMATORS[method]
-    context = f"to --method {method}"
+    model = chosen_model(arguments)
+    function: Callable[..., Fitted] | None = model.fit
+    context = f"to --method {model.name}"
     if arguments.covariates or "cuts" in tuning:
-        function, context = fit_fixed, "with --cuts"
+        function, context = model.on_cuts, "with --cuts"
         if arguments.covariates:
-            function, context = fit_regression, "with --covariates"
-        if arguments.method not in (None, "adaptive"):
-            raise InputError(f"--method {method} does not apply {context}. Leave it out.")
+            function, context = model.with_covariates, "with --covariates"
+    if function is None:
+        culprit = (
+            f"--method {model.name}" if arguments.method else flag(min(given(arguments, *OPTIONS)))
+        )
+        raise InputError(f"{culprit} does not apply {context}. Leave it out.")
     parameters = inspect.signature(function).parameters
     _refuse_others(tuning, parameters, context)
     _warn_of_idle_options(arguments)
@@ -98,7 +87,7 @@ def _streamed(arguments: argparse.Namespace, options: dict[str, Any]) -> EventTa
         )  # fmt: skip
 
 
-def _model(arguments: argparse.Namespace) -> Fit | Regression:
+def _model(arguments: argparse.Namespace) -> Fitted:
     function, tuning = _estimator(arguments)
     options, layout = given(arguments, *RECORD_OPTIONS), file_options(arguments)
     data: Data
@@ -117,11 +106,10 @@ def _model(arguments: argparse.Namespace) -> Fit | Regression:
     elif arguments.covariates:
         _refuse_others(options, set(RECORD_OPTIONS) - {"left", "right"}, "with --covariates")
         frame = load_frame(arguments.file, named_columns(options), id_name=arguments.id, **layout)
-        return fit_regression(frame, covariate_names(arguments, list(frame)), **options, **tuning)
+        return function(frame, covariate_names(arguments, list(frame)), **options, **tuning)
     else:
         data = read(arguments.file, **options, **layout)
-    fit: Fit = function(data, **tuning)
-    return fit
+    return function(data, **tuning)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -133,5 +121,5 @@ def run(arguments: argparse.Namespace) -> int:
     model, bands = _model(arguments), None
     if arguments.bootstrap is not None:
         bands = model.bootstrap(arguments.bootstrap, seed=arguments.seed, n_jobs=arguments.jobs)
-    output.write(arguments, model, bands)
+    output.write(arguments, Report(model, bands, arguments.level))
     return 0

@@ -2,13 +2,15 @@
 
 import argparse
 import re
+from collections.abc import Callable, Iterable
 from importlib.metadata import version
 from typing import Any
 
 from pchwidget.columns.numbers import SECONDS_PER
+from pchwidget.engine.criteria import CRITERION_NAMES
 from pchwidget.io.files import FILE_OPTIONS
-from pchwidget.models.catalogue import ESTIMATORS
-from pchwidget.results.path import CRITERION_NAMES
+from pchwidget.models.base import Model, Option
+from pchwidget.models.catalogue import DEFAULT, MODELS, OPTIONS
 
 _FIT_EXAMPLES = """examples:
   pchwidget fit trial.csv --time days --event status --event-value 2
@@ -24,6 +26,11 @@ _EXPLORE_EXAMPLES = """examples:
   pchwidget explore trial.csv --time days --event status --event-value 2 --group arm
   pchwidget explore --classroom --theme dark
 """
+
+
+def flag(name: str) -> str:
+    """Return the flag for an argument's name."""
+    return f"--{name.replace('_', '-')}"
 
 
 def _numbers(text: str) -> list[float]:
@@ -79,9 +86,17 @@ def _add_data(command: argparse.ArgumentParser) -> None:
     add("--encoding", help="such as cp1251")
 
 
-def _add_model(command: argparse.ArgumentParser) -> Any:
+def _add_options(add: Callable[..., object], options: Iterable[Option]) -> None:
+    for option in options:
+        kind: dict[str, object] = {"type": option.kind, "choices": list(option.choices) or None}
+        if option.kind not in (int, float):
+            kind = {"type": _numbers, "metavar": "A,B,..."}
+        add(flag(option.name), help=option.help, **kind)
+
+
+def _add_model(command: argparse.ArgumentParser) -> Callable[..., object]:
     add = command.add_argument_group("model").add_argument
-    add("--method", choices=list(ESTIMATORS), help="estimator (adaptive)")
+    add("--method", choices=list(MODELS), help=f"estimator ({DEFAULT})")
     add("--criterion", choices=list(CRITERION_NAMES), help="what chooses the cuts (bic)")
     add("--penalty", type=float, help="use this penalty")
     add("--spacing", type=float, help="distance between candidate cuts (suits the data)")
@@ -94,10 +109,7 @@ def _add_fit(command: argparse.ArgumentParser) -> None:
     _add_data(command)
     add = _add_model(command)
     add("--cuts", type=_numbers, metavar="A,B,...", help="fixed cuts, with no search")
-    add("--n-cuts", type=int, help="exact: this many cuts")
-    add("--min-events", type=float, help="exact: least events per segment")
-    add("--order", type=int, choices=[1, 2, 3], help="ridge: order of the differences (2)")
-    add("--folds", type=int, help="cross-validation: folds (10)")
+    _add_options(add, OPTIONS.values())
     add("--bootstrap", type=int, metavar="N", help="add intervals from N resamples")
     add("--seed", type=int, default=0, help="for folds and resamples (0)")
     add("--jobs", type=int, help="threads for the bootstrap (all cores)")
@@ -120,7 +132,9 @@ def _add_fit(command: argparse.ArgumentParser) -> None:
 def _add_explore(command: argparse.ArgumentParser) -> None:
     command.add_argument("file", nargs="?", help="by default the PBC trial")
     _add_data(command)
-    _add_model(command)("--group", metavar="COLUMN", help="compare the values of this column")
+    add = _add_model(command)
+    _add_options(add, [option for option in OPTIONS.values() if option.choices])
+    add("--group", metavar="COLUMN", help="compare the values of this column")
     add = command.add_argument_group("page").add_argument
     add("--classroom", action="store_true", help="open the simulations in place of data")
     add("--theme", choices=["light", "dark"], default="light")
@@ -179,3 +193,11 @@ def covariate_names(arguments: argparse.Namespace, columns: list[Any]) -> list[s
         for part in ([name] if name in columns else name.split(","))
         if part.strip()
     ]
+
+
+def chosen_model(arguments: argparse.Namespace) -> Model:
+    """Return the model that was named, or else the first that takes the given options."""
+    if arguments.method:
+        return MODELS[arguments.method]
+    options = given(arguments, *OPTIONS)
+    return max(MODELS.values(), key=lambda model: sum(o.name in options for o in model.options))

@@ -122,7 +122,7 @@ def entry_and_weights(
     return entry, weights
 
 
-@dataclass(frozen=True)
+@dataclass
 class Records:
     """Checked right-censored records, which own their arrays."""
 

@@ -10,11 +10,12 @@ from pchwidget._errors import InputError
 from pchwidget._ext import banded
 from pchwidget._types import Bools, Floats, Indexes
 from pchwidget.data.binning import check_exposure
-from pchwidget.data.event_table import EventTable, exposed_cuts
+from pchwidget.data.event_table import EventTable
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.engine import criteria
+from pchwidget.engine.kernel import trace_table
 from pchwidget.engine.schedule import make_schedule
-from pchwidget.models.steps.adaptive import trace
+from pchwidget.grids.sums import exposed_cuts
 from pchwidget.models.steps.table_fits import rates_per_bin
 from pchwidget.results.notes import warn_unless
 
@@ -202,11 +203,11 @@ def adaptive_ridge_path(
     check_exposure(table, table._merged(exposed_cuts(exposure)))
     schedule = make_schedule(float(events.sum()), "bic", None, penalties)
     log_rates = np.empty((len(schedule.penalties), len(events)))
-    taken, kept, log_likelihood, converged = trace(events, exposure, schedule, log_rates)
+    taken, kept, log_likelihood, converged, _ = trace_table(events, exposure, schedule, log_rates)
     warn_unless(bool(converged.all()))
     n_cuts = kept.sum(axis=1)
     rates = np.array([rates_per_bin(table, flags) for flags in kept])
-    bic = criteria.charge("bic", n_cuts, table) - 2 * log_likelihood
+    bic = criteria.score("bic", log_likelihood, n_cuts, table)
     return RidgePath(
         taken.copy(), kept, n_cuts, rates, log_rates[: len(taken)], log_likelihood, bic, converged
     )

@@ -10,11 +10,12 @@ from pchwidget._checks import MAX_BINS, cut_points, increasing, positive_number
 from pchwidget._errors import InputError, warn
 from pchwidget._types import Floats
 from pchwidget._wording import listed, number
-from pchwidget.data.event_table import EventTable, exposed_cuts
+from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.grids import rounding
 from pchwidget.grids.candidates import default_grid, spaced_grid
+from pchwidget.grids.sums import exposed_cuts
 
 Data: TypeAlias = SurvivalData | EventTable | IntervalData
 

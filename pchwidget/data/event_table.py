@@ -9,40 +9,19 @@ from numpy.typing import ArrayLike
 
 from pchwidget._checks import MAX_WEIGHT, amounts, cut_points, positive_number
 from pchwidget._errors import InputError
-from pchwidget._frozen import Frozen
-from pchwidget._types import Bools, Floats, Indexes
+from pchwidget._types import Bools, Floats, Span
 from pchwidget._wording import counted, listed, number
+from pchwidget.data.base import Described
 from pchwidget.grids.candidates import even_grid
 from pchwidget.grids.event_times import EventTimes
+from pchwidget.grids.sums import Sums, check_sums, segment_starts
+from pchwidget.io.chunks import tabulate_chunks, tabulate_partitions
+from pchwidget.io.life_tables import load_life_table
 
 _SAME_CUT = 1e-9
 
 
-def segment_starts(kept: Bools) -> Indexes:
-    """Return the first bin of each segment, from flags on the cuts."""
-    return np.concatenate(([0], np.flatnonzero(kept) + 1))
-
-
-def exposed_cuts(exposure: Floats, *, keep_gaps: bool = False) -> Bools:
-    """Flag the cuts that remain when each bin with nobody at risk joins the one before.
-
-    With `keep_gaps`, only such bins at either end are merged.
-    """
-    at_risk = exposure > 0
-    follows = np.logical_or.accumulate(at_risk[::-1])[::-1] if keep_gaps else at_risk
-    return np.logical_or.accumulate(at_risk)[:-1] & follows[1:]
-
-
-def check_sums(events: Floats, exposure: Floats) -> None:
-    """Refuse tables whose sums or rates would leave the range of floating-point numbers."""
-    with np.errstate(over="ignore"):
-        if not events.sum() <= MAX_WEIGHT:
-            raise InputError(f"There are more than {MAX_WEIGHT:g} events. Rescale the weights.")
-        if not exposure.sum() < 1e307:
-            raise InputError("The total time at risk overflows. Use a larger unit of time.")
-
-
-class EventTable(Frozen):
+class EventTable(Described):
     """Events and time at risk in each bin of a grid.
 
     Bins are closed on the right; the first starts at 0 and the last has no end. Tables with the
@@ -88,7 +67,7 @@ class EventTable(Frozen):
 
     @classmethod
     def _of(
-        cls, cuts: Floats, events: Floats, exposure: Floats, n: float | None, span: Iterable[float]
+        cls, cuts: Floats, events: Floats, exposure: Floats, n: float | None, span: Span
     ) -> "EventTable":
         """Wrap arrays that are already checked."""
         table, (start, end) = cls.__new__(cls), span
@@ -110,9 +89,7 @@ class EventTable(Frozen):
         -------
         EventTable
         """
-        from pchwidget.io.chunks import tabulate_chunks
-
-        return tabulate_chunks(frames, cut_points(cuts, "cuts"), columns)
+        return EventTable._of(*tabulate_chunks(frames, cut_points(cuts, "cuts"), columns))
 
     @staticmethod
     def from_dask(frame: Any, cuts: ArrayLike, **columns: Any) -> "EventTable":
@@ -129,9 +106,7 @@ class EventTable(Frozen):
         -------
         EventTable
         """
-        from pchwidget.io.chunks import tabulate_partitions
-
-        return tabulate_partitions(frame, cut_points(cuts, "cuts"), columns)
+        return EventTable._of(*tabulate_partitions(frame, cut_points(cuts, "cuts"), columns))
 
     @staticmethod
     def from_life_table(
@@ -161,10 +136,9 @@ class EventTable(Frozen):
         -------
         EventTable
         """
-        from pchwidget.io.life_tables import load_life_table
-
         names = {"start": start, "end": end, "events": events, "exposure": exposure}
-        return load_life_table(source, names, n, file_options)
+        n = None if n is None else positive_number(n, "n")
+        return EventTable._of(*load_life_table(source, names, n, file_options))
 
     def coarsen(
         self, cuts: ArrayLike | None = None, *, spacing: float | None = None
@@ -213,7 +187,28 @@ class EventTable(Frozen):
     def _merged(self, kept: Bools) -> "EventTable":
         starts = segment_starts(kept)
         events, exposure = (np.add.reduceat(sums, starts) for sums in (self.events, self.exposure))
-        return self._of(self.cuts[kept], events, exposure, self.n, (self._start, self._end))
+        return self._of(self.cuts[kept], events, exposure, self.n, self._span)
+
+    @property
+    def _span(self) -> Span:
+        return self._start, self._end
+
+    @property
+    def _drawn_span(self) -> Span:
+        """The span, with an open last bin as wide as the one before."""
+        if self._end < np.inf:
+            return self._span
+        edges = np.concatenate(([self._start], self.cuts))
+        wait = self.exposure.sum() / max(self.events.sum(), 1)
+        return self._start, float(2 * edges[-1] - edges[-2] if len(self.cuts) else edges[0] + wait)
+
+    @property
+    def _events_at_zero(self) -> float:
+        return 0.0 if self._event_times is None else self._event_times.at_zero
+
+    @property
+    def _sums(self) -> Sums:
+        return Sums(self.cuts, self.events, self.exposure, self.n, self._span)
 
     @property
     def _size(self) -> float:
@@ -250,11 +245,7 @@ class EventTable(Frozen):
             )
         if (self.n is None) != (other.n is None):
             raise InputError("One table has a number of subjects and one has none. Give both an n.")
-        events, exposure = self.events + other.events, self.exposure + other.exposure
-        check_sums(events, exposure)
-        n = None if self.n is None or other.n is None else self.n + other.n
-        span = min(self._start, other._start), max(self._end, other._end)
-        return self._of(self.cuts, events, exposure, n, span)
+        return self._of(*self._sums.plus(other._sums))
 
     def __radd__(self, other: int) -> "EventTable":
         return self if isinstance(other, int) and other == 0 else NotImplemented

@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pchwidget._frozen import Frozen
 from pchwidget._types import Bools, Floats
-from pchwidget._wording import counted
 from pchwidget.columns.column import aligned, as_column, pick
 from pchwidget.columns.numbers import time_unit
 from pchwidget.columns.outcomes import Findings, Records, Screen, entry_and_weights, tie_tolerance
+from pchwidget.data.base import Counted
 from pchwidget.data.survival_data import SurvivalData
 
 
-class IntervalData(Frozen):
+class IntervalData(Counted):
     """Events known only to lie in (left, right].
 
     ``right = inf`` is right-censored, ``left = 0`` left-censored and ``left == right`` exact.
@@ -40,10 +39,8 @@ class IntervalData(Frozen):
     right: Floats
     entry: Floats | None
     weights: Floats | None
-    n: float
-    n_events: float
     _tolerance: float
-    _time_label: str
+    _exact_times = False
 
     def __init__(
         self,
@@ -136,9 +133,3 @@ class IntervalData(Frozen):
 
     def __len__(self) -> int:
         return len(self.left)
-
-    def _headline(self) -> str:
-        return f"{counted(self.n, 'subject')}, {counted(self.n_events, 'event')}"
-
-    def __repr__(self) -> str:
-        return f"<IntervalData: {self._headline()}>"

@@ -44,9 +44,9 @@ def tabulate_file(
     passes = 1 if grid is not None else 2
     outline: SurvivalData | None = None
 
-    def add_to_outline(data: SurvivalData) -> None:
+    def add_to_outline(records: Records) -> None:
         nonlocal outline
-        outline = _outline(data, outline)
+        outline = _outline(SurvivalData._of(records), outline)
 
     def frames(done: int) -> Iterator[pd.DataFrame]:
         for frame, share in load_blocks(path, named_columns(options), ROWS_PER_CHUNK, **layout):
@@ -59,7 +59,8 @@ def tabulate_file(
                 add_to_outline(data)
         grid = [] if outline is None else candidate_cuts(outline, None, spacing)
     observe = add_to_outline if passes == 1 else None
-    table = tabulate_chunks(frames(passes - 1), cut_points(grid, "grid"), options, observe)
+    sums = tabulate_chunks(frames(passes - 1), cut_points(grid, "grid"), options, observe)
+    table = EventTable._of(*sums)
     assert outline is not None
     table._store(_event_times=outline._event_times)
     return table

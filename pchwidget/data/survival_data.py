@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pchwidget._checks import MAX_WEIGHT, cut_points
+from pchwidget._checks import cut_points
 from pchwidget._errors import InputError
-from pchwidget._ext import binning
-from pchwidget._frozen import Frozen
-from pchwidget._types import Bools, Floats
-from pchwidget._wording import counted
+from pchwidget._types import Bools, Floats, Line
 from pchwidget.columns.outcomes import Records, check_frame, check_records
-from pchwidget.data.event_table import EventTable, check_sums
+from pchwidget.data.base import Counted
+from pchwidget.data.event_table import EventTable
+from pchwidget.data.product_limit import risk_sets
 from pchwidget.grids.event_times import EventTimes, event_times
+from pchwidget.grids.sums import extent, tabulate
 
 
 def _split_outcome(outcome: Any) -> tuple[Any, Any]:
@@ -28,7 +28,7 @@ def _split_outcome(outcome: Any) -> tuple[Any, Any]:
     return outcome[fields[False]], outcome[fields[True]]
 
 
-class SurvivalData(Frozen):
+class SurvivalData(Counted):
     """Checked times to an event or to censoring.
 
     Columns may be lists, NumPy arrays, or pandas or Polars series. They are copied.
@@ -63,10 +63,7 @@ class SurvivalData(Frozen):
     event: Bools
     entry: Floats | None
     weights: Floats | None
-    n: float
-    n_events: float
     _tolerance: float
-    _time_label: str
     _start: float
     _end: float
 
@@ -176,28 +173,11 @@ class SurvivalData(Frozen):
         return data
 
     def _take(self, records: Records) -> None:
-        time, event, entry, weights = records.time, records.event, records.entry, records.weights
-        counts = True if weights is None else weights > 0
-        n = float(len(time) if weights is None else weights.sum())
-        if not 0 < n <= MAX_WEIGHT:
-            raise InputError(
-                f"The weights sum to {n:g}. They count subjects, so their sum must be above 0 "
-                f"and at most {MAX_WEIGHT:g}."
-            )
-        self._store(
-            time=time,
-            event=event,
-            entry=entry,
-            weights=weights,
-            n=n,
-            n_events=float(
-                np.count_nonzero(event) if weights is None else weights.sum(where=event)
-            ),
-            _tolerance=records.tolerance,
-            _time_label=records.time_label,
-            _start=0.0 if entry is None else float(entry.min(where=counts, initial=np.inf)),
-            _end=float(time.max(where=counts, initial=0)),
-        )
+        event, weights, (n, (start, end)) = records.event, records.weights, extent(records)
+        n_events = float(np.count_nonzero(event) if weights is None else weights.sum(where=event))
+        self._store(time=records.time, event=event, entry=records.entry, weights=weights)
+        self._store(n=n, n_events=n_events, _start=start, _end=end)
+        self._store(_tolerance=records.tolerance, _time_label=records.time_label)
 
     def tabulate(self, cuts: ArrayLike) -> EventTable:
         """Sum the events and the time at risk in each bin.
@@ -212,23 +192,31 @@ class SurvivalData(Frozen):
         EventTable
         """
         cuts = cut_points(cuts, "cuts")
-        events, exposure = np.empty((2, len(cuts) + 1))
-        flags = self.event.view(np.uint8)
-        binning.tabulate(
-            self.time, flags, self.entry, self.weights, cuts, self._tolerance, events, exposure
-        )
-        check_sums(events, exposure)
+        events, exposure = tabulate(self, cuts, self._tolerance)
         return EventTable._of(cuts, events, exposure, self.n, (self._start, self._end))
 
     @cached_property
     def _event_times(self) -> EventTimes:
         return event_times(self.time, self.event, self.weights, self._tolerance)
 
+    @property
+    def _events_at_zero(self) -> float:
+        return self._event_times.at_zero
+
+    @cached_property
+    def _focus(self) -> float:
+        """The last time to draw, so that an outlier does not squeeze all events to one side."""
+        if len(self._event_times.values) < 2:
+            return self._end
+        reach = self._event_times.quantile(0.98) - self._start
+        return self._start + 2 * reach if 0 < 5 * reach < self._end - self._start else self._end
+
+    @cached_property
+    def _survival_outline(self) -> Line:
+        sets = risk_sets(self, self._tolerance)
+        mesh = np.union1d(*np.linspace(self._start, [self._focus, self._end], 400).T)
+        steps, first = np.unique(np.searchsorted(sets.times, mesh, "right"), return_index=True)
+        return np.append(mesh[first], self._end), sets.survival[steps]
+
     def __len__(self) -> int:
         return len(self.time)
-
-    def _headline(self) -> str:
-        return f"{counted(self.n, 'subject')}, {counted(self.n_events, 'event')}"
-
-    def __repr__(self) -> str:
-        return f"<SurvivalData: {self._headline()}>"

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -10,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from pchwidget._checks import one_of, positive_number, seed_sequence, whole_number
 from pchwidget._types import Floats
-from pchwidget.curves import steps as curves
+from pchwidget.curves.base import as_times, middles, shaped_like
 from pchwidget.data.survival_data import SurvivalData
-from pchwidget.results.hazard import PiecewiseHazard
+from pchwidget.results.hazard import Hazard, PiecewiseHazard
 
 
 @dataclass(frozen=True)
@@ -37,24 +36,25 @@ class Scenario:
     _events: Callable[[Generator, int], Floats] = field(repr=False)
     _censoring: Callable[[Generator, int], Floats] = field(repr=False)
 
-    def hazard(self, t: ArrayLike) -> Any:
+    def hazard(self, t: ArrayLike) -> Floats | float:
         """Return the true hazard at time `t`, in the shape of `t`."""
-        times = curves.as_times(t)
-        return curves.shaped_like(self._hazard(times.ravel()), times)
+        times = as_times(t)
+        return shaped_like(self._hazard(times.ravel()), times)
 
-    def survival(self, t: ArrayLike) -> Any:
+    def survival(self, t: ArrayLike) -> Floats | float:
         """Return the true survival at time `t`, in the shape of `t`."""
-        times = curves.as_times(t)
-        return curves.shaped_like(np.exp(-self._cumulative(times.ravel())), times)
+        times = as_times(t)
+        return shaped_like(np.exp(-self._cumulative(times.ravel())), times)
 
-    def error(self, estimate: PiecewiseHazard) -> float:
+    def error(self, estimate: Hazard) -> float:
         """Return the integral of the absolute error of a hazard, from 0 to the horizon."""
-        knots = np.concatenate([np.linspace(0, self.horizon, 2001), estimate.cuts, self.cuts or ()])
+        even = np.linspace(0, self.horizon, 2001)
+        knots = np.concatenate([even, estimate._curves.breaks, self.cuts or ()])
         knots = np.unique(knots[knots <= self.horizon])
-        middles = (knots[1:] + knots[:-1]) / 2
-        return float(np.abs(estimate.hazard(middles) - self._hazard(middles)) @ np.diff(knots))
+        times = middles(knots)
+        return float(np.abs(estimate.hazard(times) - self._hazard(times)) @ np.diff(knots))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return scenario, (self.name,)
 
 
@@ -66,9 +66,7 @@ def _piecewise(name: str, cuts: tuple[float, ...], rates: list[float]) -> Scenar
     truth = PiecewiseHazard(cuts, rates)
 
     def events(rng: Generator, n: int) -> Floats:
-        return curves.time_to_reach(truth.cuts, truth.rates[None], rng.standard_exponential(n))[
-            0, :
-        ]
+        return truth._curves.time_to_reach(rng.standard_exponential(n))[0, :]
 
     return Scenario(
         name, 80, cuts, truth.hazard, truth.cumulative_hazard, events, _uniform_censoring

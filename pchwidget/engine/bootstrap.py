@@ -1,10 +1,10 @@
 """Runs resamples on threads, so that the result does not depend on how many there are."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.random import Generator
@@ -12,9 +12,8 @@ from numpy.random import Generator
 from pchwidget._checks import MAX_RESAMPLED_RATES, MAX_RESAMPLES, seed_sequence, whole_number
 from pchwidget._errors import ConvergenceWarning, InputError, warn
 from pchwidget._types import Bools, Floats
-from pchwidget.data.binning import Data
-from pchwidget.data.event_table import EventTable
 
+Drawn = TypeVar("Drawn")
 Progress: TypeAlias = bool | Callable[[int, int], None]
 
 
@@ -28,18 +27,16 @@ class Refits(NamedTuple):
 Sampler: TypeAlias = Callable[[Generator, int], Refits]
 
 
-class Procedure(Protocol):
-    """How a fit was made, so that resamples can repeat it."""
+def one_by_one(
+    draw: Callable[[Generator, int], Iterable[Drawn]], refit: Callable[[Drawn], tuple[Floats, bool]]
+) -> Sampler:
+    """Return the sampler that fits each draw in turn."""
 
-    @property
-    def repeats(self) -> str:
-        """What each resample does, to follow the words "Each resample"."""
+    def sample(rng: Generator, count: int) -> Refits:
+        values, converged = zip(*map(refit, draw(rng, count)), strict=True)
+        return Refits(np.array(values), np.array(converged))
 
-    def batch(self, bins: int) -> int:
-        """Return how many resamples make a task that ends soon enough for Ctrl-C."""
-
-    def sampler(self, data: Data, table: EventTable) -> Sampler:
-        """Return a thread-safe function that draws resamples and fits their rates per bin."""
+    return sample
 
 
 def _cores() -> int:

@@ -1,4 +1,4 @@
-"""Information criteria, as a charge for each number of cuts."""
+"""The criteria that choose among models."""
 
 import math
 
@@ -6,26 +6,41 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
-from pchwidget._errors import InputError, warn
-from pchwidget._types import Floats
+from pchwidget._errors import warn
+from pchwidget._types import Floats, Indexes
 from pchwidget.data.event_table import EventTable
 
 INFORMATION_CRITERIA = ("bic", "ebic", "aic")
+CRITERION_NAMES = {"bic": "BIC", "ebic": "extended BIC", "aic": "AIC", "cv": "cross-validation"}
+SCORE_NAMES = {"bic": "BIC", "ebic": "Extended BIC", "aic": "AIC", "cv": "Cross-validated loss"}
 
 
-def charge(criterion: str, n_cuts: ArrayLike, table: EventTable, others: int = 0) -> Floats:
-    """Return what a criterion adds to -2 log-likelihood. `others` counts further parameters."""
+def score(
+    criterion: str,
+    log_likelihood: Floats | float,
+    n_cuts: ArrayLike,
+    table: EventTable,
+    n_free: int = 1,
+) -> Floats:
+    """Return a criterion; lower is better. `n_free` counts the parameters of a fit with no cut."""
     cuts, candidates = np.asarray(n_cuts, dtype=np.float64), len(table.cuts)
     price = 2 if criterion == "aic" else math.log(table._size or 1)
-    total: Floats = (cuts + 1 + others) * price
+    charge: Floats = (cuts + n_free) * price
     if criterion == "ebic":
-        total += gammaln(candidates + 1) - gammaln(cuts + 1) - gammaln(candidates - cuts + 1)
-    return total
+        charge += gammaln(candidates + 1) - gammaln(cuts + 1) - gammaln(candidates - cuts + 1)
+    return charge - 2 * log_likelihood
 
 
-def bic(log_likelihood: float, n_cuts: int, table: EventTable, others: int = 0) -> float:
-    """Return the BIC of one model."""
-    return float(charge("bic", n_cuts, table, others)) - 2 * log_likelihood
+def charges(criterion: str, table: EventTable) -> Floats:
+    """Return what a criterion adds to -2 log-likelihood, for each possible number of cuts."""
+    return score(criterion, 0, np.arange(len(table.events)), table)
+
+
+def best_index(scores: Floats) -> Indexes:
+    """Return where the last axis is least; scores equal but for rounding go to the first."""
+    least = scores.min(axis=-1, keepdims=True)
+    best: Indexes = np.argmax(scores <= least + 1e-13 * np.abs(least), axis=-1)
+    return best
 
 
 def check_size(table: EventTable) -> None:
@@ -35,9 +50,3 @@ def check_size(table: EventTable) -> None:
             f"The data count as {table._size:g} subjects, too few for a criterion to choose cuts. "
             "Weights count subjects: scale them to sum to the size of the sample."
         )
-
-
-def refuse_cv(criterion: str, subject: str) -> None:
-    """Refuse cross-validation where it is not offered."""
-    if criterion == "cv":
-        raise InputError(f"{subject} does not take criterion='cv'. Use 'bic', 'ebic' or 'aic'.")

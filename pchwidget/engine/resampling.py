@@ -1,12 +1,13 @@
 """Event tables of bootstrap resamples and of cross-validation folds."""
 
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
 from pchwidget._types import Floats, Indexes
+from pchwidget.data.binning import Data
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.grids.spans import Spans, count_by_bin
@@ -160,8 +161,8 @@ def record_resampler(data: SurvivalData, cuts: Floats) -> RowResampler:
     return (RowResampler if data.n <= ROW_BY_ROW_UP_TO else CellResampler)(data, cuts)
 
 
-def resampler(data: object, table: EventTable) -> Resampler:
+def resampler(data: Data, table: EventTable) -> Resampler:
     """Return the resampler for records, or else for their table."""
-    if isinstance(data, SurvivalData):
-        return record_resampler(data, table.cuts)
-    return PoissonResampler(table)
+    if isinstance(data, EventTable):
+        return PoissonResampler(table)
+    return record_resampler(cast("SurvivalData", data), table.cuts)

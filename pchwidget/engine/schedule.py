@@ -2,18 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pchwidget._checks import one_of, penalty_list, positive_number
-from pchwidget._ext.path import Tracer
 from pchwidget._types import Floats
-from pchwidget.engine import kernel
-from pchwidget.results.path import CRITERION_NAMES, Path
+from pchwidget.engine.criteria import CRITERION_NAMES
 
-MAX_ROUNDS = 100_000
 _FIRST_HUNDRED = np.geomspace(0.1, 1000, 100)
 _PER_DECADE = 99 / 4
 _DEFAULT = np.concatenate([_FIRST_HUNDRED, 1000 * 10 ** (np.arange(1, 670) / _PER_DECADE)])
@@ -31,19 +27,11 @@ class Schedule:
     at_least: int
     criterion: str | None
 
-    def tracer(self, bins: int) -> Tracer:
-        """Return a kernel, for one thread, that runs this schedule."""
-        return kernel.TRACER(bins, self.penalties, self.at_least, MAX_ROUNDS)
-
     def chosen_by(self, criterion: str | None, index: int) -> "Schedule":
         """Return the schedule that repeats a choice, or that stops at the penalty `index`."""
         if criterion is None:
             return Schedule(self.penalties[: index + 1], index + 1, None)
         return replace(self, criterion=criterion)
-
-    def choose(self, path: Path[Any]) -> Any:
-        """Return the model of a path that this schedule asks for."""
-        return path[-1] if self.criterion is None else path.select(self.criterion)
 
     @property
     def repeats(self) -> str:

@@ -11,16 +11,15 @@ from pchwidget._errors import InputError, collect_warnings, require, warn
 from pchwidget._types import Floats
 from pchwidget.columns import dates
 from pchwidget.columns.column import FILE_ROW, as_pandas, column_names, find_column, pick
-from pchwidget.columns.outcomes import ROLES, Findings, check_frame
-from pchwidget.data.event_table import EventTable
-from pchwidget.data.survival_data import SurvivalData
+from pchwidget.columns.outcomes import ROLES, Findings, Records, check_frame
+from pchwidget.grids.sums import Sums, extent, tabulate
 
 
 @dataclass
 class Subtotal:
     """The table of some chunks, and what must still be said of them."""
 
-    table: EventTable | None = None
+    table: Sums | None = None
     findings: Findings = field(default_factory=Findings)
     warnings: list[str] = field(default_factory=list)
     dayfirst: bool | None = None
@@ -28,7 +27,7 @@ class Subtotal:
     def add(self, other: "Subtotal") -> None:
         """Take in later chunks."""
         if other.table is not None:
-            self.table = other.table if self.table is None else self.table + other.table
+            self.table = other.table if self.table is None else self.table.plus(other.table)
         self.findings.add(other.findings)
         self.warnings = self.warnings or other.warnings
         if {self.dayfirst, other.dayfirst} == {True, False}:
@@ -38,7 +37,7 @@ class Subtotal:
             )
         self.dayfirst = other.dayfirst if self.dayfirst is None else self.dayfirst
 
-    def finish(self, options: dict[str, Any]) -> EventTable:
+    def finish(self, options: dict[str, Any]) -> Sums:
         """Report on all the data, and return their table."""
         self.findings.report(options.get("event_value"))
         for message in self.warnings:
@@ -48,7 +47,7 @@ class Subtotal:
         return self.table
 
 
-def _check_chunk(frame: Any, options: dict[str, Any]) -> tuple[SurvivalData | None, Subtotal]:
+def _check_chunk(frame: Any, options: dict[str, Any]) -> tuple[Records | None, Subtotal]:
     """Return a chunk's records, unless it has nobody, and what is to be said of them."""
     dayfirst = options.get("dayfirst")
     if options.get("start") is not None:
@@ -57,8 +56,11 @@ def _check_chunk(frame: Any, options: dict[str, Any]) -> tuple[SurvivalData | No
     with collect_warnings() as warnings:
         records = check_frame(frame, **options | {"dayfirst": dayfirst})
     anybody = len(records.time) and (records.weights is None or records.weights.any())
-    data = SurvivalData._of(records) if anybody else None
-    return data, Subtotal(None, records.findings, warnings, dayfirst)
+    return records if anybody else None, Subtotal(None, records.findings, warnings, dayfirst)
+
+
+def _sums(records: Records, cuts: Floats) -> Sums:
+    return Sums(cuts, *tabulate(records, cuts, records.tolerance), *extent(records))
 
 
 def _used_columns(frame: Any, options: dict[str, Any]) -> list[Any]:
@@ -80,7 +82,7 @@ def _numbered(frame: Any, options: dict[str, Any], first_row: int) -> pd.DataFra
 
 def checked_chunks(
     frames: Iterable[Any], options: dict[str, Any], total: Subtotal
-) -> Iterator[SurvivalData]:
+) -> Iterator[Records]:
     """Yield the records of each frame, and gather the findings in `total`."""
     for frame in frames:
         settled = {} if total.dayfirst is None else {"dayfirst": total.dayfirst}
@@ -96,8 +98,8 @@ def tabulate_chunks(
     frames: Iterable[Any],
     cuts: Floats,
     options: dict[str, Any],
-    observe: Callable[[SurvivalData], None] | None = None,
-) -> EventTable:
+    observe: Callable[[Records], None] | None = None,
+) -> Sums:
     """Check and tabulate one frame after another. `observe` gets the records of each."""
     single = isinstance(frames, str | dict) or hasattr(type(frames), "columns")
     if single or not isinstance(frames, Iterable):
@@ -107,7 +109,7 @@ def tabulate_chunks(
         )
     total = Subtotal()
     for data in checked_chunks(frames, options, total):
-        total.add(Subtotal(data.tabulate(cuts)))
+        total.add(Subtotal(_sums(data, cuts)))
         if observe is not None:
             observe(data)
     return total.finish(options)
@@ -119,13 +121,13 @@ def _partition_subtotal(
     # Returning the message keeps bad input out of the workers' logs, and errors in order.
     try:
         data, subtotal = _check_chunk(frame, options)
-        subtotal.table = None if data is None else data.tabulate(cuts)
+        subtotal.table = None if data is None else _sums(data, cuts)
     except InputError as error:
         return f"In partition {number}: {error}"
     return subtotal
 
 
-def tabulate_partitions(frame: Any, cuts: Floats, options: dict[str, Any]) -> EventTable:
+def tabulate_partitions(frame: Any, cuts: Floats, options: dict[str, Any]) -> Sums:
     """Tabulate the partitions of a Dask frame on its workers, and add the tables in order."""
     dask = require("dask", "dask")
     if not hasattr(frame, "to_delayed"):

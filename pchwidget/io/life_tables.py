@@ -4,17 +4,18 @@ from typing import Any
 
 import numpy as np
 
+from pchwidget._checks import cut_points
 from pchwidget._errors import InputError, warn
 from pchwidget.columns.column import aligned, pick
 from pchwidget.columns.numbers import as_numbers
 from pchwidget.columns.outcomes import Screen
-from pchwidget.data.event_table import EventTable
+from pchwidget.grids.sums import Sums, check_sums
 from pchwidget.io.files import is_file, load_frame
 
 
 def load_life_table(
     source: Any, names: dict[str, str], n: float | None, file_options: dict[str, Any]
-) -> EventTable:
+) -> Sums:
     """Turn rows of start, end, events and exposure into a table."""
     frame = load_frame(source, list(names.values()), **file_options) if is_file(source) else source
     columns = aligned(**pick(frame, **names))
@@ -50,6 +51,7 @@ def load_life_table(
             f"{columns['end'].label} stops short of the next start in {columns['end'].rows(gaps)}. "
             "Each such interval was taken to run on to the next, as with ages 0-4, 5-9."
         )
-    table = EventTable(start[order][1:], values["events"][order], values["exposure"][order], n)
-    table._store(_start=float(start[order[0]]), _end=float(end[order[-1]]))
-    return table
+    events, exposure = values["events"][order], values["exposure"][order]
+    check_sums(events, exposure)
+    span = float(start[order[0]]), float(end[order[-1]])
+    return Sums(cut_points(start[order][1:], "cuts"), events, exposure, n, span)

@@ -1,17 +1,19 @@
 """Pointwise bands from many draws of a hazard."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pchwidget._checks import tail_share
+from pchwidget._checks import one_of, tail_share
 from pchwidget._frozen import Frozen
-from pchwidget._types import Floats
+from pchwidget._types import Floats, Line, Span
 from pchwidget._wording import counted
-from pchwidget.curves import steps as curves
+from pchwidget.curves.base import Curves, as_shares, as_times
+from pchwidget.curves.steps import Steps
+from pchwidget.drawing import static
+from pchwidget.drawing.panel import CURVES, Mark, band_mark, curve_panel
 from pchwidget.results.display import Displayed, noted
 
 if TYPE_CHECKING:
@@ -34,7 +36,31 @@ def band_frame(limits: Floats, index: "pd.Index[float] | pd.Index[str]") -> pd.D
     return pd.DataFrame(limits.T, index=index, columns=["median", "lower", "upper"])
 
 
-class Bands(Frozen, Displayed):
+def with_limits(table: pd.DataFrame, band: pd.DataFrame) -> pd.DataFrame:
+    """Add a band's limits to a table with the same rows."""
+    return table.assign(boot_lower=band["lower"].to_numpy(), boot_upper=band["upper"].to_numpy())
+
+
+class About(NamedTuple):
+    """What a set of draws is, and the time axis to draw it on."""
+
+    noun: str
+    notes: list[str]
+    span: Span
+    time_label: str
+    n_not_converged: int = 0
+
+
+class Resampled(Frozen, Displayed):
+    """What a bootstrap returns."""
+
+    @property
+    def _drawn(self) -> "Bands":
+        """The bands of the hazard that pictures of the result show."""
+        raise NotImplementedError
+
+
+class Bands(Resampled):
     """Draws of a hazard, from `Fit.bootstrap` or `AverageFit.posterior`.
 
     Each curve takes times `t` (or shares `p`) and a `level`, and returns a frame with the
@@ -58,60 +84,66 @@ class Bands(Frozen, Displayed):
     n_not_converged: int
     notes: tuple[str, ...]
     _noun: str
-    _span: tuple[float, float]
+    _span: Span
     _time_label: str
+    _shape: Curves | None = None  # of draws that are not steps; `rates` then samples them
 
     @classmethod
-    def _of(
-        cls,
-        grid: Floats,
-        rates: Floats,
-        noun: str,
-        notes: list[str],
-        span: tuple[float, float],
-        time_label: str,
-        n_not_converged: int = 0,
-    ) -> "Bands":
+    def _of(cls, grid: Floats, rates: Floats, about: About, shape: Curves | None = None) -> "Bands":
+        noun, notes, span, time_label, failures = about
         empty = int(np.count_nonzero(~rates.any(axis=1)))
         if empty:
             notes = [*notes, f"{counted(empty, noun)} had no event, and count with a hazard of 0."]
-        if n_not_converged:
-            notes = [*notes, f"{counted(n_not_converged, noun)} did not converge."]
+        if failures:
+            notes = [*notes, f"{counted(failures, noun)} did not converge."]
         bands = cls()
         bands._store(grid=grid, rates=rates, notes=tuple(notes), n_without_events=empty)
-        bands._store(
-            n_not_converged=n_not_converged, _noun=noun, _span=span, _time_label=time_label
-        )
+        bands._store(n_not_converged=failures, _noun=noun, _span=span, _time_label=time_label)
+        bands._store(_shape=shape)
         return bands
 
-    def _band(
-        self, curve: Callable[[Floats, Floats, Floats], Floats], points: Floats, level: float
-    ) -> pd.DataFrame:
-        points = points.ravel()
+    @property
+    def _drawn(self) -> "Bands":
+        return self
+
+    @property
+    def _curves(self) -> Curves:
+        return self._shape or Steps(self.grid, self.rates)
+
+    def _limits(self, kind: str, points: Floats, level: float) -> Floats:
+        curve = getattr(self._curves, kind)
         pieces = np.array_split(points, len(points) * len(self) // 5_000_000 + 1)
-        limits = [median_and_limits(curve(self.grid, self.rates, piece), level) for piece in pieces]
-        name = "p" if curve is curves.quantile else "t"
-        return band_frame(np.concatenate(limits, axis=1), pd.Index(points, name=name))
+        return np.concatenate([median_and_limits(curve(piece), level) for piece in pieces], axis=1)
+
+    def _band(self, kind: str, points: Floats, level: float) -> pd.DataFrame:
+        index = pd.Index(points.ravel(), name="p" if kind == "quantile" else "t")
+        return band_frame(self._limits(kind, points.ravel(), level), index)
+
+    def _outline(self, kind: str, span: Span, level: float) -> Line:
+        """Return the points of a picture, and the median, lower and upper limit at each."""
+        x, times = self._curves.points(kind, span, 600)
+        distinct, places = np.unique(times, return_inverse=True)
+        return x, self._limits(kind, distinct, level)[:, places]
 
     def hazard(self, t: ArrayLike, level: float = 0.95) -> pd.DataFrame:
         """Return the median and band of the hazard."""
-        return self._band(curves.hazard, curves.as_times(t), level)
+        return self._band("hazard", as_times(t), level)
 
     def cumulative_hazard(self, t: ArrayLike, level: float = 0.95) -> pd.DataFrame:
         """Return the median and band of the cumulative hazard."""
-        return self._band(curves.cumulative_hazard, curves.as_times(t), level)
+        return self._band("cumulative_hazard", as_times(t), level)
 
     def survival(self, t: ArrayLike, level: float = 0.95) -> pd.DataFrame:
         """Return the median and band of survival."""
-        return self._band(curves.survival, curves.as_times(t), level)
+        return self._band("survival", as_times(t), level)
 
     def quantile(self, p: ArrayLike, level: float = 0.95) -> pd.DataFrame:
         """Return the median and interval of the time by which the share `p` has had the event."""
-        return self._band(curves.quantile, curves.as_shares(p), level)
+        return self._band("quantile", as_shares(p), level)
 
     def rmst(self, t: ArrayLike, level: float = 0.95) -> pd.DataFrame:
         """Return the median and interval of the restricted mean survival time."""
-        return self._band(curves.rmst, curves.as_times(t), level)
+        return self._band("rmst", as_times(t), level)
 
     def plot(
         self, kind: str = "survival", *, ax: "Axes | None" = None, level: float = 0.95
@@ -128,9 +160,14 @@ class Bands(Frozen, Displayed):
         -------
         matplotlib.axes.Axes
         """
-        from pchwidget.drawing import static
-
-        return static.bands_alone(self, kind, ax, level)
+        kind = one_of(kind, "kind", list(CURVES))
+        x, (median, lower, upper) = self._outline(kind, self._span, level)
+        marks = [Mark("estimate", x, median, "Median"), band_mark(x, lower, upper, level)]
+        panel = curve_panel(kind, marks, self._span, self._time_label)
+        top = 1.2 * max(np.quantile(upper[np.isfinite(upper)], 0.9), np.quantile(median, 0.98))
+        return static.draw(
+            panel._replace(y_span=(0, top)) if kind == "hazard" and top else panel, ax
+        )
 
     def __len__(self) -> int:
         return len(self.rates)

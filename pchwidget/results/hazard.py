@@ -1,6 +1,5 @@
-"""A piecewise constant hazard and the curves that follow from it."""
+"""A single hazard, and the curves that follow from it."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -10,16 +9,88 @@ from numpy.typing import ArrayLike
 from pchwidget._checks import amounts, cut_points, seed_sequence, whole_number
 from pchwidget._errors import InputError
 from pchwidget._frozen import Frozen
-from pchwidget._types import Floats
+from pchwidget._types import Floats, Line, Span
 from pchwidget._wording import counted
-from pchwidget.curves import steps as curves
+from pchwidget.curves.base import Curves, as_shares, as_times, shaped_like
+from pchwidget.curves.steps import Steps
+from pchwidget.drawing import static
+from pchwidget.drawing.panel import Mark, curve_panel
 from pchwidget.results.display import Displayed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class PiecewiseHazard(Frozen, Displayed):
+class Hazard(Frozen, Displayed):
+    """A hazard of any shape. Each curve takes a scalar or an array, and returns the same shape."""
+
+    @property
+    def _curves(self) -> Curves:
+        raise NotImplementedError
+
+    def _at(self, kind: str, points: Floats) -> Floats | float:
+        return shaped_like(getattr(self._curves, kind)(points.ravel()), points)
+
+    @overload
+    def hazard(self, t: float) -> float: ...
+    @overload
+    def hazard(self, t: ArrayLike) -> Floats: ...
+    def hazard(self, t: ArrayLike) -> Floats | float:
+        """Return the rate of events among those at risk at time `t`."""
+        return self._at("hazard", as_times(t))
+
+    @overload
+    def cumulative_hazard(self, t: float) -> float: ...
+    @overload
+    def cumulative_hazard(self, t: ArrayLike) -> Floats: ...
+    def cumulative_hazard(self, t: ArrayLike) -> Floats | float:
+        """Return the integral of the hazard from 0 to `t`."""
+        return self._at("cumulative_hazard", as_times(t))
+
+    @overload
+    def survival(self, t: float) -> float: ...
+    @overload
+    def survival(self, t: ArrayLike) -> Floats: ...
+    def survival(self, t: ArrayLike) -> Floats | float:
+        """Return the probability of no event by time `t`."""
+        return self._at("survival", as_times(t))
+
+    @overload
+    def quantile(self, p: float) -> float: ...
+    @overload
+    def quantile(self, p: ArrayLike) -> Floats: ...
+    def quantile(self, p: ArrayLike) -> Floats | float:
+        """Return the time by which the share `p` has had the event; infinity if never."""
+        return self._at("quantile", as_shares(p))
+
+    @overload
+    def rmst(self, t: float) -> float: ...
+    @overload
+    def rmst(self, t: ArrayLike) -> Floats: ...
+    def rmst(self, t: ArrayLike) -> Floats | float:
+        """Return the restricted mean survival time: the area under survival from 0 to `t`."""
+        return self._at("rmst", as_times(t))
+
+    def sample(self, n: int, *, seed: int | None = None) -> Floats:
+        """Draw event times.
+
+        Parameters
+        ----------
+        n : int
+        seed : int, optional
+            Without it, each call draws afresh.
+
+        Returns
+        -------
+        numpy.ndarray
+            Infinity for those who never have the event, which a last rate of 0 allows.
+        """
+        rng = np.random.default_rng(seed_sequence(seed))
+        targets = rng.standard_exponential(whole_number(n, "n", 0, 1e9))
+        return self._curves.time_to_reach(targets)[0, :]
+
+
+class PiecewiseHazard(Hazard):
     """A hazard that is constant between cuts. Segments are closed on the right.
 
     Each curve takes a scalar or an array, and returns the same shape.
@@ -39,7 +110,7 @@ class PiecewiseHazard(Frozen, Displayed):
     __module__ = "pchwidget"
     cuts: Floats
     rates: Floats
-    _time_axis: tuple[tuple[float, float], str] | None = None  # the range and label to draw with
+    _time_axis: tuple[Span, str] | None = None  # the range and label to draw with
 
     def __init__(self, cuts: ArrayLike, rates: ArrayLike) -> None:
         cuts, rates = cut_points(cuts, "cuts"), amounts(rates, "rates")
@@ -50,67 +121,9 @@ class PiecewiseHazard(Frozen, Displayed):
             )
         self._store(cuts=cuts, rates=rates)
 
-    def _at(self, curve: Callable[[Floats, Floats, Floats], Floats], points: Floats) -> Any:
-        return curves.shaped_like(curve(self.cuts, self.rates[None], points.ravel()), points)
-
-    @overload
-    def hazard(self, t: float) -> float: ...
-    @overload
-    def hazard(self, t: ArrayLike) -> Floats: ...
-    def hazard(self, t: ArrayLike) -> Any:
-        """Return the rate of events among those at risk at time `t`."""
-        return self._at(curves.hazard, curves.as_times(t))
-
-    @overload
-    def cumulative_hazard(self, t: float) -> float: ...
-    @overload
-    def cumulative_hazard(self, t: ArrayLike) -> Floats: ...
-    def cumulative_hazard(self, t: ArrayLike) -> Any:
-        """Return the integral of the hazard from 0 to `t`."""
-        return self._at(curves.cumulative_hazard, curves.as_times(t))
-
-    @overload
-    def survival(self, t: float) -> float: ...
-    @overload
-    def survival(self, t: ArrayLike) -> Floats: ...
-    def survival(self, t: ArrayLike) -> Any:
-        """Return the probability of no event by time `t`."""
-        return self._at(curves.survival, curves.as_times(t))
-
-    @overload
-    def quantile(self, p: float) -> float: ...
-    @overload
-    def quantile(self, p: ArrayLike) -> Floats: ...
-    def quantile(self, p: ArrayLike) -> Any:
-        """Return the time by which the share `p` has had the event; infinity if never."""
-        return self._at(curves.quantile, curves.as_shares(p))
-
-    @overload
-    def rmst(self, t: float) -> float: ...
-    @overload
-    def rmst(self, t: ArrayLike) -> Floats: ...
-    def rmst(self, t: ArrayLike) -> Any:
-        """Return the restricted mean survival time: the area under survival from 0 to `t`."""
-        return self._at(curves.rmst, curves.as_times(t))
-
-    def sample(self, n: int, *, seed: int | None = None) -> Floats:
-        """Draw event times.
-
-        Parameters
-        ----------
-        n : int
-        seed : int, optional
-            Without it, each call draws afresh.
-
-        Returns
-        -------
-        numpy.ndarray
-            Infinity for those who never have the event, which a last rate of 0 allows.
-        """
-        rng = np.random.default_rng(seed_sequence(seed))
-        targets = rng.standard_exponential(whole_number(n, "n", 0, 1e9))
-        times: Floats = curves.time_to_reach(self.cuts, self.rates[None], targets)[0]
-        return times
+    @property
+    def _curves(self) -> Steps:
+        return Steps(self.cuts, self.rates[None])
 
     def plot(self, *, ax: "Axes | None" = None, log: bool = False, **style: Any) -> "Axes":
         """Draw the hazard with matplotlib.
@@ -127,9 +140,14 @@ class PiecewiseHazard(Frozen, Displayed):
         -------
         matplotlib.axes.Axes
         """
-        from pchwidget.drawing import static
-
-        return static.plain_hazard(self, ax, log, style)
+        top = float(self.rates.max())
+        usual = 0.0, 1.3 * float(self.cuts[-1]) if len(self.cuts) else 3 / (top or 1)
+        span, label = self._time_axis or (usual, "Time")
+        panel = curve_panel(
+            "hazard", [Mark("estimate", *outline(self, "hazard", span))], span, label
+        )
+        limits = None if log and top else (0, 1.15 * (top or 1))
+        return static.draw(panel._replace(y_span=limits, log_y=limits is None), ax, style)
 
     def _headline(self) -> str:
         return f"Piecewise constant hazard with {counted(len(self.cuts), 'cut')}"
@@ -137,3 +155,10 @@ class PiecewiseHazard(Frozen, Displayed):
     def _display_table(self) -> pd.DataFrame:
         edges = np.concatenate(([0.0], self.cuts, [np.inf]))
         return pd.DataFrame({"start": edges[:-1], "end": edges[1:], "rate": self.rates})
+
+
+def outline(hazard: Hazard, kind: str, span: Span) -> Line:
+    """Return the points that a picture of one of the curves joins up."""
+    curves = hazard._curves
+    x, times = curves.points(kind, span, 2500)
+    return x, getattr(curves, kind)(times)[0]

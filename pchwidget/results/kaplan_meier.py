@@ -12,9 +12,11 @@ from pchwidget._errors import InputError, warn
 from pchwidget._frozen import Frozen
 from pchwidget._types import Floats
 from pchwidget._wording import number
-from pchwidget.curves import steps as curves
+from pchwidget.curves.base import as_shares, as_times, shaped_like
+from pchwidget.data.product_limit import risk_sets
 from pchwidget.data.survival_data import SurvivalData
-from pchwidget.grids.event_times import tie_starts
+from pchwidget.drawing import static
+from pchwidget.drawing.panel import Mark, band_mark, curve_panel, stairs
 from pchwidget.results.display import Displayed
 
 if TYPE_CHECKING:
@@ -41,16 +43,16 @@ class KaplanMeier(Frozen, Displayed):
     def _steps(self, values: Floats, t: Floats) -> Floats:
         return values[np.searchsorted(self.times * (1 - self._data._tolerance), t, side="right")]
 
-    def survival(self, t: ArrayLike) -> Any:
+    def survival(self, t: ArrayLike) -> Floats | float:
         """Return the share without the event at time `t`, in the shape of `t`."""
-        times = curves.as_times(t)
-        return curves.shaped_like(self._steps(self._survival, times.ravel()), times)
+        times = as_times(t)
+        return shaped_like(self._steps(self._survival, times.ravel()), times)
 
-    def quantile(self, p: ArrayLike) -> Any:
+    def quantile(self, p: ArrayLike) -> Floats | float:
         """Return the first time by which the share `p` has had the event; infinity if never."""
-        shares = curves.as_shares(p)
+        shares = as_shares(p)
         step = np.searchsorted(1 - self._survival, shares.ravel() * (1 - 1e-10))
-        return curves.shaped_like(np.concatenate(([0.0], self.times, [np.inf]))[step], shares)
+        return shaped_like(np.concatenate(([0.0], self.times, [np.inf]))[step], shares)
 
     def band(self, t: ArrayLike, level: float = 0.95) -> pd.DataFrame:
         """Return survival with Greenwood's pointwise band, computed on the log scale.
@@ -65,7 +67,7 @@ class KaplanMeier(Frozen, Displayed):
         pandas.DataFrame
             Columns survival, lower and upper; a row per time. Where survival is 0, so is the band.
         """
-        times = curves.as_times(t).ravel()
+        times = as_times(t).ravel()
         survival = self._steps(self._survival, times)
         reach = -ndtri(tail_share(level)) * np.sqrt(self._steps(self._log_variance, times))
         factor = np.exp(np.minimum(reach, 700))
@@ -87,38 +89,22 @@ class KaplanMeier(Frozen, Displayed):
         -------
         matplotlib.axes.Axes
         """
-        from pchwidget.drawing import static
-
-        return static.kaplan_meier_curve(self, ax, level, style)
+        span = self._data._start, self._data._end
+        ends = np.concatenate(([span[0]], self.times[:: len(self.times) // 2000 + 1], [span[1]]))
+        table = self.band(ends[:-1], 0.95 if level is None else level)
+        times, (survival, lower, upper) = stairs(ends, table.to_numpy().T)
+        marks = [Mark("estimate", times, survival, "Kaplan–Meier")]
+        marks += [] if level is None else [band_mark(times, lower, upper)]
+        panel = curve_panel("survival", marks, (span[0], span[1] or 1), self._data._time_label)
+        return static.draw(panel, ax, {"linewidth": 1.5} | style)
 
     def _headline(self) -> str:
-        median = self.quantile(0.5)
+        median = float(self.quantile(0.5))
         reached = f"median {number(median)}" if median < np.inf else "median not reached"
         return f"Kaplan–Meier for {self._data._headline()}: {reached}"
 
     def _display_table(self) -> pd.DataFrame:
         return self.band(np.linspace(self._data._start, self._data._end, 6)[1:]).reset_index()
-
-
-def _weight_from(values: Floats, weights: Floats | None, thresholds: Floats) -> Floats:
-    """Return the weight of the values at or above each threshold."""
-    if weights is None:
-        return len(values) - np.searchsorted(np.sort(values), thresholds).astype(np.float64)
-    order = np.argsort(values)
-    tails = np.append(np.cumsum(weights[order][::-1])[::-1], 0.0)
-    return tails[np.searchsorted(values[order], thresholds)]
-
-
-def number_at_risk(data: SurvivalData, t: Floats) -> Floats:
-    """Return the weight of the rows with entry < t <= time; at the very start, of those there."""
-    close = 1 - data._tolerance
-    at_risk = _weight_from(data.time, data.weights, t * close)
-    if data.entry is None:
-        return at_risk
-    # An event at the moment of entry counts, so its subject must be at risk then.
-    instant = data.event & (data.entry >= data.time * close)
-    entry = np.where(instant | (data.entry == 0), data.entry * close**2 - 5e-324, data.entry)
-    return np.maximum(at_risk - _weight_from(entry, data.weights, t * close), 0)
 
 
 def kaplan_meier(data: SurvivalData) -> KaplanMeier:
@@ -143,14 +129,7 @@ def kaplan_meier(data: SurvivalData) -> KaplanMeier:
             f"kaplan_meier needs exact event times, as SurvivalData, not {type(data).__name__}. "
             "For a table or for intervals, use fit_fixed."
         )
-    weights = np.ones(len(data)) if data.weights is None else data.weights
-    counts = data.event & (weights > 0)
-    order = np.argsort(data.time[counts])
-    times, weights = data.time[counts][order], weights[counts][order]
-    starts = np.flatnonzero(tie_starts(times, data._tolerance))
-    times, events = times[starts], np.add.reduceat(weights, starts)
-    at_risk = np.maximum(number_at_risk(data, times), events)
-    left = np.where(at_risk - events > 1e-12 * at_risk, at_risk - events, 0.0)
+    times, events, at_risk, left = sets = risk_sets(data, data._tolerance)
     emptied = times[:-1][left[:-1] == 0]
     if len(emptied):
         warn(
@@ -161,8 +140,5 @@ def kaplan_meier(data: SurvivalData) -> KaplanMeier:
         terms = np.divide(events / at_risk, left, out=np.zeros(len(left)), where=left > 0)
     curve = KaplanMeier()
     curve._store(times=times, events=events, at_risk=at_risk, _data=data)
-    curve._store(
-        _survival=np.append(1.0, np.cumprod(left / at_risk)),
-        _log_variance=np.append(0.0, np.cumsum(terms)),
-    )
+    curve._store(_survival=sets.survival, _log_variance=np.append(0.0, np.cumsum(terms)))
     return curve

@@ -3,9 +3,8 @@
 from pchwidget._errors import ConvergenceWarning, warn
 from pchwidget._types import Floats
 from pchwidget._wording import counted, listed, number
-from pchwidget.data.binning import Data
-from pchwidget.data.interval_data import IntervalData
-from pchwidget.results.path import CRITERION_NAMES
+from pchwidget.data.base import Described
+from pchwidget.engine.criteria import CRITERION_NAMES
 
 NOT_CONVERGED = "The iteration did not converge, so the result may be off. Try a wider spacing."
 GIVEN_CUTS_NOTE = (
@@ -14,11 +13,11 @@ GIVEN_CUTS_NOTE = (
 )
 
 
-def describe_cuts(cuts: Floats) -> str:
+def describe_cuts(cuts: Floats, noun: str = "cut") -> str:
     """Write "no cut" or "2 cuts at 20, 40"."""
     if not len(cuts):
-        return "no cut"
-    return f"{counted(len(cuts), 'cut')} at {listed(map(number, cuts), len(cuts), 6)}"
+        return f"no {noun}"
+    return f"{counted(len(cuts), noun)} at {listed(map(number, cuts), len(cuts), 6)}"
 
 
 def describe_choice(criterion: str | None, penalty: float | None) -> str:
@@ -41,7 +40,7 @@ def bic_note(extended_bic_cuts: Floats) -> str:
     )
 
 
-def data_notes(data: Data, start: float) -> list[str]:
+def data_notes(data: Described, start: float) -> list[str]:
     """Say what is unusual about the beginning of follow-up."""
     notes = []
     if start > 0:
@@ -49,8 +48,7 @@ def data_notes(data: Data, start: float) -> list[str]:
             f"Nobody was at risk before {number(start)}. The curves carry the "
             "first rate back to 0, so compare survival only as ratios after that time."
         )
-    times = None if isinstance(data, IntervalData) else data._event_times
-    if times is not None and (at_zero := times.masses[times.values == 0].sum()) > 1:
+    if (at_zero := data._events_at_zero) > 1:
         notes.append(
             f"{counted(at_zero, 'event')} at time 0 raise the first rate. If times were rounded "
             "down, add half a step to them; if to the nearest step, disregard a cut that closes "

@@ -11,16 +11,17 @@ from pchwidget._checks import one_of
 from pchwidget._frozen import Frozen
 from pchwidget._types import Bools, Floats, Indexes
 from pchwidget._wording import counted
+from pchwidget.drawing import static
+from pchwidget.drawing.panel import Mark, Panel
+from pchwidget.engine.criteria import CRITERION_NAMES, SCORE_NAMES, best_index
+from pchwidget.engine.path import Trace
 from pchwidget.results.display import Displayed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Model = TypeVar("Model", covariant=True)
-
-CRITERION_NAMES = {"bic": "BIC", "ebic": "extended BIC", "aic": "AIC", "cv": "cross-validation"}
-
-SCORE_NAMES = {"bic": "BIC", "ebic": "Extended BIC", "aic": "AIC", "cv": "Cross-validated loss"}
+PATH_PANELS = ("path", "criterion")
 
 
 class PathSource(Protocol[Model]):
@@ -37,14 +38,7 @@ class PathSource(Protocol[Model]):
         """Build the model at one penalty, as chosen by a criterion or as given."""
 
     def rates(self, path: "Path[Any]", index: int) -> Floats:
-        """Return the refitted rate of each segment at one penalty."""
-
-
-def best_index(scores: Floats) -> Indexes:
-    """Return where the last axis is least; scores equal but for rounding go to the first."""
-    least = scores.min(axis=-1, keepdims=True)
-    best: Indexes = np.argmax(scores <= least + 1e-13 * np.abs(least), axis=-1)
-    return best
+        """Return the refitted rate of each bin at one penalty."""
 
 
 class Path(Frozen, Displayed, Generic[Model]):
@@ -70,18 +64,11 @@ class Path(Frozen, Displayed, Generic[Model]):
     _source: PathSource[Model]
 
     @classmethod
-    def _of(
-        cls,
-        source: PathSource[Model],
-        criterion: str,
-        penalties: Floats,
-        kept: Bools,
-        log_likelihoods: Floats,
-        converged: Bools,
-    ) -> "Path[Model]":
+    def _of(cls, source: PathSource[Model], criterion: str, trace: Trace) -> "Path[Model]":
         path = cls()
-        path._store(_source=source, criterion=criterion, penalties=penalties, _kept=kept)
-        path._store(n_cuts=kept.sum(axis=1), log_likelihoods=log_likelihoods, _converged=converged)
+        path._store(_source=source, criterion=criterion, penalties=trace.penalties)
+        path._store(_kept=trace.kept, n_cuts=trace.kept.sum(axis=1), _converged=trace.converged)
+        path._store(log_likelihoods=trace.log_likelihoods)
         path._store(scores=source.scores(path, criterion))
         return path
 
@@ -96,11 +83,34 @@ class Path(Frozen, Displayed, Generic[Model]):
         cuts: Floats = self._source.grid[self._kept[best_index(self._scores(criterion))]]
         return cuts
 
-    def _fields(self, index: int, criterion: str | None) -> dict[str, Any]:
-        """Return what a model takes over from its place on the path."""
-        relied_on = self._converged if criterion else self._converged[: index + 1]
-        penalty, converged = float(self.penalties[index]), bool(relied_on.all())
-        return {"path": self, "criterion": criterion, "penalty": penalty, "converged": converged}
+    def _bin_rates(self, most: int) -> Floats:
+        """Return the refitted rate of up to `most` bins (rows) at each penalty (columns)."""
+        shown, changes = np.linspace(0, self._kept.shape[1], most).astype(int), self._changes()
+        columns = np.unique([self._source.rates(self, i)[shown] for i in changes], axis=1)
+        return np.repeat(columns, np.diff(changes, append=len(self)), axis=0).T
+
+    def _panel(
+        self, kind: str, penalty: float | None, criterion: str | None = None, lines: int = 500
+    ) -> Panel:
+        """Return the rates or the criterion against the penalty, with a mark at one penalty."""
+        criterion = criterion or self.criterion
+        scores = self._scores(criterion)
+        penalty = penalty or float(self.penalties[best_index(scores)])
+        # Nothing happens after the last change of model.
+        shown = slice(max(int(self._changes()[-1] * 1.1) + 5, np.sum(self.penalties <= penalty)))
+        x, scores = self.penalties[shown], scores[shown]
+        if kind == "path":
+            rates = self._bin_rates(lines)[:, shown]
+            top = 1.15 * max(np.quantile(rates[:, 0], 0.9), rates[:, -1].max())
+            name, mark, limits = "Hazard of each bin", Mark("many", x, rates), (0.0, top or 1)
+        else:
+            least = float(scores.min())
+            rise = 1.1 * max(np.quantile(scores, 0.75) - least, scores[-1] - least, 1e-9 * least, 1)
+            name, mark = SCORE_NAMES[criterion], Mark("estimate", x, scores)
+            limits = least - 0.04 * rise, least + rise
+        marker = Mark("marker", np.full(2, penalty), np.array(limits), f"{penalty:.3g}")
+        span = min(float(x[0]), penalty) / 1.05, max(float(x[-1]), penalty) * 1.05
+        return Panel(name, [mark, marker], "Penalty", span, limits, log_x=True)
 
     def select(self, criterion: str) -> Model:
         """Return the model that a criterion picks, without tracing the path again.
@@ -111,7 +121,7 @@ class Path(Frozen, Displayed, Generic[Model]):
 
         Returns
         -------
-        Fit or Regression
+        The kind of result that the path belongs to.
         """
         criterion = one_of(criterion, "criterion", list(CRITERION_NAMES))
         return self._source.model(self, int(best_index(self._scores(criterion))), criterion)
@@ -128,9 +138,7 @@ class Path(Frozen, Displayed, Generic[Model]):
         -------
         matplotlib.axes.Axes
         """
-        from pchwidget.drawing import static
-
-        return static.path_figure(self, kind, ax)
+        return static.draw(self._panel(one_of(kind, "kind", PATH_PANELS), None), ax)
 
     def __len__(self) -> int:
         return len(self.penalties)

@@ -3,33 +3,17 @@
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
 
 from pchwidget._errors import collect_warnings
-from pchwidget.data.interval_data import IntervalData
-from pchwidget.models.interval.result import AverageFit
-from pchwidget.models.proportional.result import Regression
 from pchwidget.results.bands import Bands
-from pchwidget.widgets.fit_cache import Display, Model
+from pchwidget.widgets.fit_cache import Display
 
+News = float | list[Bands] | Exception
 _PAUSE = 0.2  # seconds without a change before work starts, and between reports of progress
 
 
 class _CancelledError(Exception):
     pass
-
-
-def resamples_for(model: Model) -> int:
-    """Return how many resamples are worth the wait."""
-    return 200 if isinstance(model, Regression) or isinstance(model.data, IntervalData) else 1000
-
-
-def _bands_of(model: Model, progress: Callable[[int, int], None]) -> Bands:
-    if isinstance(model, AverageFit):
-        return model.posterior(resamples_for(model))
-    if isinstance(model, Regression):
-        return model.bootstrap(resamples_for(model), progress=progress).baseline_at_mean
-    return model.bootstrap(resamples_for(model), progress=progress)
 
 
 class BandWorker:
@@ -38,7 +22,7 @@ class BandWorker:
     `report` runs under the lock that `cancel` is called under, so nothing stale gets through.
     """
 
-    def __init__(self, lock: "threading.RLock", report: Callable[[Any], None]) -> None:
+    def __init__(self, lock: "threading.RLock", report: Callable[[News], None]) -> None:
         self._lock, self._report = lock, report
         self._cancelled = threading.Event()
         self._threads: list[threading.Thread] = []
@@ -67,7 +51,7 @@ class BandWorker:
         bands: list[Bands] = []
         reported = time.monotonic()
 
-        def tell(news: object) -> None:
+        def tell(news: News) -> None:
             with self._lock:
                 if not cancelled.is_set():
                     self._report(news)
@@ -85,7 +69,7 @@ class BandWorker:
         try:
             with collect_warnings():  # the bands' own notes say the same
                 for curve in display.curves:
-                    bands.append(_bands_of(curve.model, progress))
+                    bands.append(curve.report.draw_bands(progress))
             tell(bands)
         except _CancelledError:
             pass

@@ -2,17 +2,26 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import bqplot as bq
 import numpy as np
 
-from pchwidget._types import Floats
-from pchwidget.drawing.panel import PALETTE, Span
+from pchwidget._types import Floats, Line, Span
+from pchwidget.drawing.panel import GREY, PALETTE, Panel, Role
 from pchwidget.grids.candidates import even_grid, round_spacing
 from pchwidget.widgets.elements import styled
 
-Line = tuple[Floats, Floats]
+_FILLED = {"fill_colors": list(PALETTE), "fill_opacities": [0.2] * len(PALETTE)}
+_DASHED = {"colors": [PALETTE[1]], "line_style": "dashed"}
+_STYLES: dict[Role, dict[str, object]] = {
+    "band": {"stroke_width": 0, "fill": "inside", "close_path": True, **_FILLED},
+    "dots": {"stroke_width": 3.5, "opacities": [0.35] * len(PALETTE)},
+    "observed": {"stroke_width": 1.3, "opacities": [0.8] * len(PALETTE)},
+    "many": {"colors": [PALETTE[0]], "stroke_width": 1, "opacities": [0.35] * 60},
+    "truth": {"labels": ["Truth"], "display_legend": True, **_DASHED},
+    "estimate": {},
+    "marker": {"stroke_width": 2, **_DASHED},
+}
 
 
 def ticks(span: Span, count: int = 5) -> Floats:
@@ -40,15 +49,18 @@ def round_up(value: float) -> float:
     return float(f"{leading}e{exponent}")
 
 
-def polygon(x: Floats, lower: Floats, upper: Floats) -> Line:
-    """Return the outline of a band."""
-    return np.concatenate([x, x[::-1]]), np.concatenate([lower, upper[::-1]])
+def _dashes(x: Floats, y: Floats, span: Span) -> Line:
+    """Return dots as tiny dashes: one path draws far faster than a scatter."""
+    reach, gaps = (span[1] - span[0]) / 2000, np.full(len(x), np.nan)
+    return np.column_stack([x - reach, x + reach, x]).ravel(), np.column_stack([y, y, gaps]).ravel()
 
 
 class Chart:
-    """Axes with fixed ranges, and any number of line marks."""
+    """Draws panels. It has a mark for each of the given roles, the last on top."""
 
-    def __init__(self, css: str, title: str, *, log_x: bool = False, log_y: bool = False) -> None:
+    def __init__(
+        self, css: str, roles: Sequence[Role], *, log_x: bool = False, log_y: bool = False
+    ) -> None:
         self.log_y = log_y
         self.scales = {
             name: bq.LogScale(min=1, max=10)
@@ -64,9 +76,9 @@ class Chart:
         self.axes["y"].orientation = "vertical"  # bqplot 0.13 refuses it as an argument
         self.figure = bq.Figure(
             axes=list(self.axes.values()),
-            title=title,
             title_style={"font-size": "14px", "font-weight": "600"},
             padding_y=0,
+            legend_location="top-left",
             min_aspect_ratio=0.01,
             max_aspect_ratio=100,
             legend_style={"stroke": "none", "fill-opacity": "0.8"},
@@ -75,26 +87,47 @@ class Chart:
         styled(self.figure, "figure", css)
         self.set_margin(44)
         self._ranges: dict[str, Span] = {}
-        self._drawn: dict[int, Any] = {}
+        self._drawn: dict[int, object] = {}
+        self.marks = {role: self.lines(**_STYLES[role]) for role in roles}
 
     def set_margin(self, bottom: int) -> None:
         """Leave room under the plot."""
         self.figure.fig_margin = {"top": 34, "bottom": bottom, "left": 76, "right": 22}
 
-    def add(self, mark: Any) -> Any:
+    def add(self, mark: bq.Mark) -> bq.Mark:
         """Put a mark on top of the others."""
         self.figure.marks = [*self.figure.marks, mark]
         return mark
 
-    def lines(self, **style: Any) -> Any:
+    def lines(self, **style: object) -> bq.Lines:
         """Add an empty mark of lines."""
         style = {"colors": list(PALETTE), "stroke_width": 2.5, "visible": False} | style
         return self.add(bq.Lines(x=[], y=[], scales=self.scales, **style))
 
-    def band(self) -> Any:
-        """Add an empty mark of filled outlines."""
-        fill = {"fill_colors": list(PALETTE), "fill_opacities": [0.2] * len(PALETTE)}
-        return self.lines(stroke_width=0, fill="inside", close_path=True, **fill)
+    def show(
+        self, panels: Sequence[Panel], span: Span | None = None, labels: Sequence[str] = ()
+    ) -> None:
+        """Draw a panel for each group, on axes that hold them all."""
+        first, span = panels[0], span or panels[0].x_span or (0.0, 1.0)
+        lows, highs = zip(*(panel.y_span or (0.0, 1.0) for panel in panels), strict=True)
+        low, high = min(lows), max(highs)
+        if self.log_y:
+            low, high = 1 / round_up(1 / (low or high / 10)), round_up(high)
+        elif low == 0 and not 1 <= high < 1.1:  # a share keeps its range
+            high = round_up(high)
+        self.figure.title = f"{first.name}, over {first.over}" if first.over else first.name
+        self.set_axis("x", span, first.x_label)
+        self.set_axis("y", (low, high), first.unit or first.name)
+        for role, mark in self.marks.items():
+            found = [each for panel in panels for each in panel.marks if each.role == role]
+            lines = [(each.x, y) for each in found for y in np.atleast_2d(each.y)]
+            traits: dict[str, object] = {}
+            if role in ("dots", "observed"):
+                traits = {"colors": [GREY] if len(panels) == 1 else list(PALETTE)}
+            elif role == "estimate":
+                traits = {"labels": list(labels), "display_legend": bool(labels)}
+            lines = [_dashes(*line, span) for line in lines] if role == "dots" else lines
+            self.draw(mark, lines, **traits)
 
     def set_axis(self, name: str, span: Span, label: str) -> None:
         """Fix the range of the axis "x" or "y"."""
@@ -107,20 +140,21 @@ class Chart:
             scale.min, scale.max = span
         values = _log_ticks(span) if isinstance(scale, bq.LogScale) else ticks(span)
         size = max(abs(span[0]), abs(span[1]))
+        plain = 1e-4 <= size < 1e8 and not 0 < span[0] < 1e-5
         with axis.hold_sync():
             axis.tick_values = values
-            axis.tick_format = ".10~g" if 1e-4 <= size < 1e8 and not 0 < span[0] < 1e-5 else ".4~e"
+            axis.tick_format = ".10~g" if plain or span[1] - span[0] < size / 1000 else ".4~e"
 
-    def draw(self, mark: Any, lines: Sequence[Line], **traits: Any) -> None:
+    def draw(self, mark: bq.Lines, lines: Sequence[Line], **traits: object) -> None:
         """Show lines in a mark. Nothing is sent if they are the ones it has."""
-        if not lines:
+        if not (lines := [line for line in lines if len(line[0])]):
             mark.visible = False
             return
         size = max(2, *(len(x) for x, _ in lines))
-        x, y = (
-            np.array([np.pad(line[i], (0, size - len(line[i])), "edge") for line in lines], float)
-            for i in (0, 1)
-        )
+        x, y = np.empty((2, len(lines), size))
+        for row, line in enumerate(lines):  # shorter lines repeat their last point
+            for padded, values in zip((x[row], y[row]), line, strict=True):
+                padded[: len(values)], padded[len(values) :] = values, values[-1]
         low, high = self._ranges["y"]
         if self.log_y and mark.fill == "none":
             y[y <= 0] = np.nan

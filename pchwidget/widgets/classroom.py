@@ -1,5 +1,6 @@
 """The classroom: truth against estimate."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -8,39 +9,19 @@ import numpy as np
 
 from pchwidget._checks import one_of, whole_number
 from pchwidget.datasets import SCENARIOS
-from pchwidget.drawing.panel import GREY, PALETTE
-from pchwidget.models.catalogue import TITLES
-from pchwidget.results.fit import Fit
-from pchwidget.results.hazard import PiecewiseHazard
+from pchwidget.drawing.panel import Mark, curve_panel
+from pchwidget.models.catalogue import MODELS
+from pchwidget.results.hazard import Hazard, outline
 from pchwidget.results.notes import NOT_CONVERGED
+from pchwidget.results.report import Fitted, Report
 from pchwidget.widgets import elements
-from pchwidget.widgets.chart import Chart, Line, round_up
+from pchwidget.widgets.chart import Chart
 from pchwidget.widgets.classroom_state import OVERLAID, VIEWS, Lesson, LessonSettings
 from pchwidget.widgets.elements import StopSlider, row, show, styled, text
-from pchwidget.widgets.figures import dots, hazard_line, survival_line
 from pchwidget.widgets.state import explain
 
 _SIZES = (20, 50, 100, 200, 400, 1000, 2000, 5000, 10_000, 100_000)
 _DROPOUTS = (0, 0.002, 0.005, 0.01, 0.02, 0.03, 0.05)
-
-
-class _Comparison(Chart):
-    """An estimate, or many, beside the truth."""
-
-    def __init__(self, css: str, title: str, legend: str) -> None:
-        super().__init__(css, title)
-        self.figure.legend_location = legend
-        self.raw = self.lines(colors=[GREY], stroke_width=3.5, opacities=[0.35])
-        self.others = self.lines(colors=[PALETTE[0]], stroke_width=1, opacities=[0.2] * OVERLAID)
-        self.truth = self.lines(
-            colors=[PALETTE[1]], line_style="dashed", labels=["Truth"], display_legend=True
-        )
-        self.estimate = self.lines(stroke_width=3, display_legend=True)
-
-    def compare(self, truth: Line, estimate: Line, others: list[Line], label: str) -> None:
-        self.draw(self.truth, [truth])
-        self.draw(self.others, others)
-        self.draw(self.estimate, [estimate], labels=[label])
 
 
 class Classroom(LessonSettings, w.VBox):  # type: ignore[misc]
@@ -55,13 +36,16 @@ class Classroom(LessonSettings, w.VBox):  # type: ignore[misc]
             seed=whole_number(seed, "seed", 0),
         )
 
-        def setter(name: str) -> Any:
+        def setter(name: str) -> Callable[[object], None]:
             return partial(setattr, self, name)
 
         self._pickers = {
             "scenario": elements.dropdown("True hazard", "scenario", setter("scenario"), SCENARIOS),
             "estimator": elements.dropdown(
-                "Estimator", "estimator", setter("estimator"), [(v, k) for k, v in TITLES.items()]
+                "Estimator",
+                "estimator",
+                setter("estimator"),
+                [(m.title, m.name) for m in MODELS.values()],
             ),
         }
         self._size = StopSlider("Sample size", "size", setter("n"))
@@ -78,15 +62,18 @@ class Classroom(LessonSettings, w.VBox):  # type: ignore[misc]
         draw = elements.button(
             "New sample", "new-sample", lambda: setattr(self, "seed", self.seed + 1)
         )
-        self._hazard = _Comparison("hazard", "Hazard", "top-left")
-        self._survival = _Comparison("survival", "Survival", "bottom-left")
+        self._charts = {
+            kind: Chart(kind, ("dots", "many", "truth", "estimate"))
+            for kind in ("hazard", "survival")
+        }
+        self._charts["survival"].figure.legend_location = "bottom-left"
         self._headline, self._note = styled(w.HTML(), "headline"), styled(w.HTML(), "lesson-note")
         styled(self, "root", "classroom").children = [
             elements.stylesheet(),
             self._headline,
             row(*(picker.widget for picker in self._pickers.values()), draw, self._automatic),
             row(self._size.box, self._dropout.box, self._penalty.box),
-            row(self._hazard.figure, self._survival.figure),
+            row(*(chart.figure for chart in self._charts.values())),
             styled(row(*self._views.values(), self._round.box), "tabs"),
             self._note,
         ]
@@ -94,7 +81,7 @@ class Classroom(LessonSettings, w.VBox):  # type: ignore[misc]
         self._changed({"name": "seed"})
 
     @property
-    def fit(self) -> Fit:
+    def fit(self) -> Fitted:
         """The fit of the current sample."""
         assert self._lesson is not None
         return self._lesson.fit
@@ -108,19 +95,19 @@ class Classroom(LessonSettings, w.VBox):  # type: ignore[misc]
         )
         lesson = self._lesson if lesson == self._lesson else lesson
         try:
-            view = "sample" if self.view == "rounds" and self.estimator != "adaptive" else self.view
+            view = "sample" if self.view == "rounds" and not lesson.model.rounds else self.view
             self._draw(lesson, view)
             self._show_controls(lesson, view)
             self._lesson = lesson
         except Exception as error:  # in a widget's callback it would vanish unseen
             self._note.value = text(explain(error), "pch-error", "div", "alert")
 
-    def _tell(self, lesson: Lesson, view: str) -> tuple[PiecewiseHazard, str, str, str]:
+    def _tell(self, lesson: Lesson, view: str) -> tuple[Hazard, str, str, str]:
         """Return the estimate to draw, its label, the headline and the explanation."""
-        truth, fit = lesson.truth, lesson.fit
+        truth, fit, report = lesson.truth, lesson.fit, Report(lesson.fit)
         if view == "many":
             mean, spread = lesson.mean_and_spread()
-            error = np.mean([truth.error(each) for each in lesson.many])
+            error = np.mean([truth.error(Report(each).hazard) for each in lesson.many])
             figures = f"mean error {error:.3f}, bias {truth.error(mean):.3f}, spread {spread:.3f}"
             note = (
                 "Bias is the area between the mean estimate and the truth. Spread is the mean "
@@ -142,7 +129,8 @@ class Classroom(LessonSettings, w.VBox):  # type: ignore[misc]
                 note,
             )
         note = f"The error is the area between estimate and truth, from 0 to {truth.horizon:g}."
-        return fit, "Estimate", f"{fit._headline()}. Error {truth.error(fit):.3f}", note
+        headline = f"{report.headline}. Error {truth.error(report.hazard):.3f}"
+        return report.hazard, "Estimate", headline, note
 
     def _draw(self, lesson: Lesson, view: str) -> None:
         truth, span = lesson.truth, (0.0, float(lesson.truth.horizon))
@@ -150,27 +138,18 @@ class Classroom(LessonSettings, w.VBox):  # type: ignore[misc]
         others = lesson.many if view == "many" else []
         cuts = np.array(truth.cuts or (), dtype=float)
         times = np.unique(np.concatenate([np.linspace(*span, 161), cuts + 1e-6]))
-        for chart, top, y_label, true_curve, line in (
-            (
-                self._hazard,
-                round_up(1.4 * truth.hazard(times).max()),
-                "Events per unit of time at risk",
-                truth.hazard,
-                hazard_line,
-            ),
-            (self._survival, 1.02, "Share without the event", truth.survival, survival_line),
-        ):
-            chart.set_axis("x", span, "Time")
-            chart.set_axis("y", (0.0, top), y_label)
-            chart.compare(
-                (times, true_curve(times)),
-                line(estimate, span),
-                [line(each, span) for each in others],
-                label,
+        for kind, chart in self._charts.items():
+            true = getattr(truth, kind)(times)
+            marks = [Mark("many", *outline(Report(each).hazard, kind, span)) for each in others]
+            marks += [Mark("truth", times, true), Mark("estimate", *outline(estimate, kind, span))]
+            if not others:
+                marks += [
+                    each for each in Report(lesson.fit).panel(kind).marks if each.role == "dots"
+                ]
+            panel = curve_panel(kind, marks, span, "Time")
+            chart.show(
+                [panel._replace(y_span=panel.y_span or (0, 1.4 * true.max()))], span, [label]
             )
-        self._hazard.draw(
-            self._hazard.raw, [] if others else [dots(lesson.fit._binned, lesson.fit._span)]
-        )
         self._headline.value = text(headline, "pch-result", "div", "status")
         failed = not all(fit.converged for fit in others or [lesson.fit])
         self._note.value = (
@@ -178,20 +157,20 @@ class Classroom(LessonSettings, w.VBox):  # type: ignore[misc]
         )
 
     def _show_controls(self, lesson: Lesson, view: str) -> None:
-        fit, adaptive = lesson.fit, lesson.estimator == "adaptive"
+        fit, model = lesson.fit, lesson.model
         for name, picker in self._pickers.items():
             picker.put(value=getattr(self, name))
         self._size.put(_SIZES, self.n, f"{self.n:,}")
-        censored = 1 - fit._binned.events.sum() / self.n
+        censored = 1 - Report(fit).binned.events.sum() / self.n
         self._dropout.put(_DROPOUTS, self.dropout, f"{censored:.0%} censored")
-        stops = np.geomspace(0.1, 100, 46) if adaptive else np.geomspace(0.1, 1e8, 46)
+        stops = np.geomspace(0.1, 1e8 if fit.path is None else 100, 46)
         self._penalty.put(stops.tolist(), fit.penalty or 1, f"{fit.penalty or 1:.3g}")
         for widget in (self._penalty.box, self._automatic):
-            show(widget, lesson.estimator in ("adaptive", "ridge"))
+            show(widget, model.slider == "penalty")
         elements.mark_active(self._automatic, self.penalty is None)
         for name, widget in self._views.items():
             elements.mark_active(widget, name == view)
-        show(self._views["rounds"], adaptive)
+        show(self._views["rounds"], model.rounds is not None)
         show(self._round.box, view == "rounds")
         if view == "rounds":
             last = len(lesson.rounds) - 1

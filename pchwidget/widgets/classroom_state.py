@@ -1,8 +1,8 @@
 """The classroom's state: a simulation and what is learnt from it. No widgets here."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import traitlets as tr
@@ -10,10 +10,10 @@ import traitlets as tr
 from pchwidget._errors import collect_warnings
 from pchwidget._types import Floats
 from pchwidget.datasets import SCENARIOS, Scenario, scenario, simulate
-from pchwidget.models.catalogue import ESTIMATORS
-from pchwidget.models.steps.rounds import reweighting_rounds
-from pchwidget.results.fit import Fit
-from pchwidget.results.hazard import PiecewiseHazard
+from pchwidget.models.base import Model
+from pchwidget.models.catalogue import DEFAULT, MODELS
+from pchwidget.results.hazard import Hazard, PiecewiseHazard
+from pchwidget.results.report import Fitted, Report
 
 OVERLAID = 40
 VIEWS = {"sample": "One sample", "many": f"{OVERLAID} samples", "rounds": "Reweighting"}
@@ -26,7 +26,7 @@ class LessonSettings(tr.HasTraits):
     n = tr.CInt(400, min=2, max=1_000_000)
     dropout = tr.CFloat(0.0, min=0)
     seed = tr.CInt(0, min=0)
-    estimator = tr.Enum(list(ESTIMATORS), "adaptive")
+    estimator = tr.Enum(list(MODELS), DEFAULT)
     penalty = tr.CFloat(None, allow_none=True, min=1e-6)
     view = tr.Enum(list(VIEWS), "sample")
     iteration = tr.CInt(0, min=0)
@@ -48,31 +48,38 @@ class Lesson:
         """The scenario."""
         return scenario(self.name)
 
-    def _fit(self, seed: int) -> Fit:
-        tuned = self.penalty is not None and self.estimator in ("adaptive", "ridge")
-        options: dict[str, Any] = {"penalty": self.penalty} if tuned else {}
+    @property
+    def model(self) -> Model:
+        """The estimator's entry in the catalogue."""
+        return MODELS[self.estimator]
+
+    def _fit(self, seed: int) -> Fitted:
+        tuned = self.penalty is not None and self.model.slider == "penalty"
+        options = {"penalty": self.penalty} if tuned else {}
         data = simulate(self.name, self.n, seed, dropout=self.dropout)
         with collect_warnings():  # a fit that did not converge says so itself
-            return ESTIMATORS[self.estimator](data, spacing=1, **options)
+            return self.model.fit(data, spacing=1, **options)
 
     @cached_property
-    def fit(self) -> Fit:
+    def fit(self) -> Fitted:
         """The fit of this sample."""
         return self._fit(self.seed)
 
     @cached_property
-    def many(self) -> list[Fit]:
+    def many(self) -> list[Fitted]:
         """The fits of further samples."""
         return [self._fit(self.seed * OVERLAID + i + 10**6) for i in range(OVERLAID)]
 
     @cached_property
-    def rounds(self) -> list[PiecewiseHazard]:
+    def rounds(self) -> Sequence[Hazard]:
         """The reweighting at the penalty of the fit."""
-        return reweighting_rounds(self.fit._binned, self.fit.penalty or 1.0)
+        assert self.model.rounds is not None
+        return self.model.rounds(Report(self.fit).binned, self.fit.penalty or 1.0)
 
     def mean_and_spread(self) -> tuple[PiecewiseHazard, float]:
         """Return the mean of the many fits, and their mean integrated distance from it."""
         cuts = np.arange(1.0, self.truth.horizon)
-        rates: Floats = np.array([fit.hazard(np.append(0, cuts) + 0.5) for fit in self.many])
+        times = np.append(0, cuts) + 0.5
+        rates: Floats = np.array([Report(fit).hazard.hazard(times) for fit in self.many])
         mean = rates.mean(axis=0)
         return PiecewiseHazard(cuts, mean), float(np.abs(rates - mean).sum(axis=1).mean())

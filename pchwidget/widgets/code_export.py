@@ -4,15 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from pchwidget._types import Floats
 from pchwidget.grids.candidates import multiples
-from pchwidget.models.catalogue import ESTIMATORS
-from pchwidget.models.interval.result import AverageFit
-from pchwidget.widgets.band_worker import resamples_for
 from pchwidget.widgets.data_source import MISSING_GROUP
 from pchwidget.widgets.fit_cache import Display
 
 
-def _grid(cuts: Any) -> str:
+def _grid(cuts: Floats) -> str:
     if len(cuts) > 3:
         first, step = float(cuts[0]), float(f"{cuts[1] - cuts[0]:.10g}")
         counts = np.arange(len(cuts), dtype=np.float64)
@@ -49,19 +47,18 @@ def python_code(display: Display, *, bands: bool) -> str:
     lines = []
     if choice.covariates:
         first = f"{rows}, {_literal(choice.covariates)}"
-        call = _call("fit_regression", first, source.options | arguments)
+        assert choice.model.with_covariates is not None
+        call = _call(choice.model.with_covariates.__name__, first, source.options | arguments)
     else:
         if source.frame is not None:
             kind = "IntervalData" if "left" in source.options else "SurvivalData"
             lines.append(f"data = {_call(f'{kind}.from_frame', rows, source.outcome)}")
-        call = _call(ESTIMATORS[choice.estimator].__name__, "data", arguments)
+        call = _call(choice.model.fit.__name__, "data", arguments)
     key = "" if group is None else "[label]"
     name = "fit" if group is None else "fits[label]"
     lines += [f"{name} = {call}", f"print({name})"]
     if bands:
-        model = display.curves[0].model
-        method = "posterior" if isinstance(model, AverageFit) else "bootstrap"
-        lines.append(f"bands{key} = {name}.{method}({resamples_for(model)}, seed=0)")
+        lines.append(f"bands{key} = {name}.{display.curves[0].report.band_call}")
     if group is not None:
         lines = [
             f"labels = frame[{_literal(group)}].convert_dtypes().astype('string')"

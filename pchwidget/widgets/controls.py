@@ -4,7 +4,7 @@ from functools import partial
 
 from pchwidget._wording import counted, number
 from pchwidget.data.interval_data import IntervalData
-from pchwidget.models.catalogue import TITLES
+from pchwidget.models.catalogue import MODELS, OPTIONS
 from pchwidget.widgets.elements import (
     StopSlider,
     button,
@@ -45,19 +45,18 @@ class Sliders:
         show(self.box, display is not None)
         if display is None:
             return
-        estimator, model = display.choice.estimator, display.curves[0].model
-        show(self._penalty.box, estimator in ("adaptive", "ridge"))
-        show(self._cuts.box, estimator == "exact")
-        if estimator == "exact":
-            most = min(
-                max(_MOST_CUTS, len(model.cuts)), *(len(c.model.grid) for c in display.curves)
-            )
-            self._cuts.put(range(most + 1), len(model.cuts), str(len(model.cuts)))
-        elif estimator != "average":
-            penalty = model.penalty or 1.0
+        slider, first = display.choice.model.slider, display.curves[0]
+        candidates = [len(curve.result.grid) for curve in display.curves]
+        show(self._penalty.box, slider == "penalty")
+        show(self._cuts.box, slider == "n_cuts")
+        if slider == "n_cuts":
+            cuts = len(first.report.breaks)
+            self._cuts.put(range(min(max(_MOST_CUTS, cuts), *candidates) + 1), cuts, str(cuts))
+        elif slider == "penalty":
+            penalty = first.result.penalty or 1.0
             self._penalty.put(display.penalty_stops().tolist(), penalty, f"{penalty:.3g}")
         spacing = settings.spacing or display.choice.spacing
-        bins = counted(max(len(curve.model.grid) for curve in display.curves) + 1, "bin")
+        bins = counted(max(candidates) + 1, "bin")
         readout = f"{number(display.choice.spacing, 4)} ({bins})"
         self._spacing.put(display.analysis.spacings.stops, spacing, readout)
 
@@ -67,14 +66,20 @@ class ModelPanel:
 
     def __init__(self, session: Session) -> None:
         self._session, settings = session, session.settings
-        titles = [(title, name) for name, title in TITLES.items()]
-        orders = [("a constant", 1), ("a line", 2), ("a parabola", 3)]
+        titles = [(model.title, name) for name, model in MODELS.items()]
+        self._options = {
+            name: dropdown(
+                option.label,
+                name,
+                partial(session.set_option, name),
+                [(label, value) for value, label in option.choices.items()],
+            )
+            for name, option in OPTIONS.items()
+            if option.choices
+        }
         self._controls = {
             "estimator": dropdown(
                 "Estimator", "estimator", partial(setattr, settings, "estimator"), titles
-            ),
-            "order": dropdown(
-                "Shrink log to", "order", partial(setattr, settings, "order"), orders
             ),
             "show_bands": checkbox("95% band", "bands", partial(setattr, settings, "show_bands")),
             "log_scale": checkbox("Log scale", "log", partial(setattr, settings, "log_scale")),
@@ -84,31 +89,35 @@ class ModelPanel:
             for name, (label, tooltip) in _CRITERIA.items()
         }
         self._automatic = button(
-            "Automatic penalty",
-            "automatic",
-            partial(session.update, criterion="bic"),
-            "By marginal likelihood",
+            "Automatic penalty", "automatic", partial(session.update, criterion="bic")
         )
-        estimator, order, bands, log = (control.widget for control in self._controls.values())
+        estimator, *boxes = (control.widget for control in self._controls.values())
+        options = [control.widget for control in self._options.values()]
         self.box = column(
-            row(estimator, order, *self._buttons.values(), self._automatic, bands, log)
+            row(estimator, *options, *self._buttons.values(), self._automatic, *boxes)
         )
 
     def update(self) -> None:
         """Show the controls that apply, at the current settings."""
         settings, display = self._session.settings, self._session.display
+        model, options = MODELS[settings.estimator], self._session.options
         for name, control in self._controls.items():
             control.put(value=getattr(settings, name))
+        for name, control in self._options.items():
+            show(control.widget, name in options)
+            control.put(value=options.get(name, control.widget.value))
         intervals = display is not None and isinstance(display.curves[0].group.data, IntervalData)
-        only_adaptive = (
-            intervals or bool(settings.covariates)
-        ) and settings.estimator == "adaptive"
-        self._controls["estimator"].put(disabled=only_adaptive)
+        able = [
+            each
+            for each in MODELS.values()
+            if (each.takes_intervals or not intervals)
+            and (each.with_covariates or not settings.covariates)
+        ]
+        self._controls["estimator"].put(disabled=able == [model])
         records = display is not None and display.analysis.has_records and not settings.covariates
-        offered = {"adaptive": ["bic", "ebic", *["cv"] * records], "exact": ["bic", "ebic"]}
         for name, widget in self._buttons.items():
-            show(widget, name in offered.get(settings.estimator, []))
+            show(widget, name in model.criteria and (records or name != "cv"))
             mark_active(widget, name == settings.criterion)
-        for widget in (self._controls["order"].widget, self._automatic):
-            show(widget, settings.estimator == "ridge")
+        self._automatic.tooltip = model.automatic
+        show(self._automatic, bool(model.automatic))
         mark_active(self._automatic, settings.criterion is not None)

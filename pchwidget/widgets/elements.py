@@ -9,24 +9,24 @@ import ipywidgets as w
 import numpy as np
 
 
-def styled(widget: Any, *classes: str) -> Any:
+def styled(widget: w.Widget, *classes: str) -> w.Widget:
     """Add the CSS classes pch-<name> to a widget."""
     for name in classes:
         widget.add_class(f"pch-{name}")
     return widget
 
 
-def row(*children: Any) -> Any:
+def row(*children: w.Widget) -> w.Widget:
     """Lay widgets out side by side, wrapping on a narrow page."""
     return styled(w.Box(children), "row")
 
 
-def column(*children: Any) -> Any:
+def column(*children: w.Widget) -> w.Widget:
     """Stack widgets."""
     return styled(w.VBox(children), "column")
 
 
-def show(widget: Any, visible: bool) -> None:
+def show(widget: w.Widget, visible: bool) -> None:
     """Show or hide a widget."""
     widget.layout.display = None if visible else "none"
 
@@ -38,20 +38,20 @@ def text(content: object, css: str = "", tag: str = "span", role: str = "") -> s
     return f'<{tag} class="{classes}"{attribute}>{html.escape(str(content))}</{tag}>'
 
 
-def stylesheet() -> Any:
+def stylesheet() -> w.Widget:
     """Return the widget that carries the CSS."""
     css = files("pchwidget.widgets").joinpath("style.css").read_text(encoding="utf-8")
     return w.HTML(f"<style>{css}</style>", layout={"display": "none"})
 
 
-def button(label: str, css: str, action: Callable[[], None], tooltip: str = "") -> Any:
+def button(label: str, css: str, action: Callable[[], None], tooltip: str = "") -> w.Widget:
     """Return a button as wide as its label."""
     widget = styled(w.Button(description=label, tooltip=tooltip or label), "button", css)
     widget.on_click(lambda _: action())
     return widget
 
 
-def mark_active(widget: Any, active: bool) -> None:
+def mark_active(widget: w.Widget, active: bool) -> None:
     """Highlight a button, or stop doing so."""
     (widget.add_class if active else widget.remove_class)("pch-active")
 
@@ -59,7 +59,7 @@ def mark_active(widget: Any, active: bool) -> None:
 class Control:
     """A widget whose `action` follows the user's changes, but not the program's."""
 
-    def __init__(self, widget: Any, css: str, action: Callable[[Any], None]) -> None:
+    def __init__(self, widget: w.Widget, css: str, action: Callable[[Any], None]) -> None:
         self.widget, self._action, self._silent = styled(widget, css), action, False
         widget.observe(self._changed, "value")
 
@@ -67,7 +67,7 @@ class Control:
         if not self._silent:
             self._action(change["new"])
 
-    def put(self, **traits: Any) -> None:
+    def put(self, **traits: object) -> None:
         """Set the widget's traits in one message, without the action."""
         self._silent = True
         try:
@@ -79,7 +79,9 @@ class Control:
             self._silent = False
 
 
-def dropdown(label: str, css: str, action: Callable[[Any], None], options: Any = ()) -> Control:
+def dropdown(
+    label: str, css: str, action: Callable[[Any], None], options: Sequence[object] = ()
+) -> Control:
     """Return a labelled list to pick one from."""
     return Control(styled(w.Dropdown(description=label, options=options), "picker"), css, action)
 
@@ -117,9 +119,9 @@ class StopSlider:
         self._readout.value = text(readout)
 
 
-def close_all(*roots: Any) -> None:
+def close_all(*roots: w.Widget) -> None:
     """Close widgets with all that they refer to: layouts, styles, scales, axes and marks."""
-    found: dict[int, Any] = {}
+    found: dict[int, w.Widget] = {}
     pending = list(roots)
     while pending:
         item = pending.pop()

@@ -8,22 +8,22 @@ from numpy.typing import ArrayLike
 
 from pchwidget._checks import one_of
 from pchwidget._errors import InputError
-from pchwidget._wording import counted
-from pchwidget.models.catalogue import ESTIMATORS
+from pchwidget.engine.criteria import CRITERION_NAMES
+from pchwidget.models.catalogue import MODELS, OPTIONS
 from pchwidget.results.bands import Bands
 from pchwidget.results.display import table_html
-from pchwidget.results.path import CRITERION_NAMES
+from pchwidget.results.report import Fitted, Report, band_caption
 from pchwidget.widgets import elements
 from pchwidget.widgets.code_export import python_code
 from pchwidget.widgets.controls import ModelPanel, Sliders
 from pchwidget.widgets.data_panel import ComparePanel, DataPanel
 from pchwidget.widgets.data_source import open_source
 from pchwidget.widgets.elements import row, show, styled, text
-from pchwidget.widgets.figures import CutFigure, HazardFigure, SurvivalFigure
-from pchwidget.widgets.fit_cache import Display, Model
+from pchwidget.widgets.figures import Figures
+from pchwidget.widgets.fit_cache import Display
 from pchwidget.widgets.path_panel import PathPanel
 from pchwidget.widgets.results_panel import ExportPanel, TablePanel, headline, ratio_table
-from pchwidget.widgets.state import Session, Settings, explain
+from pchwidget.widgets.state import SETTINGS, Session, Settings, explain
 
 
 class _View:
@@ -33,19 +33,16 @@ class _View:
         self._session = session
         self._headline, self._messages = styled(w.HTML(), "headline"), styled(w.HTML(), "messages")
         self._sliders, self._ratios = Sliders(session), styled(w.HTML(), "table", "ratios")
-        self.hazards = {log: HazardFigure(log=log) for log in (False, True)}
-        self._survival, self.cuts = SurvivalFigure(), CutFigure()
-        self._figures = row()
+        self._figures = Figures()
         self._progress = styled(w.FloatProgress(max=1), "progress")
         self._band_note = styled(w.HTML(), "band-note")
-        self._saved = {"hazard": None, "survival": self._survival.figure, "cuts": self.cuts.figure}
         self._panels: dict[str, Any] = {
             "Model": ModelPanel(session),
             "Path": PathPanel(session),
             "Table": TablePanel(session),
             "Compare": ComparePanel(session),
             "Data": DataPanel(session),
-            "Export": ExportPanel(session, self._saved),
+            "Export": ExportPanel(session, self._figures),
         }
         self._tabs = {
             name: elements.button(name, f"tab-{name.lower()}", partial(self.toggle, name))
@@ -56,17 +53,14 @@ class _View:
         self._drawn: object = None
         tabs = styled(row(*self._tabs.values(), self._progress, self._band_note), "tabs")
         self.children = [
-            elements.stylesheet(), self._headline, self._messages, self._sliders.box, self._figures,
-            tabs, row(self._drawer, self._ratios),
+            elements.stylesheet(), self._headline, self._messages, self._sliders.box,
+            self._figures.box, tabs, row(self._drawer, self._ratios),
         ]  # fmt: skip
 
-    def hidden(self) -> list[Any]:
+    def hidden(self) -> list[w.Widget]:
         """List the widgets that may be off the page."""
-        charts = [*self.hazards.values(), self._survival, self.cuts]
-        return [
-            *(chart.figure for chart in charts),
-            *(panel.box for panel in self._panels.values()),
-        ]
+        figures = [chart.figure for chart in self._figures.charts.values()]
+        return [*figures, *(panel.box for panel in self._panels.values())]
 
     def toggle(self, name: str) -> None:
         """Open a panel, or close it if it is open."""
@@ -102,18 +96,8 @@ class _View:
         )
 
     def _draw(self, display: Display) -> None:
-        hazard = self.hazards[self._session.settings.log_scale]
-        hazard.update(display, self._session.bands)
-        self._survival.update(display, self._session.bands)
+        self._figures.update(display, self._session.bands, log=self._session.settings.log_scale)
         self._headline.value = headline(display)
-        self._saved["hazard"] = hazard.figure
-        figures = [hazard.figure, self._survival.figure]
-        if display.choice.estimator == "average":
-            self.cuts.update(display)
-            figures.insert(1, self.cuts.figure)
-        for figure in figures:
-            figure.fig_margin = self._survival.figure.fig_margin
-        self._figures.children = figures
         ratios = ratio_table(display)
         self._ratios.value = (
             "" if ratios is None else table_html(ratios.drop(columns=["coef", "se"]), 60)
@@ -124,10 +108,7 @@ class _View:
         progress, bands = self._session.progress, self._session.bands
         show(self._progress, progress is not None)
         self._progress.value = progress or 0
-        note = "Computing the band…" if progress is not None else ""
-        if bands:
-            notes = dict.fromkeys(note for band in bands for note in band.notes)
-            note = f"95% band from {counted(len(bands[0]), bands[0]._noun)}. {' '.join(notes)}"
+        note = band_caption(bands) if bands else "Computing the band…" * (progress is not None)
         self._band_note.value = text(note, "pch-muted") if note else ""
 
 
@@ -146,12 +127,14 @@ class Explorer(Settings, w.VBox):  # type: ignore[misc]
         source = open_source(data, grid, columns)
         criterion = one_of(settings["criterion"], "criterion", list(CRITERION_NAMES))
         settings |= {
-            "estimator": one_of(settings["estimator"], "estimator", list(ESTIMATORS)),
+            "estimator": one_of(settings["estimator"], "estimator", list(MODELS)),
             "criterion": criterion if settings["penalty"] is None else None,
             "covariates": tuple(settings["covariates"]),
         }
-        if settings["penalty"] is not None and settings["estimator"] in ("exact", "average"):
+        if settings["penalty"] is not None and MODELS[settings["estimator"]].slider != "penalty":
             raise InputError(f"The {settings['estimator']} estimator has no penalty. Leave it out.")
+        for name in set(settings["options"]) & set(SETTINGS) & set(OPTIONS):
+            settings[name] = settings["options"].pop(name)
         Settings(**settings)  # refuses bad values before any widget exists
         super().__init__(**settings)
         session = Session(self, source)
@@ -167,14 +150,14 @@ class Explorer(Settings, w.VBox):  # type: ignore[misc]
         return self._session.display if self._session else None
 
     @property
-    def fit(self) -> Model | None:
+    def fit(self) -> Fitted | None:
         """The fit on display: with groups the first one's, and with covariates a `Regression`."""
         return next(iter(self.fits.values()), None)
 
     @property
-    def fits(self) -> dict[str, Model]:
+    def fits(self) -> dict[str, Fitted]:
         """The fit of each group, by its label."""
-        return {c.group.label: c.model for c in self._display.curves} if self._display else {}
+        return {c.group.label: c.result for c in self._display.curves} if self._display else {}
 
     @property
     def bands(self) -> Bands | None:
@@ -194,4 +177,4 @@ class Explorer(Settings, w.VBox):  # type: ignore[misc]
             elements.close_all(self, *self._view.hidden())
 
     def __repr__(self) -> str:
-        return f"<pchwidget explorer: {self.fit._headline() if self.fit else 'no data yet'}>"
+        return f"<pchwidget explorer: {Report(self.fit).headline if self.fit else 'no data yet'}>"

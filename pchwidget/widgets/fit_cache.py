@@ -2,30 +2,25 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pchwidget._errors import InputError, collect_warnings
-from pchwidget._types import Floats
+from pchwidget._types import Floats, Span
 from pchwidget.columns.column import find_column
-from pchwidget.data.binning import Binned, Data
-from pchwidget.data.event_table import EventTable
+from pchwidget.data.binning import Data
 from pchwidget.data.interval_data import IntervalData
+from pchwidget.data.spacings import Spacings
 from pchwidget.data.survival_data import SurvivalData
-from pchwidget.grids.candidates import default_grid
-from pchwidget.models.catalogue import ESTIMATORS
-from pchwidget.models.proportional.fit import fit_regression
-from pchwidget.models.proportional.result import Regression
-from pchwidget.results.fit import Fit
-from pchwidget.results.hazard import PiecewiseHazard
-from pchwidget.results.kaplan_meier import KaplanMeier, kaplan_meier
-from pchwidget.results.path import Path
+from pchwidget.models.base import Model
+from pchwidget.models.catalogue import MODELS
+from pchwidget.results.kaplan_meier import kaplan_meier
+from pchwidget.results.report import Fitted, Report
 from pchwidget.widgets.data_source import Source
-from pchwidget.widgets.spacing_stops import Spacings
 
-Model: TypeAlias = Fit | Regression
+Grid = dict[str, Floats | float]
 _CACHED_FITS = 24
 _OWN_MEANS = (
     "Each group has its own model, drawn at its own means, so the gap between the curves is not "
@@ -41,23 +36,25 @@ class Choice(NamedTuple):
     criterion: str | None
     penalty: float | None
     n_cuts: int | None
-    order: int
-    covariates: tuple[Any, ...]
+    options: tuple[tuple[str, int], ...]
+    covariates: tuple[str, ...]
 
-    def tuning(self) -> dict[str, Any]:
+    @property
+    def model(self) -> Model:
+        """The estimator's entry in the catalogue."""
+        return MODELS[self.estimator]
+
+    def tuning(self) -> dict[str, object]:
         """Return the estimator's arguments other than the grid."""
-        chosen = {"criterion": self.criterion}
-        by_hand = {"penalty": self.penalty}
-        if self.estimator == "adaptive":
-            return chosen if self.criterion else by_hand
-        if self.estimator == "exact":
-            return chosen if self.criterion else {"n_cuts": self.n_cuts}
-        if self.estimator == "ridge":
-            return {"order": self.order} | ({} if self.criterion else by_hand)
-        return {}
+        model, tuning = self.model, dict[str, object](self.options)
+        if self.criterion and model.criteria:
+            tuning["criterion"] = self.criterion
+        elif not self.criterion and model.slider:
+            tuning[model.slider] = getattr(self, model.slider)
+        return tuning
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Group:
     """The rows behind one curve."""
 
@@ -65,45 +62,19 @@ class Group:
     data: Data
     rows: pd.DataFrame | None
 
-    @cached_property
-    def kaplan_meier(self) -> KaplanMeier | None:
-        """The curve without a model, where the data allow one."""
-        return kaplan_meier(self.data) if isinstance(self.data, SurvivalData) else None
-
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """One group's model, with the whole path that the penalty slider runs along."""
+    """One group's result."""
 
     group: Group
-    model: Model
-    reference: Model  # the model that the estimator picks by itself
+    result: Fitted
+    reference: Fitted  # what the estimator picks by itself, with the whole path
 
     @property
-    def path(self) -> Path[Any] | None:
-        """The whole path, if the estimator has one."""
-        return self.reference.path
-
-    @property
-    def hazard(self) -> PiecewiseHazard:
-        """The hazard to draw."""
-        return self.model if isinstance(self.model, Fit) else self.model.baseline_at_mean
-
-    @property
-    def observed(self) -> EventTable:
-        """Events and exposure per bin, adjusted for any covariates."""
-        model = self.model
-        if isinstance(model, Fit):
-            return model._observed
-        table = model._binned
-        return EventTable._of(table.cuts, table.events, model._adjusted_exposure, None, model._span)
-
-    @property
-    def segment_exposure(self) -> Floats:
-        """The time at risk behind each rate of the hazard."""
-        if isinstance(self.model, Fit):
-            return self.model._segments.exposure
-        return self.observed.coarsen(self.model.cuts).exposure
+    def report(self) -> Report:
+        """What can be shown of the result."""
+        return Report(self.result)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,38 +83,19 @@ class Display:
 
     analysis: "Analysis"
     choice: Choice
-    grid_arguments: dict[str, Any]
+    grid_arguments: Grid
     curves: list[Curve]
     warnings: list[str]
 
-    @property
-    def span(self) -> tuple[float, float]:
-        """The times that the figures cover: an outlier must not squeeze all events to one side."""
-        starts, ends = zip(*(curve.model._span for curve in self.curves), strict=True)
-        start, end, data = min(starts), max(ends), self.analysis.spacings.data
-        if isinstance(data, SurvivalData) and len(data._event_times.values) > 1:
-            reach = data._event_times.quantile(0.98) - start
-            end = start + 2 * reach if 0 < 5 * reach < end - start else end
-        return start, end
+    @cached_property
+    def span(self) -> Span:
+        """The times that the figures cover."""
+        starts, ends = zip(*(curve.report.span for curve in self.curves), strict=True)
+        return self.analysis.spacings.focus((min(starts), max(ends)))
 
     def penalty_stops(self) -> Floats:
         """Return the penalties at which the picture changes."""
-        if self.choice.estimator == "ridge":
-            usual = self.curves[0].reference.penalty or 1.0
-            lowest = max(min(usual, 10.0**self.choice.order) / 100, 1e-3)
-            return np.union1d(np.geomspace(lowest, min(usual * 100, 1e30), 40), [usual])
-        paths = [curve.path for curve in self.curves if curve.path is not None]
-        return np.unique(np.concatenate([[], *(path.penalties[path._changes()] for path in paths)]))
-
-
-def _own_warnings(model: Model, group: Group) -> list[str]:
-    """Return the warnings that concern one model's cuts, not the data or the grid."""
-    hazard = model if isinstance(model, Fit) else model.baseline_at_mean
-    with collect_warnings() as warnings:
-        Binned(group.data, model._binned).check_heaps(hazard.cuts, hazard.rates)
-        if isinstance(model, Fit):
-            model._report()
-    return warnings
+        return np.unique(np.concatenate([Report(c.reference).penalty_stops for c in self.curves]))
 
 
 class Analysis:
@@ -160,10 +112,13 @@ class Analysis:
                 group if source.frame is None else find_column(source.columns, group, "group")
             )
             self.groups = [self._group(*item) for item in source.split(group).items()]
-        with collect_warnings() as further:
-            self.has_records = all([each.kaplan_meier for each in self.groups])
+        self.has_records = isinstance(whole, SurvivalData)
+        with collect_warnings() as further:  # of the curve that survival is drawn over
+            for each in self.groups:
+                if isinstance(each.data, SurvivalData) and each.data.entry is not None:
+                    kaplan_meier(each.data)
         self.warnings += [*further, *source.warnings]
-        self._fits: dict[Any, tuple[Model, list[str]]] = {}
+        self._fits: dict[object, tuple[Fitted, list[str]]] = {}
 
     def _group(self, label: str, rows: pd.DataFrame) -> Group:
         try:
@@ -172,52 +127,49 @@ class Analysis:
         except InputError as error:
             raise InputError(f"In the group {label!r}: {error}") from None
 
-    def _fit(self, group: Group, choice: Choice, grid: dict[str, Any]) -> tuple[Model, list[str]]:
+    def _call(self, group: Group, choice: Choice, arguments: dict[str, object]) -> Fitted:
+        if not choice.covariates:
+            return choice.model.fit(group.data, **arguments)
+        if group.rows is None or isinstance(group.data, IntervalData):
+            raise InputError("Covariates need a frame or a file with time and status columns.")
+        if choice.model.with_covariates is None:
+            able = " or ".join(
+                each.title.lower() for each in MODELS.values() if each.with_covariates
+            )
+            raise InputError(f"Covariates work with the {able} only. Choose it, or untick them.")
+        options = self.source.options | arguments
+        return choice.model.with_covariates(group.rows, choice.covariates, **options)
+
+    def _fit(self, group: Group, choice: Choice, grid: Grid) -> tuple[Fitted, list[str]]:
         tuning = choice.tuning()
         key = group.label, choice.estimator, choice.spacing, choice.covariates, *tuning.items()
         found = self._fits.pop(key, None)
         if found is None:
             with collect_warnings() as warnings:
-                if choice.covariates:
-                    options = self.source.options | grid | tuning
-                    found = fit_regression(group.rows, choice.covariates, **options), warnings
-                else:
-                    found = ESTIMATORS[choice.estimator](group.data, **grid, **tuning), warnings
+                found = self._call(group, choice, {**grid, **tuning}), warnings
         self._fits[key] = found
         if len(self._fits) > _CACHED_FITS:
             del self._fits[next(iter(self._fits))]
         return found
 
-    def _curve(self, group: Group, choice: Choice, grid: dict[str, Any]) -> tuple[Curve, list[str]]:
+    def _curve(self, group: Group, choice: Choice, grid: Grid) -> tuple[Curve, list[str]]:
         reference, warnings = self._fit(group, choice._replace(criterion="bic"), grid)
-        path, model = reference.path, reference
+        path, result = reference.path, reference
         if path is not None and choice.criterion is None and choice.penalty in path.penalties:
-            model = path[int(np.searchsorted(path.penalties, choice.penalty or 0))]
-        elif path is not None and choice.criterion in ("ebic", "aic"):
-            model = path.select(choice.criterion)
+            result = path[int(np.searchsorted(path.penalties, choice.penalty or 0))]
+        elif path is not None and choice.criterion not in (None, "bic", "cv"):
+            result = path.select(choice.criterion or "")
         elif choice.criterion != "bic":
-            model, warnings = self._fit(group, choice, grid)
-            return Curve(group, model, reference), warnings
-        if warnings and model is not reference:
-            outdated = set(_own_warnings(reference, group)) - set(_own_warnings(model, group))
+            result, warnings = self._fit(group, choice, grid)
+            return Curve(group, result, reference), warnings
+        if warnings and result is not reference:
+            outdated = set(Report(reference).warnings) - set(Report(result).warnings)
             warnings = [warning for warning in warnings if warning not in outdated]
-        unidentified = model._unidentified_note() if isinstance(model, Fit) else []
-        return Curve(group, model, reference), [*warnings, *unidentified]
+        return Curve(group, result, reference), [*warnings, *Report(result).cautions]
 
     def display(self, choice: Choice) -> Display:
         """Fit every group."""
-        if choice.covariates:
-            if self.source.frame is None or isinstance(self.groups[0].data, IntervalData):
-                raise InputError("Covariates need a frame or a file with time and status columns.")
-            if choice.estimator != "adaptive":
-                raise InputError(
-                    "Covariates work with the adaptive ridge only. Choose it, or untick them."
-                )
-        grid = self.spacings.arguments(choice.spacing)
-        if len(self.groups) > 1 and not grid:  # the groups share the default grid of all rows
-            data = self.spacings.data
-            assert isinstance(data, SurvivalData)
-            grid = {"grid": default_grid(data._event_times, data._start, data._end)}
+        grid = self.spacings.arguments(choice.spacing, shared=len(self.groups) > 1)
         curves, warnings = [], list(self.warnings)
         if choice.covariates and len(self.groups) > 1:
             warnings.append(_OWN_MEANS)

@@ -2,29 +2,28 @@
 
 import base64
 from functools import partial
-from typing import Any
+from itertools import product
 
 import ipywidgets as w
 import pandas as pd
 
 from pchwidget.drawing.panel import PALETTE
 from pchwidget.io.csv_export import csv_text, flat
-from pchwidget.models.proportional.result import Regression
 from pchwidget.results.display import table_html
-from pchwidget.results.fit import Fit
 from pchwidget.widgets.code_export import python_code
 from pchwidget.widgets.elements import button, column, row, show, styled, text
-from pchwidget.widgets.fit_cache import Curve, Display
+from pchwidget.widgets.figures import Figures
+from pchwidget.widgets.fit_cache import Display
 from pchwidget.widgets.state import Session
 
 
 def headline(display: Display) -> str:
     """State the result in a line for each group."""
     if display.analysis.group is None:
-        return text(display.curves[0].model._headline(), "pch-result", "div", "status")
+        return text(display.curves[0].report.headline, "pch-result", "div", "status")
     return "".join(
         f'<div class="pch-group-result"><span style="color:{colour}">■</span> '
-        f"{text(curve.group.label, tag='b')} {text(curve.model._headline())}</div>"
+        f"{text(curve.group.label, tag='b')} {text(curve.report.headline)}</div>"
         for curve, colour in zip(display.curves, PALETTE, strict=False)
     )
 
@@ -39,19 +38,15 @@ def _by_group(display: Display, tables: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def _segments(curve: Curve) -> pd.DataFrame:
-    return curve.model.summary() if isinstance(curve.model, Fit) else curve.hazard._display_table()
-
-
 def segment_table(display: Display) -> pd.DataFrame:
     """Return the segments of all groups."""
-    return _by_group(display, [_segments(curve) for curve in display.curves])
+    return _by_group(display, [curve.report.hazard_table for curve in display.curves])
 
 
 def ratio_table(display: Display) -> pd.DataFrame | None:
     """Return the hazard ratios of all groups, if there are covariates."""
-    models = [curve.model for curve in display.curves if isinstance(curve.model, Regression)]
-    return _by_group(display, [model.summary() for model in models]) if models else None
+    tables = [table for c in display.curves if (table := c.report.effects_table) is not None]
+    return _by_group(display, tables) if tables else None
 
 
 class TablePanel:
@@ -68,7 +63,7 @@ class TablePanel:
             notes = dict.fromkeys(
                 f"{curve.group.label}: {note}" if curve.group.label and "extended" in note else note
                 for curve in display.curves
-                for note in curve.model.notes
+                for note in curve.result.notes
             )
             self._table.value = table_html(segment_table(display), 200)
             self._notes.value = "".join(text(note, "pch-muted", "p") for note in notes)
@@ -86,23 +81,15 @@ def _download_link(label: str, name: str, table: pd.DataFrame) -> str:
 class ExportPanel:
     """Tables as CSV, figures as PNG or SVG, and the script."""
 
-    def __init__(self, session: Session, figures: dict[str, Any]) -> None:
-        self._session = session
+    def __init__(self, session: Session, figures: Figures) -> None:
+        self._session, self._figures = session, figures
         self._links, self._code = w.HTML(), styled(w.HTML(), "code")
-        self._buttons = {
-            (name, kind): button(
-                f"{name.capitalize()} {kind.upper()}",
-                f"save-{name}-{kind}",
-                partial(self._save, name, kind),
-            )
-            for name in figures
-            for kind in ("png", "svg")
-        }
-        self._figures = figures
-        self.box = column(row(self._links, *self._buttons.values()), self._code)
+        self._buttons: dict[tuple[str, str], w.Button] = {}
+        self._row = row(self._links)
+        self.box = column(self._row, self._code)
 
     def _save(self, name: str, kind: str) -> None:
-        getattr(self._figures[name], f"save_{kind}")(f"{name}.{kind}")
+        getattr(self._figures.shown[name], f"save_{kind}")(f"{name}.{kind}")
 
     def update(self) -> None:
         """Offer the fit on display."""
@@ -113,6 +100,11 @@ class ExportPanel:
         if (ratios := ratio_table(display)) is not None:
             links += _download_link("Hazard ratios CSV", "hazard-ratios.csv", ratios)
         self._links.value = links
-        for kind in ("png", "svg"):
-            show(self._buttons["cuts", kind], display.choice.estimator == "average")
+        for name, kind in product(self._figures.shown, ("png", "svg")):
+            if (name, kind) not in self._buttons:
+                label, save = f"{name.capitalize()} {kind.upper()}", partial(self._save, name, kind)
+                self._buttons[name, kind] = button(label, f"save-{name}-{kind}", save)
+        for (name, _), widget in self._buttons.items():
+            show(widget, name in self._figures.shown)
+        self._row.children = [self._links, *self._buttons.values()]
         self._code.value = text(python_code(display, bands=session.settings.show_bands), tag="pre")

@@ -9,10 +9,10 @@ import traitlets as tr
 from pchwidget._checks import positive_number
 from pchwidget._errors import InputError
 from pchwidget.columns.column import folded
-from pchwidget.models.catalogue import ESTIMATORS
+from pchwidget.engine.criteria import CRITERION_NAMES
+from pchwidget.models.catalogue import DEFAULT, MODELS, OPTIONS
 from pchwidget.results.bands import Bands
-from pchwidget.results.path import CRITERION_NAMES
-from pchwidget.widgets.band_worker import BandWorker
+from pchwidget.widgets.band_worker import BandWorker, News
 from pchwidget.widgets.data_source import Source
 from pchwidget.widgets.fit_cache import Analysis, Choice, Display
 
@@ -28,10 +28,11 @@ class Settings(tr.HasTraits):
 
     penalty = tr.CFloat(None, allow_none=True)
     spacing = tr.CFloat(None, allow_none=True)
-    estimator = tr.Enum(list(ESTIMATORS), "adaptive")
+    estimator = tr.Enum(list(MODELS), DEFAULT)
     criterion = tr.Enum(list(CRITERION_NAMES), "bic", allow_none=True)
     n_cuts = tr.CInt(None, allow_none=True, min=0)
     order = tr.Enum([1, 2, 3], 2)
+    options = tr.Dict()
     group = tr.Any(None, allow_none=True)
     covariates = tr.Tuple()
     show_bands = tr.Bool(False)
@@ -41,6 +42,18 @@ class Settings(tr.HasTraits):
     def _above_zero(self, proposal: Any) -> float | None:
         value = proposal["value"]
         return None if value is None else positive_number(value, proposal["trait"].name)
+
+    @tr.validate("options")
+    def _known_options(self, proposal: Any) -> dict[str, int]:
+        offered = {
+            name: list(each.choices)
+            for name, each in OPTIONS.items()
+            if each.choices and not self.has_trait(name)
+        }
+        for name, value in proposal["value"].items():
+            if value not in offered.get(name, ()):
+                raise InputError(f"options cannot have {name!r}: {value!r}. It takes {offered}.")
+        return dict(proposal["value"])
 
 
 SETTINGS = list(Settings.class_own_traits())
@@ -59,14 +72,14 @@ class Session:
         self.lock = threading.RLock()
         self._worker = BandWorker(self.lock, self._take_news)
         self._analysis: Analysis | None = None
-        self._analysed: tuple[Source, Any] | None = None
+        self._analysed: tuple[Source, object] | None = None
         self._settled = self._values()
         settings.observe(self._changed, SETTINGS)
 
-    def _values(self) -> dict[str, Any]:
+    def _values(self) -> dict[str, object]:
         return {name: getattr(self.settings, name) for name in SETTINGS}
 
-    def update(self, **values: Any) -> None:
+    def update(self, **values: object) -> None:
         """Set several traits and fit once. Observers hear of it when the new fit is there."""
         with self.lock, self.settings.hold_trait_notifications():
             for name, value in values.items():
@@ -78,13 +91,29 @@ class Session:
 
     @property
     def _steering(self) -> str:
-        return "n_cuts" if self.settings.estimator == "exact" else "penalty"
+        return MODELS[self.settings.estimator].slider or "penalty"
+
+    @property
+    def options(self) -> dict[str, int]:
+        """The current estimator's options. One that has a trait of its own is read from that."""
+        settings = self.settings
+        return {
+            each.name: getattr(settings, each.name, settings.options.get(each.name, each.default))
+            for each in MODELS[settings.estimator].controls
+        }
+
+    def set_option(self, name: str, value: int) -> None:
+        """Set an option of an estimator, as a user would."""
+        if self.settings.has_trait(name):
+            setattr(self.settings, name, value)
+        else:
+            self.settings.options = self.settings.options | {name: value}
 
     def load(self, source: Source) -> None:
         """Switch to other data or columns, keeping the settings that still make sense."""
         with self.lock:
             old, self.source, settings = self.source, source, self.settings
-            values: dict[str, Any] = {"group": None, "covariates": ()}
+            values: dict[str, object] = {"group": None, "covariates": ()}
             if source.frame is old.frame:
                 usable = set(map(folded, source.possible_covariates))
                 values = {
@@ -93,7 +122,7 @@ class Session:
             if source.frame is not old.frame or not old.has_times_of(source.options):
                 values |= {"spacing": None, "criterion": settings.criterion or "bic"}
             if "left" in source.options and "left" not in old.options:
-                values |= {"estimator": "adaptive", "criterion": "bic"}
+                values |= {"estimator": DEFAULT, "criterion": "bic"}
             self.update(**values)
 
     def fail(self, error: BaseException) -> None:
@@ -102,7 +131,7 @@ class Session:
             self.error = explain(error)
             self.listener()
 
-    def _changed(self, _: Any) -> None:
+    def _changed(self, _: object) -> None:
         """Follow the traits that were set from outside, several at once if they were held."""
         with self.lock:
             values, settings = self._values(), self.settings
@@ -115,7 +144,7 @@ class Session:
                     self.listener()
                 return
             criterion = settings.criterion
-            other_scale = "estimator" in new or ("order" in new and settings.estimator == "ridge")
+            other_scale = new & {"estimator", *self.options, *["options"] * bool(self.options)}
             if "criterion" not in new and self._steering in new:
                 criterion = None
             elif "criterion" not in new and other_scale and criterion in (None, "cv"):
@@ -131,7 +160,7 @@ class Session:
         return self._analysis.display(
             Choice(
                 settings.estimator, spacing, settings.criterion, settings.penalty,
-                settings.n_cuts, settings.order, settings.covariates,
+                settings.n_cuts, tuple(self.options.items()), settings.covariates,
             )
         )  # fmt: skip
 
@@ -144,12 +173,12 @@ class Session:
             return
         self.display, self.error = display, ""
         self._restart_bands()
-        model, settings = display.curves[0].model, self.settings
+        curve, settings = display.curves[0], self.settings
         settings.spacing = display.choice.spacing
-        if display.choice.criterion and display.choice.estimator == "exact":
-            settings.n_cuts = len(model.cuts)
-        elif display.choice.criterion and model.penalty is not None:
-            settings.penalty = model.penalty
+        if display.choice.criterion and self._steering == "n_cuts":
+            settings.n_cuts = len(curve.report.breaks)
+        elif display.choice.criterion and curve.result.penalty is not None:
+            settings.penalty = curve.result.penalty
         self.listener()
 
     def _restart_bands(self) -> None:
@@ -159,7 +188,7 @@ class Session:
             self.progress = 0.0
             self._worker.start(self.display)
 
-    def _take_news(self, news: float | list[Bands] | Exception) -> None:
+    def _take_news(self, news: News) -> None:
         self.progress = news if isinstance(news, float) else None
         if isinstance(news, list):
             self.bands = news

@@ -12,14 +12,14 @@ from scipy.optimize import nnls
 from scipy.special import xlogy
 
 from pchwidget._types import Bools, Floats
-from pchwidget.data.event_table import segment_starts
 from pchwidget.grids.spans import Spans
+from pchwidget.grids.sums import segment_starts
 
 MAX_NEWTON_STEPS = 200
 
 
 @dataclass(frozen=True)
-class Likelihood:
+class Observed:
     """Exact events and certain exposure per bin, and the open intervals with their weights."""
 
     events: Floats
@@ -38,12 +38,12 @@ class Likelihood:
         events = self.events.sum() + self.weights.sum()
         return float(events / (self.exposure.sum() + self.open_exposure.sum() / 2))
 
-    def merged(self, kept: Bools) -> "Likelihood":
+    def merged(self, kept: Bools) -> "Observed":
         """Return the likelihood of rates that are constant between the kept cuts."""
         events, exposure = (
             np.add.reduceat(sums, segment_starts(kept)) for sums in (self.events, self.exposure)
         )
-        return Likelihood(events, exposure, self.spans.merged(kept), self.weights)
+        return Observed(events, exposure, self.spans.merged(kept), self.weights)
 
     def _masses(self, rates: Floats) -> Floats:
         return np.clip(self.spans.integrate(rates), 1e-150, 300)

@@ -1,65 +1,112 @@
 """Proportional hazards, with the baseline's cuts found from the data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from pchwidget._errors import InputError
-from pchwidget._frozen import Frozen
 from pchwidget._types import Bools, Floats
 from pchwidget.data.binning import on_cuts, on_grid
-from pchwidget.data.event_table import EventTable, exposed_cuts
+from pchwidget.data.event_table import EventTable
 from pchwidget.data.subjects import Subjects, check_subjects
-from pchwidget.engine import criteria
-from pchwidget.engine.bootstrap import Refits, Sampler
+from pchwidget.engine.bootstrap import Sampler, one_by_one
+from pchwidget.engine.path import Estimate, Trace, trace
 from pchwidget.engine.resampling import distinct_rows, draw_counts
 from pchwidget.engine.schedule import Schedule, make_schedule
 from pchwidget.grids.spans import Spans
-from pchwidget.models.proportional.likelihood import Problem, Refit, refuse_overflow
+from pchwidget.grids.sums import exposed_cuts, per_bin
+from pchwidget.models.proportional.likelihood import (
+    ProportionalLikelihood,
+    Weighted,
+    refuse_overflow,
+)
 from pchwidget.models.proportional.result import Regression
-from pchwidget.models.steps.table_fits import per_bin
-from pchwidget.results.notes import warn_unless
-from pchwidget.results.path import Path, best_index
+from pchwidget.models.search import Problem, Search, fit_as_given, search
+from pchwidget.results.base import Origin
+from pchwidget.results.hazard import PiecewiseHazard
 
 
-def _problem(subjects: Subjects, table: EventTable) -> Problem:
-    """Locate the rows on the grid, in a unit of time that makes the total exposure 1."""
-    data = subjects.data
-    spans = Spans.between(data.entry, data.time, table.cuts, data._tolerance)
-    scaled = spans.scaled(1 / float(table.exposure.sum()))
-    return Problem(scaled, data.event.astype(np.float64), subjects.covariates, subjects.weights)
+def _runaway(information: Floats, events: Floats) -> Bools | None:
+    """Flag the terms along which the likelihood is flat, if there are any."""
+    values, vectors = np.linalg.eigh(information)
+    flat = values < min(1e-7, 1e-9 * float(events.sum())) + 1e-13 * values.max(initial=0)
+    return np.abs(vectors[:, flat]).max(axis=1) > 0.1 if flat.any() else None
 
 
-@dataclass(frozen=True)
-class RegressionProcedure:
-    """The search for cuts, or without a schedule the fit on fixed ones."""
+class RegressionProblem(Problem[Regression]):
+    """Rows with covariates on a grid, in a unit of time that makes the total exposure 1."""
 
-    schedule: Schedule | None
+    name = "fit_regression"
+    method = fixed_method = "regression"
+    subjects: Subjects
 
-    @property
-    def repeats(self) -> str:
-        """What each resample does."""
-        return "keeps the cuts as given" if self.schedule is None else self.schedule.repeats
+    def __init__(self, subjects: Subjects, table: EventTable) -> None:
+        self._store(subjects=subjects, table=table, n_free=1 + len(subjects.centre))
+        self._store(shift=-float(table.events.sum() * np.log(table.exposure.sum())))
 
-    def _refit(self, problem: Problem, table: EventTable, beta: Floats) -> tuple[Refit, Bools]:
-        if self.schedule is None:
-            kept = np.ones(len(problem.events) - 1, dtype=bool)
-            return problem.refit(kept, problem.at(beta)), kept
-        steps, best = problem.trace(self.schedule, problem.at(beta)), -1
-        if self.schedule.criterion is not None:
-            charges = criteria.charge(self.schedule.criterion, [s[0].sum() for s in steps], table)
-            best = int(best_index(charges - 2 * np.array([s[1].log_likelihood for s in steps])))
-        kept, refit, _ = steps[best]
-        return refit._replace(converged=refit.converged and all(s[2] for s in steps)), kept
+    @cached_property
+    def rows(self) -> Weighted:
+        """The rows, located on the grid."""
+        subjects, data = self.subjects, self.subjects.data
+        spans = Spans.between(data.entry, data.time, self.table.cuts, data._tolerance)
+        scaled = spans.scaled(1 / float(self.table.exposure.sum()))
+        return Weighted(
+            scaled, data.event.astype(np.float64), subjects.covariates, subjects.weights
+        )
 
-    def sampler(self, subjects: Subjects, table: EventTable, beta: Floats) -> Sampler:
+    def _polished(self, kept: Bools, beta: Floats) -> tuple[Estimate, Floats]:
+        """Return the maximum and its information, unless a coefficient has no finite estimate."""
+        estimate = self.rows.refit(kept, self.rows.at(beta), 1e-10)
+        information = self.rows.information(estimate)
+        if (terms := _runaway(information, self.rows.events)) is not None:
+            names = ", ".join(repr(self.subjects.design.names[i]) for i in np.flatnonzero(terms))
+            raise InputError(
+                f"The hazard ratio of {names} has no finite estimate: the term separates the "
+                "events from the other rows, or follows time itself. Leave it out, or merge its "
+                "rare values."
+            )
+        return estimate, information
+
+    def likelihood(self) -> ProportionalLikelihood:
+        """Return the likelihood of the data."""
+        return ProportionalLikelihood(self.rows, np.zeros(self.n_free - 1))
+
+    def trace(self, schedule: Schedule) -> Trace:
+        """Return the path, from the coefficients under a constant baseline."""
+        terms = self.n_free - 1
+        constant, _ = self._polished(np.zeros(len(self.table.cuts), dtype=bool), np.zeros(terms))
+        return trace(ProportionalLikelihood(self.rows, constant.theta[:terms]), schedule)
+
+    def rates(self, estimate: Estimate) -> Floats:
+        """Return the rate of each bin, at the covariates' means."""
+        rates = per_bin(estimate.theta[self.n_free - 1 :], estimate.kept)
+        return rates / float(self.table.exposure.sum())
+
+    def build(self, estimate: Estimate, origin: Origin) -> Regression:
+        """Return the model on the kept cuts."""
+        table, terms, total = self.table, self.n_free - 1, float(self.table.exposure.sum())
+        (kept, theta, value, converged), information = self._polished(
+            estimate.kept, estimate.theta[:terms]
+        )
+        with np.errstate(over="ignore"):
+            rates, exposure = theta[terms:] / total, self.rows.at(theta[:terms]).exposure * total
+        refuse_overflow(rates, exposure)
+        baseline = PiecewiseHazard(table.cuts[kept], rates)
+        baseline._store(_time_axis=(table._span, self.subjects.data._time_label))
+        origin = origin._replace(converged=origin.converged and converged)
+        model = Regression._from(origin, table, value + self.shift)
+        model._store(baseline_at_mean=baseline, cuts=baseline.cuts, _subjects=self.subjects)
+        model._store(bic=float(self.score("bic", model.log_likelihood, kept)))
+        model._store(_beta=theta[:terms], _covariance=np.linalg.inv(information))
+        model._store(_adjusted_exposure=exposure)
+        return model
+
+    def sampler(self, search: Search[Any], result: Regression) -> Sampler:
         """Return a function that gives each resample's coefficients and then its rates per bin."""
-        data, whole = subjects.data, _problem(subjects, table)
+        subjects, data, whole, beta = self.subjects, self.subjects.data, self.rows, result._beta
         event = data.event.astype(np.float64)
         if subjects.subject is None:
             entry = [] if data.entry is None else [data.entry]
@@ -83,132 +130,15 @@ class RegressionProcedure:
             if not (event[used].any() and exposure.any()):
                 return np.concatenate([beta, np.zeros(len(exposure))]), not len(beta)
             usable = exposed_cuts(exposure)
-            problem = Problem(
+            resample = Weighted(
                 spans.merged(usable), event[used], subjects.covariates[:, used], drawn[used]
             )
-            found, kept = self._refit(problem, table, beta)
-            information, _ = problem.information(found.beta, found.rates, kept)
-            rates = per_bin(per_bin(found.rates, kept), usable) / table.exposure.sum()
-            sound = _runaway(information, problem.events) is None
-            return np.concatenate([found.beta, rates]), found.converged and sound
+            found = search.estimate(ProportionalLikelihood(resample, beta))
+            sound = _runaway(resample.information(found), resample.events) is None
+            rates = per_bin(self.rates(found), usable)
+            return np.append(found.theta[: len(beta)], rates), found.converged and sound
 
-        def sample(rng: Generator, count: int) -> Refits:
-            values, converged = zip(
-                *map(refit, draw_counts(rng, weights, count)[:, 0]), strict=True
-            )
-            return Refits(np.array(values), np.array(converged))
-
-        return sample
-
-
-def _runaway(information: Floats, events: Floats) -> Bools | None:
-    """Flag the terms along which the likelihood is flat, if there are any."""
-    values, vectors = np.linalg.eigh(information)
-    flat = values < min(1e-7, 1e-9 * float(events.sum())) + 1e-13 * values.max(initial=0)
-    return np.abs(vectors[:, flat]).max(axis=1) > 0.1 if flat.any() else None
-
-
-def _check_finite(subjects: Subjects, problem: Problem, refit: Refit, kept: Bools) -> Floats:
-    """Return the information on the coefficients, unless they have no finite estimate."""
-    information, _ = problem.information(refit.beta, refit.rates, kept)
-    terms = _runaway(information, problem.events)
-    if terms is not None:
-        names = ", ".join(repr(subjects.design.names[i]) for i in np.flatnonzero(terms))
-        raise InputError(
-            f"The hazard ratio of {names} has no finite estimate: the term separates the events "
-            "from the other rows, or follows time itself. Leave it out, or merge its rare values."
-        )
-    return information
-
-
-def _model(
-    subjects: Subjects,
-    table: EventTable,
-    problem: Problem,
-    kept: Bools,
-    beta: Floats,
-    **fields: Any,
-) -> Regression:
-    point = problem.at(beta)
-    refit = problem.refit(kept, point, 1e-10)
-    information = _check_finite(subjects, problem, refit, kept)
-    total = float(table.exposure.sum())
-    log_likelihood = refit.log_likelihood - float(table.events.sum() * np.log(total))
-    fields["converged"] = fields.get("converged", True) and refit.converged
-    with np.errstate(over="ignore"):
-        rates, exposure = refit.rates / total, problem.at(refit.beta).exposure * total
-    refuse_overflow(rates, exposure)
-    return Regression._of(
-        subjects,
-        table,
-        kept,
-        refit.beta,
-        np.linalg.inv(information).astype(np.float64),
-        rates,
-        log_likelihood=log_likelihood,
-        bic=criteria.bic(log_likelihood, int(kept.sum()), table, len(beta)),
-        _adjusted_exposure=exposure,
-        **fields,
-    )
-
-
-class RegressionSource(Frozen):
-    """Scores and builds the models along a path."""
-
-    subjects: Subjects
-    table: EventTable
-    schedule: Schedule
-    refits: list[Refit]
-
-    @cached_property
-    def problem(self) -> Problem:
-        """The rows, located on the grid."""
-        return _problem(self.subjects, self.table)
-
-    @property
-    def grid(self) -> Floats:
-        """The candidate cuts."""
-        return self.table.cuts
-
-    def scores(self, path: Path[Any], criterion: str) -> Floats:
-        """Return a criterion, with the coefficients counted, at each penalty."""
-        criteria.refuse_cv(criterion, "fit_regression")
-        charges = criteria.charge(criterion, path.n_cuts, self.table, len(self.subjects.centre))
-        return charges - 2 * path.log_likelihoods
-
-    def rates(self, path: Path[Any], index: int) -> Floats:
-        """Return the rate of each segment, at the covariates' means."""
-        rates: Floats = self.refits[index].rates / self.table.exposure.sum()
-        return rates
-
-    def model(self, path: Path[Any], index: int, criterion: str | None) -> Regression:
-        """Return the model at one penalty."""
-        procedure = RegressionProcedure(self.schedule.chosen_by(criterion, index))
-        return _model(
-            self.subjects, self.table, self.problem, path._kept[index], self.refits[index].beta,
-            _procedure=procedure, **path._fields(index, criterion),
-        )  # fmt: skip
-
-
-def _path(
-    subjects: Subjects, table: EventTable, schedule: Schedule, criterion: str
-) -> Path[Regression]:
-    source = RegressionSource()
-    source._store(subjects=subjects, table=table, schedule=schedule)
-    problem, no_cuts = source.problem, np.zeros(len(table.cuts), dtype=bool)
-    constant = problem.refit(no_cuts, problem.start, 1e-10)
-    _check_finite(subjects, problem, constant, no_cuts)
-    steps = problem.trace(schedule, problem.at(constant.beta))
-    source._store(refits=[refit for _, refit, _ in steps])
-    shift = table.events.sum() * np.log(table.exposure.sum())
-    return Path._of(
-        source,
-        criterion,
-        schedule.penalties[: len(steps)],
-        np.array([kept for kept, _, _ in steps]),
-        np.array([refit.log_likelihood for refit in source.refits]) - shift,
-        np.array([converged and refit.converged for _, refit, converged in steps]),
-    )
+        return one_by_one(lambda rng, count: draw_counts(rng, weights, count)[:, 0], refit)
 
 
 def fit_regression(
@@ -258,21 +188,11 @@ def fit_regression(
     subjects = check_subjects(frame, formula, id, columns | options)
     data = subjects.data
     schedule = make_schedule(data.n_events, criterion, penalty, penalties)
-    criteria.refuse_cv(criterion.lower(), "fit_regression")
     binned = on_grid(data, grid, spacing) if cuts is None else on_cuts(data, cuts)
-    rows = binned.table
-    table = EventTable._of(
-        rows.cuts, rows.events, rows.exposure, subjects.n, (rows._start, rows._end)
-    )
-    model: Regression
-    if cuts is None:
-        criteria.check_size(table)
-        model = schedule.choose(_path(subjects, table, schedule, criterion.lower()))
-        if penalty is None:
-            binned.check_heaps(model.cuts, model.baseline_at_mean.rates)
-    else:
-        kept, beta = np.ones(len(table.cuts), dtype=bool), np.zeros(len(subjects.centre))
-        fixed = RegressionProcedure(None)
-        model = _model(subjects, table, _problem(subjects, table), kept, beta, _procedure=fixed)
-    warn_unless(model.converged)
+    table = EventTable._of(*binned.table._sums._replace(n=subjects.n))
+    if cuts is not None:
+        return fit_as_given(RegressionProblem(subjects, table))
+    model = search(RegressionProblem(subjects, table), schedule, criterion)
+    if penalty is None:
+        binned.check_heaps(model.cuts, model.baseline_at_mean.rates)
     return model

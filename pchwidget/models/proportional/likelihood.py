@@ -12,11 +12,11 @@ from scipy.special import xlogy
 from pchwidget._errors import InputError
 from pchwidget._ext import banded
 from pchwidget._types import Bools, Floats
-from pchwidget.data.event_table import segment_starts
-from pchwidget.engine.reweighting import DELTA_SQUARED, Stepper, plain_ridge, walk
+from pchwidget.engine.path import Estimate
 from pchwidget.engine.schedule import Schedule
+from pchwidget.engine.settling import DELTA_SQUARED, Stepper, plain_ridge
 from pchwidget.grids.spans import Spans
-from pchwidget.models.steps.table_fits import per_bin
+from pchwidget.grids.sums import per_bin, segment_starts
 
 MAX_STEPS = 200
 _LONGEST_STEP = 5.0  # in any row's log hazard ratio
@@ -56,15 +56,6 @@ class Curvature(NamedTuple):
         return self.within + border @ (self.means - follow).T, follow
 
 
-class Refit(NamedTuple):
-    """The maximum on one segmentation."""
-
-    beta: Floats
-    rates: Floats
-    log_likelihood: float
-    converged: bool
-
-
 @dataclass
 class Point:
     """Coefficients, with the sums that depend on them alone."""
@@ -74,7 +65,7 @@ class Point:
     exposure: Floats
 
 
-class Problem:
+class Weighted:
     """One weighting of the rows. `covariates` has a row per term, centred and scaled."""
 
     def __init__(self, spans: Spans, event: Floats, covariates: Floats, weights: Floats) -> None:
@@ -116,7 +107,7 @@ class Problem:
         rates = events / np.add.reduceat(point.exposure, starts)
         return rates, float(self.observed @ point.beta + (xlogy(events, rates) - events).sum())
 
-    def refit(self, kept: Bools, point: Point, tolerance: float = 1e-6) -> Refit:
+    def refit(self, kept: Bools, point: Point, tolerance: float = 1e-6) -> Estimate:
         """Maximise over the coefficients and the rates between the kept cuts."""
         rates, value = self._profile(point, kept)
         for count in range(MAX_STEPS):
@@ -124,7 +115,7 @@ class Problem:
             gradient, curvature = self.derivatives(point, by_bin, fresh=count > 3)
             step = self._step(curvature.profile(by_bin * point.exposure, kept), gradient)
             if np.abs(step).max(initial=0) < tolerance:
-                return Refit(point.beta, rates, value, True)
+                return Estimate(kept, np.append(point.beta, rates), value, True)
             for _ in range(30):
                 trial = self.at(point.beta + step)
                 rates, reached = self._profile(trial, kept)
@@ -132,52 +123,62 @@ class Problem:
                     break
                 step /= 2
             point, value = trial, reached
-        return Refit(point.beta, rates, value, False)
+        return Estimate(kept, np.append(point.beta, rates), value, False)
 
-    def information(self, beta: Floats, rates: Floats, kept: Bools) -> tuple[Floats, Curvature]:
+    def information(self, estimate: Estimate) -> Floats:
         """Return the exact information on the coefficients, with the rates left free."""
-        point, by_bin = self.at(beta), per_bin(rates, kept)
+        beta, rates = np.split(estimate.theta, [len(self.covariates)])
+        point, by_bin = self.at(beta), per_bin(rates, estimate.kept)
         _, curvature = self.derivatives(point, by_bin, fresh=True)
-        return curvature.profile(by_bin * point.exposure, kept), curvature
+        return curvature.profile(by_bin * point.exposure, estimate.kept)
 
-    def trace(self, schedule: Schedule, start: Point) -> list[tuple[Bools, Refit, bool]]:
-        """Run the adaptive ridge on the baseline, with the coefficients following it."""
-        bins, point = len(self.events), start
-        stepper, level = Stepper(schedule, bins), np.zeros(bins)
 
-        def follow(slack: Floats, count: int) -> bool:
-            """Take the joint Newton step, unless it is too short to matter."""
-            nonlocal point, level
-            with np.errstate(all="ignore"):  # _step refuses what is not finite
-                rates = np.exp(level)
-                gradient, curvature = self.derivatives(point, rates, fresh=count > 3)
-                information, response = curvature.bordered(rates * point.exposure, slack)
-            step = self._step(information, gradient)
-            if np.abs(step).max(initial=0) < 1e-5:
-                return False
-            # Fused bins must move as one, or rounding would part them again.
-            shift = step @ response
-            fused = np.diff(level) == 0
-            point = self.at(point.beta + step)
-            level = level - per_bin(shift[segment_starts(~fused)], ~fused)
-            return True
+class ProportionalLikelihood:
+    """The engine's view: the adaptive ridge on the baseline, with the coefficients following it.
 
-        def settle(penalty: float) -> tuple[Bools, bool]:
-            nonlocal level
-            if penalty == schedule.penalties[0]:
-                for count in range(MAX_STEPS):
-                    level = plain_ridge(self.events, point.exposure, np.full(bins - 1, penalty))
-                    if not follow(np.full(bins - 1, 1 / penalty), count):
-                        break
-            for count in range(MAX_STEPS):
-                level = stepper(self.events, point.exposure, penalty, level)
-                if not follow((np.diff(level) ** 2 + DELTA_SQUARED) / penalty, count):
-                    return stepper.kept, stepper.converged
-            return stepper.kept, False
+    Its `theta` holds the coefficients, and then the rate of each segment.
+    """
 
-        searching = bins > 1 and self.events.any()
-        return list(
-            walk(
-                schedule, bins, settle if searching else None, lambda kept: self.refit(kept, point)
-            )
-        )
+    def __init__(self, rows: Weighted, beta: Floats) -> None:
+        self.rows, self.point = rows, rows.at(beta)
+        self.n_candidates, self.level = len(rows.events) - 1, np.zeros(len(rows.events))
+
+    def _follow(self, slack: Floats, count: int) -> bool:
+        """Take the joint Newton step, unless it is too short to matter."""
+        rows, point = self.rows, self.point
+        with np.errstate(all="ignore"):  # _step refuses what is not finite
+            rates = np.exp(self.level)
+            gradient, curvature = rows.derivatives(point, rates, fresh=count > 3)
+            information, response = curvature.bordered(rates * point.exposure, slack)
+        step = rows._step(information, gradient)
+        if np.abs(step).max(initial=0) < 1e-5:
+            return False
+        # Fused bins must move as one, or rounding would part them again.
+        apart = np.diff(self.level) != 0
+        self.point = rows.at(point.beta + step)
+        self.level = self.level - per_bin((step @ response)[segment_starts(apart)], apart)
+        return True
+
+    def start(self, schedule: Schedule) -> bool:
+        """Solve the plain ridge at the first penalty."""
+        if not (self.n_candidates and self.rows.events.any()):
+            return False
+        self.stepper = Stepper(schedule, len(self.level))
+        even = np.full(self.n_candidates, schedule.penalties[0])
+        for count in range(MAX_STEPS):
+            self.level = plain_ridge(self.rows.events, self.point.exposure, even)
+            if not self._follow(1 / even, count):
+                break
+        return True
+
+    def settle(self, penalty: float) -> tuple[Bools, bool]:
+        """Alternate the compiled reweighting with Newton steps."""
+        for count in range(MAX_STEPS):
+            self.level = self.stepper(self.rows.events, self.point.exposure, penalty, self.level)
+            if not self._follow((np.diff(self.level) ** 2 + DELTA_SQUARED) / penalty, count):
+                return self.stepper.kept, self.stepper.converged
+        return self.stepper.kept, False
+
+    def refit(self, kept: Bools) -> Estimate:
+        """Maximise between the kept cuts."""
+        return self.rows.refit(kept, self.point)

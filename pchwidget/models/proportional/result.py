@@ -1,7 +1,6 @@
 """A fitted proportional hazards model, and its bootstrap."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,26 +10,32 @@ from scipy.special import ndtr, ndtri
 
 from pchwidget._checks import tail_share
 from pchwidget._errors import InputError
-from pchwidget._frozen import Frozen
-from pchwidget._types import Bools, Floats
+from pchwidget._types import Floats
 from pchwidget._wording import counted
 from pchwidget.columns.column import as_pandas
-from pchwidget.curves import steps as curves
+from pchwidget.curves.base import as_shares, as_times, hazard_at_share
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.subjects import Subjects
-from pchwidget.engine.bootstrap import Progress, run_resamples
-from pchwidget.results.bands import Bands, band_frame, median_and_limits
-from pchwidget.results.display import Displayed, noted
+from pchwidget.data.survival_data import SurvivalData
+from pchwidget.drawing import static
+from pchwidget.drawing.panel import Mark, Panel
+from pchwidget.results.bands import (
+    About,
+    Bands,
+    Resampled,
+    band_frame,
+    median_and_limits,
+    with_limits,
+)
+from pchwidget.results.base import Result
+from pchwidget.results.display import noted
 from pchwidget.results.hazard import PiecewiseHazard
 from pchwidget.results.notes import (
-    GIVEN_CUTS_NOTE,
-    NOT_CONVERGED,
-    bic_note,
-    data_notes,
     describe_choice,
     describe_cuts,
 )
 from pchwidget.results.path import Path
+from pchwidget.results.pictures import Subject, View
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,7 +55,7 @@ def _ratios(log_ratios: Floats) -> Floats:
     return np.exp(np.clip(log_ratios, -700, 700))
 
 
-class Regression(Frozen, Displayed):
+class Regression(Result["RegressionBands"]):
     """Proportional hazards on a piecewise constant baseline, from `fit_regression`.
 
     Predictions are frames, with a row for each new row and a column for each time or share.
@@ -70,44 +75,33 @@ class Regression(Frozen, Displayed):
     __module__ = "pchwidget"
     baseline_at_mean: PiecewiseHazard
     cuts: Floats
-    grid: Floats
-    log_likelihood: float
+    method = "regression"
     bic: float
-    converged: bool
-    criterion: str | None = None
-    penalty: float | None = None
-    path: "Path[Regression] | None" = None
+    path: "Path[Regression] | None"
     _subjects: Subjects
-    _binned: EventTable
     _beta: Floats  # of the centred and scaled terms
     _covariance: Floats
     _adjusted_exposure: Floats
-    _procedure: Any
-
-    @classmethod
-    def _of(
-        cls,
-        subjects: Subjects,
-        table: EventTable,
-        kept: Bools,
-        beta: Floats,
-        covariance: Floats,
-        rates: Floats,
-        **fields: Any,
-    ) -> "Regression":
-        model, baseline = cls(), PiecewiseHazard(table.cuts[kept], rates)
-        baseline._store(_time_axis=((table._start, table._end), subjects.data._time_label))
-        model._store(baseline_at_mean=baseline, cuts=baseline.cuts, grid=table.cuts, **fields)
-        model._store(_subjects=subjects, _binned=table, _beta=beta, _covariance=covariance)
-        return model
+    _band_size = 200
 
     @property
     def _terms(self) -> "pd.Index[str]":
         return pd.Index(self._subjects.design.names, name="term", dtype=object)
 
     @property
-    def _span(self) -> tuple[float, float]:
-        return self._binned._start, self._binned._end
+    def _data(self) -> SurvivalData:
+        return self._subjects.data
+
+    @property
+    def _subject(self) -> Subject:
+        base = self.baseline_at_mean
+        table = EventTable._of(*self._binned._sums._replace(exposure=self._adjusted_exposure))
+        exposure = table.coarsen(self.cuts).exposure
+        return Subject(base, base.rates, exposure, table, self._data, self._span)
+
+    @property
+    def _breaks(self) -> Floats:
+        return self.cuts
 
     @property
     def baseline(self) -> PiecewiseHazard:
@@ -124,15 +118,6 @@ class Regression(Frozen, Displayed):
         baseline = PiecewiseHazard(self.cuts, rates)
         baseline._store(_time_axis=self.baseline_at_mean._time_axis)
         return baseline
-
-    @cached_property
-    def notes(self) -> tuple[str, ...]:
-        """What a reader of the summary should know."""
-        notes = [] if self.path is None else [GIVEN_CUTS_NOTE]
-        if self.path is not None and self.criterion == "bic" and len(self.cuts):
-            notes.append(bic_note(self.path._best_cuts("ebic")))
-        notes += data_notes(self._subjects.data, self._binned._start)
-        return (*notes, *[NOT_CONVERGED] * (not self.converged))
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -179,64 +164,35 @@ class Regression(Frozen, Displayed):
     def predict_hazard(self, frame: Any, t: ArrayLike) -> pd.DataFrame:
         """Return the hazard of each row of `frame` at the times `t`."""
         base = self.baseline_at_mean
-        return self._predict(
-            frame, curves.as_times(t), "t", lambda ratio, t: ratio * base.hazard(t)
-        )
+        return self._predict(frame, as_times(t), "t", lambda ratio, t: ratio * base.hazard(t))
 
     def predict_survival(self, frame: Any, t: ArrayLike) -> pd.DataFrame:
         """Return the survival of each row of `frame` at the times `t`."""
         total = self.baseline_at_mean.cumulative_hazard
-        return self._predict(
-            frame, curves.as_times(t), "t", lambda ratio, t: np.exp(-ratio * total(t))
-        )
+        return self._predict(frame, as_times(t), "t", lambda ratio, t: np.exp(-ratio * total(t)))
 
     def predict_quantile(self, frame: Any, p: ArrayLike) -> pd.DataFrame:
         """Return, for each row of `frame`, the time by which the shares `p` have had the event."""
 
         def times(ratio: Floats, shares: Floats) -> Floats:
-            targets = curves.hazard_at_share(shares) / ratio
-            rates = self.baseline_at_mean.rates[None]
-            return curves.time_to_reach(self.cuts, rates, targets.ravel()).reshape(targets.shape)
+            targets = hazard_at_share(shares) / ratio
+            curves = self.baseline_at_mean._curves
+            return curves.time_to_reach(targets.ravel()).reshape(targets.shape)
 
-        return self._predict(frame, curves.as_shares(p), "p", times)
+        return self._predict(frame, as_shares(p), "p", times)
 
-    def bootstrap(
-        self,
-        n_resamples: int = 1000,
-        *,
-        seed: int | None = 0,
-        n_jobs: int | None = None,
-        progress: Progress = True,
-    ) -> "RegressionBands":
-        """Repeat the fit, the choice of cuts included, for resamples of the subjects.
+    @property
+    def _values_per_resample(self) -> int:
+        return len(self._beta) + len(self.grid) + 1
 
-        Parameters
-        ----------
-        n_resamples, seed, n_jobs, progress
-            As in `Fit.bootstrap`.
+    @property
+    def _threads(self) -> int | None:
+        # Small fits spend their time in Python, where threads only get in each other's way.
+        return 1 if len(self._data) < 20_000 else None
 
-        Returns
-        -------
-        RegressionBands
-        """
-        terms = len(self._beta)
-        values, converged = run_resamples(
-            lambda: self._procedure.sampler(self._subjects, self._binned, self._beta),
-            terms + len(self.grid) + 1,
-            1,
-            n_resamples,
-            seed,
-            # Small fits spend their time in Python, where threads only get in each other's way.
-            1 if n_jobs is None and len(self._subjects.data) < 20_000 else n_jobs,
-            progress,
-        )
-        notes, failures = [f"Each resample {self._procedure.repeats}."], int((~converged).sum())
-        label = self._subjects.data._time_label
-        baseline = Bands._of(
-            self.grid, values[:, terms:], "resample", notes, self._span, label, failures
-        )
-        bands = RegressionBands()
-        bands._store(baseline_at_mean=baseline, _betas=values[:, :terms], _model=self)
+    def _bands(self, values: Floats, about: About) -> "RegressionBands":
+        bands, (betas, rates) = RegressionBands(), np.split(values, [len(self._beta)], axis=1)
+        bands._store(baseline_at_mean=Bands._of(self.grid, rates, about), _betas=betas, _model=self)
         return bands
 
     def plot(self, *, ax: "Axes | None" = None, level: float = 0.95) -> "Axes":
@@ -251,9 +207,29 @@ class Regression(Frozen, Displayed):
         -------
         matplotlib.axes.Axes
         """
-        from pchwidget.drawing import static
+        return static.draw(self._panel("effects", View(level=level)), ax)
 
-        return static.forest(self.summary(level), ax, level)
+    def _panel(self, kind: str, view: View) -> Panel:
+        if kind != "effects":
+            # Kaplan–Meier is not adjusted, so it is no check of the curve at the means.
+            panel = super()._panel(kind, view._replace(observed=kind == "hazard"))
+            return panel._replace(name=f"{panel.name} at the covariates' means", over="")
+        if not len(self._beta):
+            raise InputError("The model has no covariates. Draw model.baseline.plot() instead.")
+        ratios = self.summary(view.level)[["hazard_ratio", "lower", "upper"]].to_numpy().T
+        rows = np.arange(len(self._beta), dtype=np.float64)
+        marks = [
+            Mark("marker", np.ones(2), rows),
+            Mark("intervals", ratios.clip(1e-30, 1e30), rows),
+        ]
+        label, top_down = f"Hazard ratio ({view.level * 100:g}% interval)", (len(rows) - 0.5, -0.5)
+        return Panel("", marks, label, None, top_down, log_x=True, rows=list(self._terms))
+
+    def _tables(self, bands: Resampled | None, level: float) -> dict[str, pd.DataFrame]:
+        summary = self.summary(level)
+        if isinstance(bands, RegressionBands):
+            summary = with_limits(summary, bands.hazard_ratios(level))
+        return {"coefficients": summary, "baseline_at_mean": self.baseline_at_mean._display_table()}
 
     def _headline(self) -> str:
         choice = describe_choice(self.criterion, self.penalty)
@@ -265,7 +241,7 @@ class Regression(Frozen, Displayed):
         return self.summary()
 
 
-class RegressionBands(Frozen, Displayed):
+class RegressionBands(Resampled):
     """The resamples of a `Regression`. Tables have the columns median, lower and upper.
 
     Attributes
@@ -277,6 +253,10 @@ class RegressionBands(Frozen, Displayed):
     baseline_at_mean: Bands
     _betas: Floats
     _model: Regression
+
+    @property
+    def _drawn(self) -> Bands:
+        return self.baseline_at_mean
 
     def coefficients(self, level: float = 0.95) -> pd.DataFrame:
         """Return the percentile interval of each coefficient."""

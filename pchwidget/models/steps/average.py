@@ -4,19 +4,33 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from pchwidget._checks import MAX_BINS_QUADRATIC, positive_number
+from pchwidget._checks import (
+    MAX_BINS_QUADRATIC,
+    MAX_RESAMPLED_RATES,
+    MAX_RESAMPLES,
+    positive_number,
+    seed_sequence,
+    whole_number,
+)
 from pchwidget._errors import InputError
 from pchwidget._ext.averaging import Posterior
 from pchwidget._types import Floats
+from pchwidget._wording import number
 from pchwidget.data.binning import check_kind, on_grid
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.survival_data import SurvivalData
-from pchwidget.models.interval.result import AverageFit
+from pchwidget.drawing.panel import Mark, Panel
+from pchwidget.engine.bootstrap import Progress
+from pchwidget.models.base import Model
 from pchwidget.models.steps.table_fits import TableProcedure
-from pchwidget.results.fit import poisson_log_likelihood
+from pchwidget.results.bands import About, Bands, median_and_limits
+from pchwidget.results.base import Origin
+from pchwidget.results.fit import Fit
+from pchwidget.results.pictures import View
 
 
 @dataclass(frozen=True)
@@ -65,6 +79,82 @@ class Averaging(TableProcedure):
         return np.repeat(rates * pooled, np.diff(starts)).reshape(shape)
 
 
+class AverageFit(Fit):
+    """The posterior mean hazard over all segmentations, from `fit_average`.
+
+    Attributes
+    ----------
+    cut_probability : numpy.ndarray
+        The posterior probability of a cut at each point of `grid`.
+    """
+
+    __module__ = "pchwidget"
+    cut_probability: Floats
+    _procedure: Averaging
+    _panel_names = ("hazard", "cuts", "survival")
+    _band_method = "posterior"
+
+    def posterior(self, n_draws: int = 1000, *, seed: int | None = 0) -> Bands:
+        """Draw hazards exactly from the posterior, for credible bands.
+
+        Parameters
+        ----------
+        n_draws : int
+        seed : int or None
+
+        Returns
+        -------
+        Bands
+        """
+        most = min(MAX_RESAMPLES, MAX_RESAMPLED_RATES // (4 * len(self.rates)))
+        rates = self._procedure.draw(
+            self._binned,
+            np.random.default_rng(seed_sequence(seed)),
+            whole_number(n_draws, "n_draws", 1, most),
+        )
+        notes = ["These are credible bands: the draws range over all segmentations."]
+        return self._bands(rates, About("posterior draw", notes, self._span, self.data._time_label))
+
+    def _page_bands(self, progress: Progress) -> Bands:
+        return self.posterior(self._band_size)
+
+    def _panel(self, kind: str, view: View) -> Panel:
+        if kind != "cuts":
+            return super()._panel(kind, view)
+        heights = np.outer(self.cut_probability, [0, 1, np.nan]).ravel()
+        spikes, top = (
+            Mark("estimate", np.repeat(self.grid, 3), heights),
+            self.cut_probability.max(initial=0.05),
+        )
+        return Panel(
+            "Probability of a cut",
+            [spikes],
+            self.data._time_label,
+            self._span,
+            (0, top),
+            "Probability",
+        )
+
+    def _limits(self, level: float) -> tuple[Floats, Floats]:
+        if not self.rates.any():
+            return super()._limits(level)
+        _, lower, upper = median_and_limits(self.posterior().rates, level)
+        return lower, upper
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the bins as `Fit.summary` does, with the cut_probability at each one's end."""
+        table = super().summary(level)
+        table["cut_probability"] = np.append(self.cut_probability, 0.0)
+        return table
+
+    def _method_notes(self) -> list[str]:
+        return ["The intervals are credible intervals, from 1000 posterior draws."]
+
+    def _finding(self) -> str:
+        expected = number(self.cut_probability.sum(), 2)
+        return f"average over all segmentations, with {expected} cuts expected"
+
+
 def _prior_value(value: float, name: str) -> float:
     if not 1e-6 <= positive_number(value, name) <= 1e6:
         raise InputError(f"{name} must lie between 1e-6 and 1e6, not {value!r}.")
@@ -110,13 +200,9 @@ def fit_average(
     rates, probability = procedure.average(table)
     likely = probability > 0.5
     binned.check_heaps(table.cuts[likely], rates[np.append(likely, True)])
-    return AverageFit._of(
-        table,
-        rates,
-        data=data,
-        method="average",
-        cut_probability=probability,
-        log_likelihood=poisson_log_likelihood(table, rates),
-        _binned=table,
-        _procedure=procedure,
-    )
+    result = AverageFit._of(Origin("average", procedure), data, table, table, rates)
+    result._store(cut_probability=probability)
+    return result
+
+
+MODEL = Model("average", "Average over cuts", fit_average)

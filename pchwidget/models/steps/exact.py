@@ -17,9 +17,11 @@ from pchwidget.data.binning import check_kind, on_grid
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.engine import criteria
+from pchwidget.models.base import Model, Option
 from pchwidget.models.steps.table_fits import TableProcedure, rates_per_bin, segment_fit
+from pchwidget.results.base import Origin
 from pchwidget.results.fit import Fit
-from pchwidget.results.path import CRITERION_NAMES
+from pchwidget.results.report import Fitted
 
 _MAX_CUTS_TIMES_BINS = 10_000_000
 
@@ -54,7 +56,7 @@ def _best_by_extended_bic(table: EventTable, min_events: float) -> Bools:
     constant price: a corner of the lower convex hull of cost against cuts. Between two known
     corners the hull lies above both their tangents, which rules most stretches out unseen.
     """
-    charges = criteria.charge("ebic", np.arange(len(table.events)), table)
+    charges = criteria.charges("ebic", table)
     slopes = np.diff(charges)
     few, many = (_at_price(table, float(slope), min_events) for slope in (slopes[0], slopes[-1]))
 
@@ -91,7 +93,8 @@ class BestSegmentation(TableProcedure):
     def repeats(self) -> str:
         """What each resample does."""
         if self.n_cuts is None:
-            return f"repeats the search for the best cuts by {CRITERION_NAMES[self.criterion]}"
+            name = criteria.CRITERION_NAMES[self.criterion]
+            return f"repeats the search for the best cuts by {name}"
         return f"places its own {counted(self.n_cuts, 'cut')}, or as many as it can"
 
     def search(self, table: EventTable) -> Bools | None:
@@ -107,7 +110,7 @@ class BestSegmentation(TableProcedure):
             return np.zeros(len(table.cuts), dtype=bool)
         if self.criterion == "ebic":
             return _best_by_extended_bic(table, least)
-        price = float(np.diff(criteria.charge(self.criterion, [0, 1], table))[0])
+        price = float(np.diff(criteria.charges(self.criterion, table))[0])
         return _at_price(table, price, least).kept
 
     def refit(self, table: EventTable) -> tuple[Floats, bool]:
@@ -118,9 +121,9 @@ class BestSegmentation(TableProcedure):
             kept = replace(self, n_cuts=n_cuts).search(table)
         return rates_per_bin(table, np.zeros(len(table.cuts), bool) if kept is None else kept), True
 
-    def extended_bic_cuts(self, fit: Fit) -> Floats:
+    def stricter_cuts(self, result: Fitted) -> Floats:
         """Return the cuts that the extended BIC keeps."""
-        return fit.grid[_best_by_extended_bic(fit._binned, self.min_events * (1 - 1e-12))]
+        return result.grid[_best_by_extended_bic(result._binned, self.min_events * (1 - 1e-12))]
 
 
 def fit_exact(
@@ -180,8 +183,13 @@ def fit_exact(
             "Lower min_events or n_cuts."
         )
     chosen_by = procedure.criterion if n_cuts is None else None
-    result = segment_fit(
-        data, table, kept, method="exact", criterion=chosen_by, _procedure=procedure
-    )
+    result = segment_fit(Origin("exact", procedure, chosen_by), data, table, kept)
     binned.check_heaps(result.cuts, result.rates)
     return result
+
+
+_OPTIONS = (
+    Option("n_cuts", int, "exact: this many cuts"),
+    Option("min_events", float, "exact: least events per segment"),
+)
+MODEL = Model("exact", "Exact cuts", fit_exact, criteria.INFORMATION_CRITERIA, _OPTIONS, "n_cuts")

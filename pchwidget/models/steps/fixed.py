@@ -9,8 +9,10 @@ from pchwidget._types import Floats
 from pchwidget.data.binning import Data, check_kind, on_cuts
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
-from pchwidget.models.interval.fit import fit_interval_cuts
+from pchwidget.models.interval.fit import IntervalProblem
+from pchwidget.models.search import fit_as_given
 from pchwidget.models.steps.table_fits import TableProcedure, segment_fit
+from pchwidget.results.base import Origin
 from pchwidget.results.fit import Fit
 
 
@@ -47,6 +49,6 @@ def fit_fixed(data: Data, cuts: ArrayLike) -> Fit:
     check_kind(data, "fit_fixed", intervals=True)
     table = on_cuts(data, cuts).table
     if isinstance(data, IntervalData):
-        return fit_interval_cuts(data, table)
+        return fit_as_given(IntervalProblem(data, table))
     kept = np.ones(len(table.cuts), dtype=bool)
-    return segment_fit(data, table, kept, method="fixed", _procedure=FixedCuts())
+    return segment_fit(Origin("fixed", FixedCuts()), data, table, kept)

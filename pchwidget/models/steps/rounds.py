@@ -3,7 +3,7 @@
 import numpy as np
 
 from pchwidget.data.event_table import EventTable
-from pchwidget.engine.reweighting import DELTA_SQUARED, plain_ridge
+from pchwidget.engine.settling import DELTA_SQUARED, plain_ridge
 from pchwidget.results.hazard import PiecewiseHazard
 
 

@@ -4,19 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
-from pchwidget._checks import penalty_list, positive_number, whole_number
+from pchwidget._checks import penalty_list, positive_number, tail_share, whole_number
 from pchwidget._ext.smoothing import Smoother
 from pchwidget._types import Floats
+from pchwidget._wording import counted
 from pchwidget.data.binning import check_kind, on_grid
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.survival_data import SurvivalData
-from pchwidget.models.interval.result import RidgeFit
+from pchwidget.engine import settling
+from pchwidget.models.base import Model, Option
 from pchwidget.models.steps.table_fits import TableProcedure
-from pchwidget.results.fit import Fit, poisson_log_likelihood
+from pchwidget.results.base import Origin
+from pchwidget.results.fit import Fit
 from pchwidget.results.notes import warn_unless
-
-MAX_STEPS = 500
 
 
 def difference_rows(cuts: Floats, start: float, order: int) -> Floats:
@@ -64,7 +66,7 @@ class Ridge(TableProcedure):
         events, bins = float(table.events.sum()), len(table.events)
         pooled = events / float(table.exposure.sum())
         rows = difference_rows(table.cuts, table._start, self.order)
-        smoother = Smoother(table.events, table.exposure * pooled, rows, MAX_STEPS)
+        smoother = Smoother(table.events, table.exposure * pooled, rows, settling.MAX_RIDGE_STEPS)
         if self.penalty is None:
             # At the top, even the slowest wave over the grid is held flat against all events.
             highest = max(events, 1) * bins ** (2 * self.order - 1) * 10
@@ -81,6 +83,34 @@ class Ridge(TableProcedure):
         """Return the rates of a resample."""
         smoother, rates, _ = self.solve(table)
         return rates, smoother.converged
+
+
+class RidgeFit(Fit):
+    """A smooth hazard, with a rate for each bin."""
+
+    _log_variances: Floats
+    _procedure: Ridge
+
+    def _limits(self, level: float) -> tuple[Floats, Floats]:
+        if not self.rates.any():
+            return super()._limits(level)
+        reach = -ndtri(tail_share(level)) * np.sqrt(self._log_variances)
+        with np.errstate(over="ignore", divide="ignore"):
+            return self.rates * np.exp(-reach), np.exp(np.log(self.rates) + reach)
+
+    def _method_notes(self) -> list[str]:
+        return [
+            "The intervals are approximate credible intervals, given the penalty. "
+            "The bins are not evidence of cuts."
+        ]
+
+    def _finding(self) -> str:
+        return f"smooth hazard on {counted(len(self.rates), 'bin')}"
+
+    def _penalty_stops(self) -> Floats:
+        usual = self.penalty or 1.0
+        lowest = max(min(usual, 10.0**self._procedure.order) / 100, 1e-3)
+        return np.union1d(np.geomspace(lowest, min(usual * 100, 1e30), 40), [usual])
 
 
 def fit_ridge(
@@ -121,15 +151,14 @@ def fit_ridge(
         converged = smoother.converged
     warn_unless(converged)
     binned.check_heaps(table.cuts, rates)
-    return RidgeFit._of(
-        table,
-        rates,
-        data=data,
-        method="ridge",
-        penalty=penalty,
-        converged=converged,
-        log_likelihood=poisson_log_likelihood(table, rates),
-        _log_variances=np.maximum(variances, 0),
-        _binned=table,
-        _procedure=procedure,
-    )
+    origin = Origin("ridge", procedure, penalty=penalty, converged=converged)
+    result = RidgeFit._of(origin, data, table, table, rates)
+    result._store(_log_variances=np.maximum(variances, 0))
+    return result
+
+
+_SHAPES = {1: "a constant", 2: "a line", 3: "a parabola"}
+_ORDER = Option("order", int, "ridge: order of the differences (2)", "Shrink log to", _SHAPES, 2)
+MODEL = Model(
+    "ridge", "Smooth ridge", fit_ridge, (), (_ORDER,), "penalty", "By marginal likelihood"
+)

@@ -1,33 +1,25 @@
 """What the estimators that work on an event table share."""
 
-from typing import Any
-
 import numpy as np
-from numpy.random import Generator
 
 from pchwidget._types import Bools, Floats
 from pchwidget.data.binning import Data
-from pchwidget.data.event_table import EventTable, exposed_cuts, segment_starts
+from pchwidget.data.event_table import EventTable
 from pchwidget.engine import criteria
-from pchwidget.engine.bootstrap import Refits, Sampler
+from pchwidget.engine.bootstrap import Sampler, one_by_one
 from pchwidget.engine.resampling import resampler
-from pchwidget.results.fit import Fit, poisson_log_likelihood
+from pchwidget.grids.sums import exposed_cuts, per_bin, segment_starts
+from pchwidget.results.base import Origin, Procedure
+from pchwidget.results.fit import Fit
+from pchwidget.results.report import Fitted
 
 
-def segment_fit(data: Data, table: EventTable, kept: Bools, **fields: Any) -> Fit:
+def segment_fit(origin: Origin, data: Data, table: EventTable, kept: Bools) -> Fit:
     """Return the fit whose rates are events / exposure between the kept cuts."""
     segments = table._merged(kept)
-    rates = segments.events / segments.exposure
-    log_likelihood = poisson_log_likelihood(segments, rates)
-    bic = criteria.bic(log_likelihood, len(segments.cuts), table)
-    return Fit._of(
-        segments, rates, data=data, _binned=table, log_likelihood=log_likelihood, bic=bic, **fields
-    )
-
-
-def per_bin(rates: Floats, kept: Bools) -> Floats:
-    """Repeat each segment's rate for its bins."""
-    return rates[np.concatenate(([0], np.cumsum(kept)))]
+    fit = Fit._of(origin, data, table, segments, segments.events / segments.exposure)
+    fit._store(bic=float(criteria.score("bic", fit.log_likelihood, len(segments.cuts), table)))
+    return fit
 
 
 def rates_per_bin(table: EventTable, kept: Bools) -> Floats:
@@ -37,7 +29,7 @@ def rates_per_bin(table: EventTable, kept: Bools) -> Floats:
     return per_bin(rates, kept)
 
 
-class TableProcedure:
+class TableProcedure(Procedure):
     """A procedure that fits one resampled table after another."""
 
     keeps_gaps = False
@@ -50,18 +42,18 @@ class TableProcedure:
         """Return the rate per bin of a table with events, and whether the fit converged."""
         raise NotImplementedError
 
-    def sampler(self, data: Data, table: EventTable) -> Sampler:
+    def sampler(self, result: Fitted) -> Sampler:
         """Return the function that draws and fits resamples."""
-        source, span = resampler(data, table), (table._start, table._end)
+        table = result._binned
+        source = resampler(result._data, table)
 
-        def sample(rng: Generator, count: int) -> Refits:
-            events, exposure = (sums[:, 0] for sums in source.draw(rng, count))
-            refits = Refits(np.zeros(events.shape), np.ones(count, dtype=bool))
-            for row in np.flatnonzero(events.any(axis=1) & exposure.any(axis=1)):
-                kept = exposed_cuts(exposure[row], keep_gaps=self.keeps_gaps)
-                drawn = EventTable._of(table.cuts, events[row], exposure[row], table.n, span)
-                rates, refits.converged[row] = self.refit(drawn._merged(kept))
-                refits.values[row] = per_bin(rates, kept)
-            return refits
+        def refit(drawn: tuple[Floats, Floats]) -> tuple[Floats, bool]:
+            (events,), (exposure,) = drawn
+            if not (events.any() and exposure.any()):
+                return np.zeros(len(events)), True
+            kept = exposed_cuts(exposure, keep_gaps=self.keeps_gaps)
+            whole = EventTable._of(table.cuts, events, exposure, table.n, table._span)
+            rates, converged = self.refit(whole._merged(kept))
+            return per_bin(rates, kept), converged
 
-        return sample
+        return one_by_one(lambda rng, count: zip(*source.draw(rng, count), strict=True), refit)

@@ -1,14 +1,13 @@
 """The stops of the spacing slider, and the grid at each."""
 
-from typing import Any
-
 import numpy as np
 
 from pchwidget._errors import InputError
-from pchwidget._types import Floats
+from pchwidget._types import Floats, Span
 from pchwidget.data.binning import Data
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
+from pchwidget.data.survival_data import SurvivalData
 from pchwidget.grids.candidates import default_grid, default_spacing, round_spacing, spacing_near
 
 _FACTORS = (0.1, 0.2, 0.25, 0.4, 0.5, 1, 2, 2.5, 4, 5, 10)
@@ -44,9 +43,11 @@ class Spacings:
             ]
         self.stops = sorted({self.home, *others})
 
-    def arguments(self, spacing: float) -> dict[str, Any]:
-        """Return the arguments that give an estimator the grid at a spacing."""
+    def arguments(self, spacing: float, *, shared: bool) -> dict[str, Floats | float]:
+        """Return the arguments that give the grid at a spacing, if `shared` to each group too."""
         data = self.data
+        if spacing == self.home and self.grid is None and shared and isinstance(data, SurvivalData):
+            return {"grid": default_grid(data._event_times, data._start, data._end)}
         if spacing == self.home:
             return {} if self.grid is None else {"grid": self.grid}
         if isinstance(data, EventTable) or spacing not in self.stops:
@@ -54,3 +55,9 @@ class Spacings:
         if (data._end - data._start) / spacing > _MOST_EVEN_BINS:  # an outlier, or a long tail
             return {"grid": default_grid(data._event_times, data._start, data._end, spacing)}
         return {"spacing": spacing}
+
+    def focus(self, span: Span) -> Span:
+        """Shorten a span of time in which an outlier would squeeze all events to one side."""
+        if isinstance(self.data, EventTable) or self.data._focus == self.data._end:
+            return span
+        return span[0], self.data._focus

@@ -1,0 +1,25 @@
+"""Writes that leave the old files whole if they fail."""
+
+import os
+import shutil
+from pathlib import Path
+
+
+def replace_files(contents: dict[str, bytes]) -> None:
+    """Write beside each file first, so that a failure leaves the old ones whole."""
+    drafts: dict[Path, Path] = {}
+    try:
+        for name, content in contents.items():
+            if Path(name).exists() and not Path(name).is_file():  # a pipe or a device
+                Path(name).write_bytes(content)
+                continue
+            path = Path(name).resolve()
+            drafts[path] = draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+            draft.write_bytes(content)
+            if path.exists():
+                shutil.copymode(path, draft)
+        for path, draft in drafts.items():
+            draft.replace(path)
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)

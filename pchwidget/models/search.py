@@ -1,0 +1,152 @@
+"""The one search for cuts: it traces, scores, chooses and resamples for every model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from pchwidget._errors import InputError
+from pchwidget._frozen import Frozen
+from pchwidget._types import Bools, Floats
+from pchwidget.data.event_table import EventTable
+from pchwidget.engine import criteria
+from pchwidget.engine.bootstrap import Sampler
+from pchwidget.engine.path import Estimate, Likelihood, Trace, trace
+from pchwidget.engine.schedule import Schedule
+from pchwidget.results.base import Origin, Procedure
+from pchwidget.results.notes import warn_unless
+from pchwidget.results.path import Path
+from pchwidget.results.report import Fitted
+
+Built = TypeVar("Built", bound=Fitted)
+_NO_THETA = np.empty(0)
+
+
+class Problem(Frozen, Generic[Built]):
+    """One model on one set of data and one grid."""
+
+    table: EventTable
+    name: str  # for messages
+    method = "adaptive"
+    fixed_method = "fixed"
+    noun = "cuts"
+    n_free = 1  # the parameters of a fit with no cut
+    shift = 0.0  # from the likelihood's own unit of time to that of the data
+
+    def likelihood(self) -> Likelihood:
+        """Return the likelihood of the data, ready for a new path."""
+        raise NotImplementedError
+
+    def build(self, estimate: Estimate, origin: Origin) -> Built:
+        """Return the result for an estimate."""
+        raise NotImplementedError
+
+    def rates(self, estimate: Estimate) -> Floats:
+        """Return the rate of each bin."""
+        raise NotImplementedError
+
+    def sampler(self, search: "Search[Any]", result: Any) -> Sampler:
+        """Return the function that draws resamples, and repeats the search behind a result."""
+        raise NotImplementedError
+
+    def batch(self, schedule: Schedule | None) -> int:
+        """Return how many resamples make one task."""
+        return 1
+
+    def trace(self, schedule: Schedule) -> Trace:
+        """Return the path."""
+        return trace(self.likelihood(), schedule)
+
+    def held_out(self, schedule: Schedule) -> Floats:
+        """Return minus the cross-validated log-likelihood at each penalty."""
+        raise InputError(f"{self.name} does not take criterion='cv'. Use 'bic', 'ebic' or 'aic'.")
+
+    def score(self, criterion: str, log_likelihood: Floats | float, kept: Bools) -> Floats:
+        """Return an information criterion, for one set of cuts or for one in each row."""
+        return criteria.score(criterion, log_likelihood, kept.sum(axis=-1), self.table, self.n_free)
+
+
+@dataclass(frozen=True)
+class Search(Procedure, Generic[Built]):
+    """The search of a problem along a schedule; without one, the fit on all its candidates."""
+
+    problem: Problem[Built]
+    schedule: Schedule | None
+    thetas: Sequence[Floats] = ()  # along the path, once it is traced
+
+    @property
+    def grid(self) -> Floats:
+        """The candidate cuts."""
+        return self.problem.table.cuts
+
+    @property
+    def repeats(self) -> str:
+        """What each resample does."""
+        repeats = "keeps the cuts as given" if self.schedule is None else self.schedule.repeats
+        return repeats.replace("cuts", self.problem.noun)
+
+    def batch(self, bins: int) -> int:
+        """Return how many resamples make one task."""
+        return self.problem.batch(self.schedule)
+
+    def sampler(self, result: Fitted) -> Sampler:
+        """Return the function that draws and fits resamples."""
+        return self.problem.sampler(self, result)
+
+    def estimate(self, likelihood: Likelihood) -> Estimate:
+        """Repeat the search on another likelihood, such as that of a resample."""
+        if self.schedule is None:
+            return likelihood.refit(np.ones(likelihood.n_candidates, dtype=bool))
+        (_, kept, values, converged, thetas), best = trace(likelihood, self.schedule), -1
+        if (criterion := self.schedule.criterion) is not None:
+            best = int(criteria.best_index(self.problem.score(criterion, values, kept)))
+        return Estimate(kept[best], thetas[best], values[best], bool(converged.all()))
+
+    def scores(self, path: Path[Any], criterion: str) -> Floats:
+        """Return a criterion at each penalty."""
+        assert self.schedule is not None
+        if criterion == "cv":
+            return self.problem.held_out(self.schedule.chosen_by(None, len(path) - 1))
+        return self.problem.score(criterion, path.log_likelihoods, path._kept)
+
+    def _at(self, path: Path[Any], index: int) -> Estimate:
+        theta = self.thetas[index] if self.thetas else _NO_THETA
+        return Estimate(path._kept[index], theta, float(path.log_likelihoods[index]), True)
+
+    def rates(self, path: Path[Any], index: int) -> Floats:
+        """Return the rate of each bin at one penalty."""
+        return self.problem.rates(self._at(path, index))
+
+    def model(self, path: Path[Any], index: int, criterion: str | None) -> Built:
+        """Return the result at one penalty, as chosen by a criterion or as given."""
+        assert self.schedule is not None
+        procedure = Search(self.problem, self.schedule.chosen_by(criterion, index))
+        converged = bool(path._converged[: None if criterion else index + 1].all())
+        penalty = float(path.penalties[index])
+        origin = Origin(self.problem.method, procedure, criterion, penalty, path, converged)
+        return self.problem.build(self._at(path, index), origin)
+
+
+def search(problem: Problem[Built], schedule: Schedule, scored_by: str) -> Built:
+    """Trace the path, and return the result that the schedule asks for."""
+    criteria.check_size(problem.table)
+    found = problem.trace(schedule)
+    found = found._replace(log_likelihoods=found.log_likelihoods + problem.shift)
+    path = Path._of(Search(problem, schedule, found.thetas), scored_by.lower(), found)
+    return _announced(path[-1] if schedule.criterion is None else path.select(schedule.criterion))
+
+
+def fit_as_given(problem: Problem[Built]) -> Built:
+    """Return the result that keeps every candidate."""
+    procedure = Search(problem, None)
+    estimate = procedure.estimate(problem.likelihood())
+    estimate = estimate._replace(log_likelihood=estimate.log_likelihood + problem.shift)
+    origin = Origin(problem.fixed_method, procedure, converged=estimate.converged)
+    return _announced(problem.build(estimate, origin))
+
+
+def _announced(result: Built) -> Built:
+    warn_unless(result.converged)
+    result._warn()
+    return result

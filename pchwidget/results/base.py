@@ -1,0 +1,217 @@
+"""What every fitted model has and does."""
+
+from functools import cached_property
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from pchwidget._errors import InputError, warn
+from pchwidget._frozen import Frozen
+from pchwidget._types import Floats, Span
+from pchwidget.data.binning import Data
+from pchwidget.data.event_table import EventTable
+from pchwidget.drawing.panel import CURVES, Panel
+from pchwidget.engine.bootstrap import Progress, Sampler, run_resamples
+from pchwidget.results.bands import About, Bands, Resampled
+from pchwidget.results.display import Displayed
+from pchwidget.results.notes import GIVEN_CUTS_NOTE, NOT_CONVERGED, bic_note, data_notes
+from pchwidget.results.path import Path
+from pchwidget.results.pictures import Subject, View, fitted_panel
+
+Draws = TypeVar("Draws", bound=Resampled, covariant=True)
+AnyResult = TypeVar("AnyResult", bound="Result[Resampled]")
+
+
+class Procedure:
+    """How a result was made, so that resamples can repeat it."""
+
+    @property
+    def repeats(self) -> str:
+        """What each resample does, to follow the words "Each resample"."""
+        raise NotImplementedError
+
+    def batch(self, bins: int) -> int:
+        """Return how many resamples make a task that ends soon enough for Ctrl-C."""
+        raise NotImplementedError
+
+    def sampler(self, result: "Result[Resampled]") -> Sampler:
+        """Return a thread-safe function that draws resamples and fits them."""
+        raise NotImplementedError
+
+    def stricter_cuts(self, result: "Result[Resampled]") -> Floats:
+        """Return the cuts that the extended BIC keeps."""
+        assert result.path is not None
+        return result.path._best_cuts("ebic")
+
+
+class Origin(NamedTuple):
+    """Where a result comes from."""
+
+    method: str
+    procedure: Procedure
+    criterion: str | None = None
+    penalty: float | None = None
+    path: Path[Any] | None = None
+    converged: bool = True
+
+
+class Result(Frozen, Displayed, Generic[Draws]):
+    """A fitted model. Subclasses supply the members that are not implemented here."""
+
+    method: str
+    log_likelihood: float
+    criterion: str | None = None
+    penalty: float | None = None
+    bic: float | None = None
+    path: Path[Any] | None = None
+    converged: bool = True
+    _binned: EventTable  # on the grid
+    _procedure: Procedure
+    _panel_names: tuple[str, ...] = ("hazard", "survival")  # what a page shows side by side
+    _band_method = "bootstrap"
+    _band_size = 1000  # as many resamples as are worth the wait on a page
+
+    @classmethod
+    def _from(
+        cls: type[AnyResult], origin: Origin, table: EventTable, log_likelihood: float
+    ) -> AnyResult:
+        result, fields = cls.__new__(cls), origin._asdict()
+        result._store(_procedure=fields.pop("procedure"), _binned=table, **fields)
+        result._store(log_likelihood=log_likelihood)
+        return result
+
+    @property
+    def grid(self) -> Floats:
+        """The candidate cuts."""
+        return self._binned.cuts
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the estimates, with their intervals."""
+        raise NotImplementedError
+
+    @property
+    def _data(self) -> Data:
+        raise NotImplementedError
+
+    @property
+    def _subject(self) -> Subject:
+        raise NotImplementedError
+
+    def _bands(self, values: Floats, about: About) -> Draws:
+        """Wrap what the procedure's sampler gave."""
+        raise NotImplementedError
+
+    def _finding(self) -> str:
+        raise NotImplementedError
+
+    @property
+    def _breaks(self) -> Floats:
+        return self._subject.hazard._curves.breaks
+
+    @property
+    def _span(self) -> Span:
+        """The times that a picture should cover."""
+        return self._binned._drawn_span
+
+    def _cautions(self) -> list[str]:
+        """Say what is too important to leave to the notes alone."""
+        return []
+
+    def _warn(self) -> None:
+        for caution in self._cautions():
+            warn(caution)
+
+    def _method_notes(self) -> list[str]:
+        notes = [GIVEN_CUTS_NOTE] if self.path or self.method == "exact" else []
+        if self.criterion == "bic" and len(self._breaks):
+            notes.append(bic_note(self._procedure.stricter_cuts(self)))
+        return notes
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of the summary should know."""
+        notes = [*self._method_notes(), *self._cautions()]
+        if not self._subject.rates.any():
+            notes.append("There are no events, so the hazard is 0.")
+        notes += data_notes(self._data, self._binned._start)
+        return (*notes, *[NOT_CONVERGED] * (not self.converged))
+
+    @property
+    def _values_per_resample(self) -> int:
+        return len(self.grid) + 1
+
+    @property
+    def _threads(self) -> int | None:
+        """How many threads resamples can use; None for all."""
+        return None
+
+    def bootstrap(
+        self,
+        n_resamples: int = 1000,
+        *,
+        seed: int | None = 0,
+        n_jobs: int | None = None,
+        progress: Progress = True,
+    ) -> Draws:
+        """Repeat the whole fit, on the same grid, for resamples of the subjects.
+
+        An `EventTable` has no subjects: its events are drawn as Poisson counts.
+
+        Parameters
+        ----------
+        n_resamples : int
+        seed : int or None
+        n_jobs : int, optional
+            Threads; all cores by default. The result does not depend on it.
+        progress : bool or callable
+            Show a bar once a run has taken two seconds; or call ``progress(done, total)``,
+            which may raise an exception to stop the run.
+
+        Returns
+        -------
+        Bands
+            For a regression, `RegressionBands`.
+        """
+        values, converged = run_resamples(
+            lambda: self._procedure.sampler(self),
+            self._values_per_resample,
+            self._procedure.batch(len(self.grid) + 1),
+            n_resamples,
+            seed,
+            self._threads if n_jobs is None else n_jobs,
+            progress,
+        )
+        notes = [f"Each resample {self._procedure.repeats}.", *self._cautions()]
+        if isinstance(self._data, EventTable):
+            notes.append("The table's events were drawn as Poisson counts, given its exposure.")
+        failures = int(np.count_nonzero(~converged))
+        about = About("resample", notes, self._span, self._data._time_label, failures)
+        return self._bands(values, about)
+
+    def _page_bands(self, progress: Progress) -> Bands:
+        return self.bootstrap(self._band_size, progress=progress)._drawn
+
+    def _panel(self, kind: str, view: View) -> Panel:
+        if kind in CURVES:
+            return fitted_panel(kind, self._subject, view)
+        if self.path is None:
+            raise InputError(
+                f"Only a search over penalties has a path, and this fit is {self.method!r}."
+            )
+        return self.path._panel(kind, self.penalty)
+
+    def _penalty_stops(self) -> Floats:
+        """Return the penalties at which the picture changes."""
+        return np.empty(0) if self.path is None else self.path.penalties[self.path._changes()]
+
+    def _fields(self) -> dict[str, Floats]:
+        """Return the estimates that a document lists apart from the tables."""
+        return {"cuts": self._breaks}
+
+    def _tables(self, bands: Resampled | None, level: float) -> dict[str, pd.DataFrame]:
+        """Return the tables by name, the main one first."""
+        raise NotImplementedError
+
+    def _display_table(self) -> pd.DataFrame:
+        return self.summary()

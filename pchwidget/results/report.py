@@ -1,0 +1,150 @@
+"""All that the widgets and the command line may know of a result, whatever its model."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from pchwidget._errors import collect_warnings
+from pchwidget._types import Floats, Span
+from pchwidget._wording import counted
+from pchwidget.data.binning import Binned
+from pchwidget.data.event_table import EventTable
+from pchwidget.data.product_limit import number_at_risk
+from pchwidget.data.survival_data import SurvivalData
+from pchwidget.drawing.panel import Panel
+from pchwidget.engine.bootstrap import Progress
+from pchwidget.results.bands import Bands, Resampled
+from pchwidget.results.base import Result
+from pchwidget.results.hazard import Hazard
+from pchwidget.results.pictures import View
+
+Fitted: TypeAlias = Result[Any]
+_MAIN_FIELDS = ("criterion", "penalty", "log_likelihood", "bic", "converged")
+
+
+@dataclass(frozen=True)
+class Report:
+    """The words, tables and panels of a result, each made when it is asked for."""
+
+    result: Fitted
+    bands: Resampled | None = None
+    level: float = 0.95
+
+    @property
+    def headline(self) -> str:
+        """The data and the finding, in a line."""
+        return self.result._headline()
+
+    @property
+    def notes(self) -> list[str]:
+        """The notes of the result, and of its bands."""
+        return [*self.result.notes, *(self.bands._drawn.notes if self.bands else ())]
+
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings that concern these cuts, not the data or the grid."""
+        result = self.result
+        with collect_warnings() as warnings:
+            Binned(result._data, result._binned).check_heaps(self.breaks, result._subject.rates)
+        return [*warnings, *self.cautions]
+
+    @property
+    def cautions(self) -> list[str]:
+        """The warnings that hold however the cuts were chosen."""
+        return self.result._cautions()
+
+    @property
+    def fields(self) -> dict[str, object]:
+        """The counts and the estimates, as plain values."""
+        result = self.result
+        counts = result._subject.table
+        return {
+            "method": result.method,
+            "subjects": result._binned.n,
+            "events": float(counts.events.sum()),
+            **{name: getattr(result, name) for name in _MAIN_FIELDS},
+            **{name: values.tolist() for name, values in result._fields().items()},
+        }
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables by name, the main one first."""
+        return self.result._tables(self.bands, self.level)
+
+    @property
+    def hazard(self) -> Hazard:
+        """The hazard that the pictures show."""
+        return self.result._subject.hazard
+
+    @property
+    def hazard_table(self) -> pd.DataFrame:
+        """The pieces of that hazard."""
+        return self.hazard._display_table()
+
+    @property
+    def effects_table(self) -> pd.DataFrame | None:
+        """The effects of the covariates, if the result is more than its hazard."""
+        return None if isinstance(self.result, Hazard) else self.result.summary(self.level)
+
+    @property
+    def breaks(self) -> Floats:
+        """The cuts or the knots."""
+        return self.result._breaks
+
+    @property
+    def binned(self) -> EventTable:
+        """The data on the grid."""
+        return self.result._binned
+
+    @property
+    def span(self) -> Span:
+        """The times that a picture should cover."""
+        return self.result._span
+
+    @property
+    def panel_names(self) -> tuple[str, ...]:
+        """The panels that a page shows side by side."""
+        return self.result._panel_names
+
+    @property
+    def figure_names(self) -> tuple[str, str]:
+        """The two panels of a saved figure."""
+        return "hazard", "survival" if isinstance(self.result, Hazard) else "effects"
+
+    def panel(self, name: str, *, log: bool = False, until: float = float("inf")) -> Panel:
+        """Return a panel, with the band if there is one."""
+        bands = self.bands._drawn if self.bands else None
+        return self.result._panel(name, View(bands, self.level, log, True, until))
+
+    def path_panel(self, name: str, penalty: float | None, criterion: str) -> Panel:
+        """Return a panel of the result's path, with few enough lines to follow a slider."""
+        assert self.result.path is not None
+        return self.result.path._panel(name, penalty, criterion, 60)
+
+    def at_risk(self, times: Floats) -> Floats | None:
+        """Return the numbers at risk, if there are records to count."""
+        data = self.result._data
+        if not isinstance(data, SurvivalData):
+            return None
+        return number_at_risk(data, data._tolerance, times)
+
+    @property
+    def penalty_stops(self) -> Floats:
+        """The penalties that a slider should offer."""
+        return self.result._penalty_stops()
+
+    @property
+    def band_call(self) -> str:
+        """The call that `draw_bands` makes, as Python."""
+        return f"{self.result._band_method}({self.result._band_size}, seed=0)"
+
+    def draw_bands(self, progress: Progress) -> Bands:
+        """Return the bands that suit a page."""
+        return self.result._page_bands(progress)
+
+
+def band_caption(bands: list[Bands]) -> str:
+    """Say what the bands of one or more groups rest on."""
+    notes = dict.fromkeys(note for band in bands for note in band.notes)
+    return f"95% band from {counted(len(bands[0]), bands[0]._noun)}. {' '.join(notes)}"
