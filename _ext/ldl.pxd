@@ -7,7 +7,12 @@ from signals cimport spend
 
 cdef inline Py_ssize_t factorise(double[:, ::1] bands) except -1 nogil:
     """Overwrite a matrix with its factor. Returns 0, or 1 + the row of a pivot that is not > 0."""
-    cdef Py_ssize_t size = bands.shape[1], work = 0, column, reach, i, j
+    return factorise_first(bands, bands.shape[1])
+
+
+cdef inline Py_ssize_t factorise_first(double[:, ::1] bands, Py_ssize_t size) except -1 nogil:
+    """Factorise the leading block of `size` rows."""
+    cdef Py_ssize_t work = 0, column, reach, i, j
     cdef double pivot, multiplier
     for column in range(size):
         pivot = bands[0, column]
@@ -48,7 +53,14 @@ cdef inline void add_row(
 
 cdef inline void substitute(const double[:, ::1] factor, double* x) noexcept nogil:
     """Overwrite a right side with the solution."""
-    cdef Py_ssize_t size = factor.shape[1], column, i
+    substitute_first(factor, factor.shape[1], x)
+
+
+cdef inline void substitute_first(
+    const double[:, ::1] factor, Py_ssize_t size, double* x
+) noexcept nogil:
+    """Solve with the leading block of `size` rows."""
+    cdef Py_ssize_t column, i
     cdef double value
     for column in range(size):
         value = x[column]

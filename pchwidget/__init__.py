@@ -25,6 +25,8 @@ from pchwidget.data.reading import read, read_frame
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.models.proportional.fit import fit_regression
 from pchwidget.models.proportional.result import Regression, RegressionBands
+from pchwidget.models.spline.fit import fit_spline
+from pchwidget.models.spline.result import SplineFit
 from pchwidget.models.steps.adaptive import fit
 from pchwidget.models.steps.average import AverageFit, fit_average
 from pchwidget.models.steps.exact import fit_exact
@@ -53,6 +55,7 @@ __all__ = [
     "PiecewiseHazard",
     "Regression",
     "RegressionBands",
+    "SplineFit",
     "SurvivalData",
     "classroom",
     "core",
@@ -64,6 +67,7 @@ __all__ = [
     "fit_fixed",
     "fit_regression",
     "fit_ridge",
+    "fit_spline",
     "kaplan_meier",
     "read",
     "read_frame",

@@ -8,39 +8,29 @@ from hypothesis import strategies as st
 import pchwidget as pch
 from pchwidget._errors import collect_warnings
 
-magnitudes = st.integers(-300, 300).map(lambda power: 10.0**power)
+
+def magnitude(rng):
+    return 10.0 ** rng.choice([0, rng.integers(-30, 30), rng.integers(-300, 300)])
 
 
-@st.composite
-def columns(draw):
-    n, rng = draw(st.integers(1, 40)), np.random.default_rng(draw(st.integers(0, 10**6)))
-    time = draw(
-        st.sampled_from(
-            [
-                rng.exponential(1, n),
-                np.ones(n),
-                rng.integers(0, 4, n).astype(float),
-                1 + rng.random(n) * 1e-13,
-                10 ** rng.uniform(-7, 7, n),
-                rng.random(n) + 10 * rng.integers(0, 2, n),
-            ]
-        )
-    ) * draw(magnitudes)
-    if draw(st.integers(0, 5)) == 0:
-        time = 10 ** rng.uniform(-300, 300, n)
-    entry = draw(st.sampled_from([0 * time, 0.95 * time, time * rng.integers(0, 2, n)]))
-    weights = draw(
-        st.sampled_from(
-            [
-                np.ones(n),
-                np.full(n, 1e15),
-                10 ** rng.uniform(-12, 12, n),
-                np.full(n, 1e-200),
-                np.full(n, 1e300),
-            ]
-        )
+def columns(rng):
+    def one_of(*choices):
+        return choices[rng.integers(len(choices))]
+
+    n = rng.integers(1, 40)
+    time = magnitude(rng) * one_of(
+        rng.exponential(1, n),
+        np.ones(n),
+        rng.integers(0, 4, n).astype(float),
+        1 + rng.random(n) * 1e-13,
+        10 ** rng.uniform(-7, 7, n),
+        rng.random(n) + 10 * rng.integers(0, 2, n),
     )
-    event = rng.random(n) < draw(st.sampled_from([0, 0.1, 0.7, 1]))
+    if rng.integers(6) == 0:
+        time = 10 ** rng.uniform(-300, 300, n)
+    entry = one_of(0 * time, 0.95 * time, time * rng.integers(0, 2, n))
+    weights = np.ones(n) * one_of(1, 1, 1e15, 10 ** rng.uniform(-12, 12, n), one_of(1e-200, 1e300))
+    event = rng.random(n) < one_of(0, 0.1, 0.7, 1)
     return {"time": time, "event": event, "entry": entry, "weights": weights}
 
 
@@ -70,23 +60,25 @@ ESTIMATORS = {
 }
 
 
-def check_cases(fit, check, floor, strategy=None):
-    """Check each result, and that at least the share `floor` of the cases is not refused."""
-    accepted = []
+def check_cases(fit, check, floor, make=columns):
+    """Check each result, and that at least the share `floor` of some fixed cases is not refused."""
 
-    @given(columns() if strategy is None else strategy)
-    def run(case):
+    def accepted(seed):
+        case = make(np.random.default_rng(seed))
         with collect_warnings():
             try:
                 result = fit(case)
             except pch.InputError:
-                accepted.append(False)
-            else:
-                accepted.append(True)
-                check(result, case)
+                return False
+            check(result, case)
+        return True
 
-    run()
-    assert np.mean(accepted) >= floor
+    @given(st.integers(40, 2**32))
+    def further(seed):
+        accepted(seed)
+
+    assert np.mean([accepted(seed) for seed in range(40)]) >= floor
+    further()
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
@@ -95,11 +87,27 @@ def test_estimators(name):
 
 
 def assert_sound_fit(fit, case):
+    assert np.isfinite(fit.rates).all()
+    assert_sound_curves(fit, case)
+
+
+def assert_sound_curves(fit, case):
     band = fit.bootstrap(2, n_jobs=1, progress=False).survival(case["time"])
-    assert np.isfinite([*fit.rates, fit.log_likelihood, *fit.rmst(case["time"])]).all()
+    assert np.isfinite([fit.log_likelihood, *fit.rmst(case["time"])]).all()
     assert ((band >= 0) & (band <= 1)).all(axis=None)
     assert not fit.summary().isna().any(axis=None)
     assert fit.quantile(0.5) >= 0
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3])
+def test_splines(degree):
+    """Most cases have events at too few distinct times, and are rightly refused."""
+
+    def check(fit, case):
+        assert_sound_curves(fit, case)
+        assert fit.converged or "did not converge" in repr(fit)
+
+    check_cases(lambda case: pch.fit_spline(pch.SurvivalData(**case), degree=degree), check, 0.15)
 
 
 def test_kaplan_meier():
@@ -113,14 +121,14 @@ def assert_sound_curve(curve, case):
 
 
 def test_regression():
-    def with_covariate(case, scale):
-        return case | {"x": np.sin(np.arange(len(case["time"]))) * scale}
+    def with_covariate(rng):
+        case = columns(rng)
+        return case | {"x": np.sin(np.arange(len(case["time"]))) * magnitude(rng)}
 
     def fit(frame):
         return pch.fit_regression(frame, ["x"], **{role: role for role in frame if role != "x"})
 
-    cases = columns().filter(lambda case: len(case["time"]) > 5 and case["event"].sum() > 2)
-    check_cases(fit, assert_sound_model, 0.2, st.builds(with_covariate, cases, magnitudes))
+    check_cases(fit, assert_sound_model, 0.2, with_covariate)
 
 
 def assert_sound_model(model, frame):

@@ -79,7 +79,7 @@ def test_chunks_are_checked_as_a_whole():
 def test_dask_with_worker_processes(records):
     options = {
         "host": "127.0.0.1",
-        "dashboard_address": None,
+        "dashboard_address": "127.0.0.1:0",
         "scheduler_kwargs": {"dashboard": False},
     }
     with (

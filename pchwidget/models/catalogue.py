@@ -1,5 +1,6 @@
 """The models that the widgets and the command line offer. The first is the default."""
 
+from pchwidget.models.spline import fit as spline
 from pchwidget.models.steps import adaptive, average, exact, smooth
 
 MODELS = {
@@ -9,6 +10,7 @@ MODELS = {
         exact.MODEL,
         average.MODEL,
         smooth.MODEL,
+        spline.MODEL,
     )
 }
 DEFAULT = next(iter(MODELS))

@@ -9,7 +9,7 @@ import pandas as pd
 from pchwidget._errors import InputError, warn
 from pchwidget._frozen import Frozen
 from pchwidget._types import Floats, Span
-from pchwidget.data.binning import Data
+from pchwidget.data.binning import Binned, Data
 from pchwidget.data.event_table import EventTable
 from pchwidget.drawing.panel import CURVES, Panel
 from pchwidget.engine.bootstrap import Progress, Sampler, run_resamples
@@ -118,6 +118,10 @@ class Result(Frozen, Displayed, Generic[Draws]):
         """Say what is too important to leave to the notes alone."""
         return []
 
+    def _check_heaps(self, binned: Binned) -> None:
+        """Warn if the hazard chases heaped times."""
+        binned.check_heaps(self._breaks, self._subject.rates)
+
     def _warn(self) -> None:
         for caution in self._cautions():
             warn(caution)
@@ -205,9 +209,9 @@ class Result(Frozen, Displayed, Generic[Draws]):
         """Return the penalties at which the picture changes."""
         return np.empty(0) if self.path is None else self.path.penalties[self.path._changes()]
 
-    def _fields(self) -> dict[str, Floats]:
+    def _fields(self) -> dict[str, object]:
         """Return the estimates that a document lists apart from the tables."""
-        return {"cuts": self._breaks}
+        return {"cuts": self._breaks.tolist()}
 
     def _tables(self, bands: Resampled | None, level: float) -> dict[str, pd.DataFrame]:
         """Return the tables by name, the main one first."""

@@ -105,5 +105,5 @@ class Fit(FittedHazard, PiecewiseHazard):
     def _bands(self, values: Floats, about: About) -> Bands:
         return Bands._of(self.grid, values, about)
 
-    def _fields(self) -> dict[str, Floats]:
-        return {"cuts": self.cuts, "rates": self.rates}
+    def _fields(self) -> dict[str, object]:
+        return {"cuts": self.cuts.tolist(), "rates": self.rates.tolist()}

@@ -44,9 +44,8 @@ class Report:
     @property
     def warnings(self) -> list[str]:
         """The warnings that concern these cuts, not the data or the grid."""
-        result = self.result
         with collect_warnings() as warnings:
-            Binned(result._data, result._binned).check_heaps(self.breaks, result._subject.rates)
+            self.result._check_heaps(Binned(self.result._data, self.binned))
         return [*warnings, *self.cautions]
 
     @property
@@ -64,7 +63,7 @@ class Report:
             "subjects": result._binned.n,
             "events": float(counts.events.sum()),
             **{name: getattr(result, name) for name in _MAIN_FIELDS},
-            **{name: values.tolist() for name, values in result._fields().items()},
+            **result._fields(),
         }
 
     @property

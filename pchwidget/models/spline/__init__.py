@@ -1,0 +1,1 @@
+"""Splines for the log hazard, with knots found from the data."""

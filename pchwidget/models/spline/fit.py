@@ -1,0 +1,224 @@
+"""The search for the knots of a spline."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pchwidget._checks import increasing, whole_number
+from pchwidget._errors import InputError
+from pchwidget._types import Bools, Floats
+from pchwidget._wording import counted, listed, number
+from pchwidget.curves.base import middles
+from pchwidget.data.binning import check_kind, on_grid
+from pchwidget.data.event_table import EventTable
+from pchwidget.data.survival_data import SurvivalData
+from pchwidget.engine.bootstrap import Sampler, one_by_one
+from pchwidget.engine.criteria import CRITERION_NAMES, best_index
+from pchwidget.engine.path import Estimate, trace
+from pchwidget.engine.resampling import resampler
+from pchwidget.engine.schedule import Schedule, make_schedule
+from pchwidget.models.base import Model, Option
+from pchwidget.models.search import Search, fit_as_given, search
+from pchwidget.models.spline.basis import Basis, bin_edges, shares
+from pchwidget.models.spline.likelihood import SplineLikelihood
+from pchwidget.models.spline.result import SHAPES, SplineFit
+from pchwidget.models.steps.folds import FOLDS, TableProblem
+from pchwidget.results.base import Origin
+
+_MOST_KNOTS = 500
+_LOG_OF_ZERO = -1000.0
+
+
+class SplineProblem(TableProblem[SplineFit]):
+    """A table, with the log hazard of each bin taken at its middle."""
+
+    method = fixed_method = "spline"
+    noun = "knots"
+    knots: Floats | None = None  # if they are given
+
+    @property
+    def degree(self) -> int:
+        """The degree of the polynomials."""
+        return self.n_free - 1
+
+    @property
+    def candidates(self) -> Floats:
+        """The possible knots."""
+        return self.table.cuts if self.knots is None else self.knots
+
+    @cached_property
+    def times(self) -> Floats:
+        """The middle of each bin."""
+        return middles(bin_edges(self.table))
+
+    def _likelihood_of(self, events: Floats, exposure: Floats) -> SplineLikelihood:
+        x, places = (shares(t, self.table._drawn_span) for t in (self.times, self.candidates))
+        return SplineLikelihood(
+            x, events, exposure, places, self.degree, fixed=self.knots is not None
+        )
+
+    def likelihood(self) -> SplineLikelihood:
+        """Return the likelihood of the data."""
+        return self._likelihood_of(self.table.events, self.table.exposure)
+
+    def _basis(self, kept: Bools) -> Basis:
+        return Basis(self.table._drawn_span, self.candidates[kept], self.degree)
+
+    def _log_rates(self, kept: Bools, theta: Floats) -> Floats:
+        return np.minimum(self._basis(kept).spline(theta, self.times), 705)
+
+    def rates(self, estimate: Estimate) -> Floats:
+        """Return the rate in the middle of each bin."""
+        return np.exp(self._log_rates(estimate.kept, estimate.theta))
+
+    def build(self, estimate: Estimate, origin: Origin) -> SplineFit:
+        """Return the spline on the kept knots."""
+        kept, theta, value, _ = estimate
+        if self.knots is not None and not kept.all():
+            places = listed(map(number, self.knots[~kept]), int(np.sum(~kept)))
+            raise InputError(
+                f"Too few bins have events around the knot at {places}, so the spline has no "
+                "finite estimate. Leave it out, or use a finer grid."
+            )
+        fit = SplineFit._from(origin, self.table, value)
+        fit._store(data=self.data, knots=self.candidates[kept], degree=self.degree)
+        fit._store(_coefficients=theta, bic=float(self.score("bic", value, kept)))
+        return fit
+
+    def cross_validate(
+        self, events: Floats, exposure: Floats, schedule: Schedule
+    ) -> tuple[Floats, Bools]:
+        """Score the refitted splines on the folds that were left out."""
+        scores, converged = (
+            np.zeros((len(events), len(schedule.penalties))),
+            np.ones(len(events), bool),
+        )
+        for sample, fold in np.ndindex(events.shape[:2]):
+            rest = [
+                np.delete(sums[sample], fold, axis=0).sum(axis=0) for sums in (events, exposure)
+            ]
+            if not (rest[0].any() and rest[1].any()):
+                continue
+            found = trace(self._likelihood_of(*rest), schedule)
+            converged[sample] &= found.converged.all()
+            for index, theta in enumerate(found.thetas):
+                if not index or theta is not found.thetas[index - 1]:
+                    logs = self._log_rates(found.kept[index], theta)
+                    with np.errstate(over="ignore"):
+                        expected = float(exposure[sample, fold] @ np.exp(logs))
+                    loss = min(expected - float(events[sample, fold] @ logs), 1e300)
+                scores[sample, index] += loss
+            scores[sample, len(found.thetas) :] += loss
+        return scores, converged
+
+    def sampler(self, search: Search[Any], result: SplineFit) -> Sampler:
+        """Return a function that gives each resample's polynomial in each piece of the grid."""
+        source, folds = resampler(self.data, self.table), self.folds_drawn(search.schedule)
+        edges = result._edges
+
+        def refit(drawn: tuple[Floats, Floats]) -> tuple[Floats, bool]:
+            (events, exposure), chosen, scored = (sums.sum(axis=0) for sums in drawn), search, True
+            if not (events.any() and exposure.any()):
+                return np.tile([_LOG_OF_ZERO] + [0] * self.degree, len(edges) - 1), True
+            if search.schedule and folds > 1:
+                scores, (scored,) = self.cross_validate(
+                    drawn[0][None], drawn[1][None], search.schedule
+                )
+                chosen = Search(self, search.schedule.chosen_by(None, int(best_index(scores[0]))))
+            kept, theta, _, converged = chosen.estimate(self._likelihood_of(events, exposure))
+            finite = int(np.count_nonzero(events)) > self.degree
+            return self._basis(kept).powers(theta, edges).ravel(), converged and scored and finite
+
+        return one_by_one(
+            lambda rng, count: zip(*source.draw(rng, count, folds), strict=True), refit
+        )
+
+
+def _inner_knots(knots: ArrayLike, table: EventTable) -> Floats:
+    values, (start, end) = increasing(knots, "knots", _MOST_KNOTS), table._drawn_span
+    if (outside := values[(values <= start) | (values >= end)]).size:
+        raise InputError(
+            f"Knots must lie within the follow-up, between {number(start)} and {number(end)}. "
+            f"Leave out {listed(map(number, outside), len(outside))}."
+        )
+    return values
+
+
+def fit_spline(
+    data: SurvivalData | EventTable,
+    *,
+    degree: int = 1,
+    knots: ArrayLike | None = None,
+    grid: ArrayLike | None = None,
+    spacing: float | None = None,
+    criterion: str = "bic",
+    penalty: float | None = None,
+    penalties: ArrayLike | None = None,
+    folds: int = 10,
+    seed: int | None = 0,
+) -> SplineFit:
+    """Fit a spline to the log hazard, with knots found by the L0 adaptive ridge.
+
+    The data are summed on a grid, and each bin's log hazard is that of its middle.
+
+    Parameters
+    ----------
+    data : SurvivalData or EventTable
+    degree : {1, 2, 3}
+        Degree 1 joins straight lines, as joinpoint regression does.
+    knots : array-like, optional
+        Fixed knots, in place of a search. They need not lie on the grid.
+    grid, spacing : optional
+        The bins, whose ends are the candidate knots; as in `fit`.
+    criterion : {"bic", "ebic", "aic", "cv"}
+    penalty, penalties, folds, seed : optional
+        As in `fit`.
+
+    Returns
+    -------
+    SplineFit
+
+    Raises
+    ------
+    InputError
+        If fewer than ``degree + 1`` bins have events, or a fixed knot has too few near it.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> data = pch.datasets.simulate("bathtub", 2000)
+    >>> pch.fit_spline(data, knots=[30]).summary()["percent_change"].round().tolist()
+    [-6.0, 4.0]
+    """
+    check_kind(data, "fit_spline")
+    degree = whole_number(degree, "degree", 1, 3)
+    if knots is not None and not (penalty is None and penalties is None):
+        raise InputError("With fixed knots there is no search: leave out the penalty.")
+    binned = on_grid(data, grid, spacing, keep_gaps=True)
+    table = binned.table
+    schedule = make_schedule(float(table.events.sum()), criterion, penalty, penalties)
+    if (found := int(np.count_nonzero(table.events))) <= degree:
+        raise InputError(
+            f"A spline of degree {degree} needs events in at least {degree + 1} bins, and "
+            f"{counted(found, 'bin')} had any. Use a finer grid or a lower degree, or fit steps."
+        )
+    problem = SplineProblem(data, table, folds, seed)
+    problem._store(n_free=degree + 1, knots=None if knots is None else _inner_knots(knots, table))
+    if knots is not None:
+        return fit_as_given(problem)
+    result = search(problem, schedule, criterion)
+    if penalty is None:
+        result._check_heaps(binned)
+    return result
+
+
+_OPTIONS = (
+    Option("degree", int, "spline: degree of the polynomials (1)", "Log hazard as", SHAPES, 1),
+    Option("knots", list[float], "spline: fixed knots, with no search"),
+    FOLDS,
+)
+MODEL = Model(
+    "spline", "Spline with knots", fit_spline, tuple(CRITERION_NAMES), _OPTIONS, "penalty"
+)

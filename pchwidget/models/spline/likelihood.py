@@ -1,0 +1,64 @@
+"""The engine's view of the compiled search for knots."""
+
+import math
+
+import numpy as np
+
+from pchwidget._ext.splines import KnotSearch
+from pchwidget._types import Bools, Floats
+from pchwidget.engine import kernel
+from pchwidget.engine.path import Estimate
+from pchwidget.engine.schedule import Schedule
+
+# The reweighting starts from about this many knots at most; sliding reaches those in between.
+_MOST_SEEDS = 200
+_LEAST_EVENTS = 3  # on each side of a knot that is found
+
+
+class SplineLikelihood:
+    """Counts at the points `x`, and candidates at `places`. Its `theta` holds the coefficients."""
+
+    def __init__(
+        self,
+        x: Floats,
+        events: Floats,
+        exposure: Floats,
+        places: Floats,
+        degree: int,
+        *,
+        fixed: bool,
+    ) -> None:
+        self.n_candidates, self._events = len(places), float(events.sum())
+        self._usable, self._penalty, self._fixed = slice(0, len(places)), 0.0, fixed
+        if not fixed:
+            # Beyond the last few events a knot would let the hazard dive or soar on no evidence.
+            before = np.append(0, np.cumsum(events))[np.searchsorted(x, places)]
+            least = _LEAST_EVENTS * min(1.0, self._events / 10) * (1 - 1e-9)
+            sides = np.searchsorted(before, [least, self._events - least])
+            self._usable = slice(*sides.tolist())
+        places = places[self._usable]
+        stride = 1 if fixed else len(places) // _MOST_SEEDS + 1
+        seeds = np.arange(stride // 2, len(places), stride, dtype=np.intc)
+        pooled = self._events / float(exposure.sum())
+        self._log_pooled, self._searching = math.log(pooled), len(seeds) > 0
+        self._kernel = KnotSearch(
+            x, events, exposure * pooled, places, seeds, degree, kernel.MAX_ROUNDS
+        )
+
+    def start(self, schedule: Schedule) -> bool:
+        """Fit a lightly smoothed spline."""
+        self._kernel.start()
+        return self._searching
+
+    def settle(self, penalty: float) -> tuple[Bools, bool]:
+        """Reweight the jumps of the highest derivative."""
+        kept, self._penalty = np.zeros(self.n_candidates, dtype=bool), penalty
+        return kept, self._kernel.settle(penalty, kept[self._usable].view(np.uint8))
+
+    def refit(self, kept: Bools) -> Estimate:
+        """Maximise on the kept knots, and slide them unless they are many and mostly noise."""
+        kept, count = kept.copy(), int(kept.sum())
+        sliding = not self._fixed and count <= (30 if self._penalty > 1.5 else 6)
+        theta, value, converged = self._kernel.refit(kept[self._usable].view(np.uint8), sliding)
+        value += self._events * self._log_pooled
+        return Estimate(kept, theta + self._log_pooled, value, converged)
