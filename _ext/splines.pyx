@@ -7,7 +7,7 @@ likelihood in the banded system therefore never arises: its knot has left the ba
 from libc.math cimport INFINITY, exp, fabs, log
 from libc.string cimport memcpy, memset
 
-from bsplines cimport basis_rows, jump_row
+from bsplines cimport basis_at, basis_rows, jump_row
 from ldl cimport factorise_first, substitute_first
 from signals cimport spend
 
@@ -19,6 +19,8 @@ def basis(const double[::1] knots, Py_ssize_t degree, const double[::1] x):
     cdef int[::1] first = np.empty(x.shape[0], dtype=np.intc)
     cdef double[:, ::1] values = np.empty((x.shape[0], degree + 1))
     cdef Py_ssize_t n_inner = knots.shape[0] - 2 * degree - 2
+    if degree < 1 or n_inner < 0:
+        raise ValueError("The knots do not suit the degree.")
     basis_rows(&knots[0], n_inner, degree, &x[0], x.shape[0], &first[0], &values[0, 0])
     return np.asarray(first), np.asarray(values)
 
@@ -50,6 +52,8 @@ cdef class KnotSearch:
         int max_rounds,
     ):
         cdef Py_ssize_t i, most = seeds.shape[0] + degree + 1
+        if not 1 <= degree <= 3 or not x.shape[0] == events.shape[0] == exposure.shape[0]:
+            raise ValueError("The degree must be 1 to 3, and the bins must agree.")
         self.x, self.events, self.exposure, self.places = x, events, exposure, places
         self.bins, self.degree, self.max_rounds = x.shape[0], degree, max_rounds
         self.n_alive = seeds.shape[0]
@@ -255,6 +259,28 @@ cdef class KnotSearch:
                 break
         return value
 
+    cdef Py_ssize_t overshoot(self) noexcept nogil:
+        """Return a piece where the last solution soars between two bins' points, or -1.
+
+        The likelihood cannot see such a peak, which a few sparse events can produce.
+        """
+        cdef double[4] row
+        cdef Py_ssize_t i, j, left, right, piece = 0
+        cdef double x, value
+        for i in range(self.bins + 1):
+            left, right = max(i - 1, 0), min(i, self.bins - 1)
+            x = (self.x[left] + self.x[right]) / 2 if left < right else min(i, 1)
+            while piece + self.degree + 1 < self.size and x > self.knots[piece + self.degree + 1]:
+                piece += 1
+            basis_at(&self.knots[0], self.degree, piece, x, row)
+            value = 0
+            for j in range(self.degree + 1):
+                value += row[j] * self.coefficients[piece + j]
+            if value > max(self.ceiling[left], self.ceiling[right]) + 2:
+                if value > max(self.target[left], self.target[right]) + 1:
+                    return piece
+        return -1
+
     cdef double forecast(self) except? -1 nogil:
         """Return the gain, in the quadratic approximation, of moving to the current basis."""
         cdef double gain = 0, step
@@ -283,7 +309,7 @@ cdef class KnotSearch:
             memcpy(&self.trial[0], &self.fitted[0], self.bins * sizeof(double))
             self.advance(&self.trial[0])
             value = self.maximise(&self.trial[0], 1e-2, &converged)
-            if converged and value > best[0] + 1e-3:
+            if converged and value > best[0] + 1e-3 and self.overshoot() < 0:
                 memcpy(&self.fitted[0], &self.trial[0], self.bins * sizeof(double))
                 best[0] = value
                 return True
@@ -309,14 +335,15 @@ cdef class KnotSearch:
                 break
         return 0
 
-    def refit(self, unsigned char[::1] kept, bint sliding):
+    def refit(self, unsigned char[::1] kept, bint found, bint sliding):
         """Maximise on the flagged knots, less those with too few events near them.
 
-        The flags are updated. Returns the coefficients, the log-likelihood and the convergence.
+        Knots that were `found` also go where the spline overshoots. The flags are updated.
+        Returns the coefficients, the log-likelihood and whether it converged.
         """
-        cdef Py_ssize_t i, spline
-        cdef bint converged
-        cdef double value
+        cdef Py_ssize_t i, fault
+        cdef bint converged = False
+        cdef double value = 0
         with nogil:
             self.n_chosen = 0
             for i in range(kept.shape[0]):
@@ -326,17 +353,20 @@ cdef class KnotSearch:
                 kept[i] = False
             while True:
                 self.place(&self.chosen[0], self.n_chosen)
-                spline = self.starved()
-                if spline < 0 or not self.n_chosen:
+                fault = self.starved() if self.n_chosen else -1
+                if fault < 0:
+                    memcpy(&self.fitted[0], &self.level[0], self.bins * sizeof(double))
+                    value = self.maximise(&self.fitted[0], 1e-9, &converged)
+                    fault = self.overshoot() if found and self.n_chosen else -1
+                if fault < 0:
                     break
                 self.n_chosen -= 1
-                for i in range(min(spline, self.n_chosen), self.n_chosen):
+                for i in range(min(fault, self.n_chosen), self.n_chosen):
                     self.chosen[i] = self.chosen[i + 1]
-            memcpy(&self.fitted[0], &self.level[0], self.bins * sizeof(double))
             if sliding and self.n_chosen:
-                self.slide(self.maximise(&self.fitted[0], 1e-2, &converged))
+                self.slide(value)
                 self.place(&self.chosen[0], self.n_chosen)
-            value = self.maximise(&self.fitted[0], 1e-9, &converged)
+                value = self.maximise(&self.fitted[0], 1e-9, &converged)
             for i in range(self.n_chosen):
                 kept[self.chosen[i]] = True
         return np.array(self.coefficients[: self.size]), value, converged

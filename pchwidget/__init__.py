@@ -37,6 +37,7 @@ from pchwidget.results.fit import Fit
 from pchwidget.results.hazard import PiecewiseHazard
 from pchwidget.results.kaplan_meier import KaplanMeier, kaplan_meier
 from pchwidget.results.path import Path
+from pchwidget.storage.files import load, save
 
 _legacy.install()
 
@@ -69,6 +70,8 @@ __all__ = [
     "fit_ridge",
     "fit_spline",
     "kaplan_meier",
+    "load",
     "read",
     "read_frame",
+    "save",
 ]

@@ -107,7 +107,11 @@ def test_splines(degree):
         assert_sound_curves(fit, case)
         assert fit.converged or "did not converge" in repr(fit)
 
-    check_cases(lambda case: pch.fit_spline(pch.SurvivalData(**case), degree=degree), check, 0.15)
+    def fit(case):
+        data = pch.SurvivalData(**case)
+        return pch.fit_spline(data, degree=degree, spacing=data.time.max() / 50)
+
+    check_cases(fit, check, 0.15)
 
 
 def test_kaplan_meier():

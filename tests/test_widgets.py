@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pchwidget as pch
 from pchwidget.engine import kernel
+from pchwidget.results.report import Report
 
 PBC = {"time": "time", "event": "status", "event_value": 2}
 NASTY = ["<b>x</b>", "=1+1", 'a"b']
@@ -77,7 +78,7 @@ def assert_code_reproduces(explorer, **names):
     theirs = names["fits"] if explorer.group else {"": names["fit"]}
     assert list(theirs) == list(explorer.fits)
     for label, fit in explorer.fits.items():
-        assert_array_equal(theirs[label].cuts, fit.cuts)
+        assert_array_equal(Report(theirs[label]).breaks, Report(fit).breaks)
         assert_allclose(theirs[label].summary(), fit.summary(), rtol=1e-8)
     return names
 

@@ -5,6 +5,7 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
+from pchwidget._storable import storable
 from pchwidget._types import Floats, Indexes
 from pchwidget.curves.base import Curves, gain, running_sum
 from pchwidget.curves.steps import area_within
@@ -30,6 +31,7 @@ def _rates(powers: Floats, shares: Floats) -> Floats:
     return np.exp(np.minimum(logs, 705))
 
 
+@storable("log polynomials", "edges powers breaks")
 class LogPolynomials(Curves):
     """`powers` is indexed by hazard, piece, and the power of the share of the way through it."""
 

@@ -1,6 +1,10 @@
 """What a result may ask of its data without looking at a record."""
 
+from typing import NoReturn
+
+from pchwidget._errors import InputError
 from pchwidget._frozen import Frozen
+from pchwidget._storable import fields_of, storable
 from pchwidget._types import Line
 from pchwidget._wording import counted
 
@@ -8,30 +12,56 @@ from pchwidget._wording import counted
 class Described(Frozen):
     """The base of all kinds of data."""
 
+    _start: float  # the first time at risk
+    _end: float  # the last, or infinity if unknown
     _time_label = "Time"
     _exact_times = True  # whether each event is known to lie in one bin
-
-    @property
-    def _events_at_zero(self) -> float:
-        return 0.0
-
-    @property
-    def _survival_outline(self) -> Line | None:
-        """Kaplan–Meier at the resolution of a picture: the ends of its steps, and their heights."""
-        return None
+    _events_at_zero = 0.0
+    _survival_outline: Line | None = None  # Kaplan–Meier, as coarse as a picture: ends and heights
 
     def _headline(self) -> str:
         raise NotImplementedError
 
 
 class Counted(Described):
-    """Data with a known number of subjects."""
+    """Data with a record for each subject."""
 
     n: float
     n_events: float
+    _tolerance: float
 
     def _headline(self) -> str:
         return f"{counted(self.n, 'subject')}, {counted(self.n_events, 'event')}"
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._headline()}>"
+
+    def _for_saving(self) -> "WithoutRecords":
+        rest = WithoutRecords()
+        rest._store(**{name: getattr(self, name) for name in fields_of(WithoutRecords).values()})
+        return rest
+
+
+class _NoRecordsError(InputError, AttributeError):
+    """Also an AttributeError, so that hasattr works."""
+
+
+@storable(
+    "without records",
+    "n n_events _start _end _tolerance _time_label _exact_times _events_at_zero _survival_outline",
+)
+class WithoutRecords(Counted):
+    """What a loaded result has in place of its records."""
+
+    def refuse(self) -> NoReturn:
+        """Say that the records are needed."""
+        raise _NoRecordsError(
+            "This needs the records, and a saved result does not hold them. Fit the data again; "
+            "bands can be saved once they are computed."
+        )
+
+    def __getattr__(self, name: str) -> NoReturn:
+        self.refuse()
+
+    def __len__(self) -> int:
+        self.refuse()

@@ -10,6 +10,7 @@ from pchwidget._checks import MAX_BINS, cut_points, increasing, positive_number
 from pchwidget._errors import InputError, warn
 from pchwidget._types import Floats
 from pchwidget._wording import listed, number
+from pchwidget.data.base import WithoutRecords
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.survival_data import SurvivalData
@@ -38,6 +39,8 @@ class Binned:
 
 def check_kind(data: object, estimator: str, *, intervals: bool = False) -> None:
     """Refuse anything but the kinds of data that an estimator takes."""
+    if isinstance(data, WithoutRecords):
+        data.refuse()
     if isinstance(data, IntervalData) and not intervals:
         raise InputError(f"{estimator} does not take IntervalData. Use fit or fit_fixed.")
     if not isinstance(data, Data):

@@ -203,14 +203,18 @@ class Design(Frozen):
         return matrix
 
     @property
+    def _spec(self) -> Any:
+        return self._learnt.model_spec
+
+    @property
     def names(self) -> list[str]:
         """The name of each column of the matrix."""
-        return [self._named(name) for name in self._learnt.model_spec.column_names[1:]]
+        return [self._named(name) for name in self._spec.column_names[1:]]
 
     @property
     def terms(self) -> dict[str, list[int]]:
         """The matrix columns of each term."""
-        indices = self._learnt.model_spec.term_indices
+        indices = self._spec.term_indices
         return {
             self._named(term): [i - 1 for i in at] for term, at in indices.items() if 0 not in at
         }
@@ -243,7 +247,7 @@ class Design(Frozen):
             column.refuse(missing, "is missing", "Fill in a value to predict for.", show=False)
             training = self._training[alias]
             values = _like(frame[name], training).rename(alias)
-            self._refuse_unseen(name, values, self._learnt.model_spec.encoder_state)
+            self._refuse_unseen(name, values, self._spec.encoder_state)
             if isinstance(training.dtype, pd.CategoricalDtype):
                 codes = training.cat.categories.astype(object).get_indexer(pd.Index(values))
                 column.refuse(codes < 0, "has a level that the fit has not seen", "Correct it.")
@@ -257,8 +261,7 @@ class Design(Frozen):
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", DataMismatchWarning)
             try:
-                spec = self._learnt.model_spec
-                values = spec.get_model_matrix(rows.reset_index(drop=True), context={})
+                values = self._spec.get_model_matrix(rows.reset_index(drop=True), context={})
             except Exception as error:
                 raise InputError(
                     f"The new rows do not suit {self._named(self.formula)!r}: {self._named(error)}"

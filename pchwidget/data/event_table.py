@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from pchwidget._checks import MAX_WEIGHT, amounts, cut_points, positive_number
 from pchwidget._errors import InputError
+from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats, Span
 from pchwidget._wording import counted, listed, number
 from pchwidget.data.base import Described
@@ -21,6 +22,7 @@ from pchwidget.io.life_tables import load_life_table
 _SAME_CUT = 1e-9
 
 
+@storable("table", "cuts events exposure n _start _end _events_at_zero")
 class EventTable(Described):
     """Events and time at risk in each bin of a grid.
 
@@ -47,8 +49,6 @@ class EventTable(Described):
     events: Floats
     exposure: Floats
     n: float | None
-    _start: float  # the first time at risk
-    _end: float  # the last, or infinity if unknown
     _event_times: EventTimes | None = None  # known for a streamed file
 
     def __init__(
@@ -202,9 +202,8 @@ class EventTable(Described):
         wait = self.exposure.sum() / max(self.events.sum(), 1)
         return self._start, float(2 * edges[-1] - edges[-2] if len(self.cuts) else edges[0] + wait)
 
-    @property
-    def _events_at_zero(self) -> float:
-        return 0.0 if self._event_times is None else self._event_times.at_zero
+    def _sound(self) -> bool:
+        return bool(EventTable(self.cuts, self.events, self.exposure, self.n))
 
     @property
     def _sums(self) -> Sums:

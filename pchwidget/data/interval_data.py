@@ -39,7 +39,6 @@ class IntervalData(Counted):
     right: Floats
     entry: Floats | None
     weights: Floats | None
-    _tolerance: float
     _exact_times = False
 
     def __init__(
@@ -130,6 +129,14 @@ class IntervalData(Counted):
         """The events at the times when they were seen, which the grid should follow."""
         happened = np.isfinite(self.right)
         return self._as_records(np.where(happened, self.right, self.left), happened)
+
+    @property
+    def _start(self) -> float:  # type: ignore[override]
+        return self._seen._start
+
+    @property
+    def _end(self) -> float:  # type: ignore[override]
+        return self._seen._end
 
     def __len__(self) -> int:
         return len(self.left)

@@ -62,5 +62,5 @@ def tabulate_file(
     sums = tabulate_chunks(frames(passes - 1), cut_points(grid, "grid"), options, observe)
     table = EventTable._of(*sums)
     assert outline is not None
-    table._store(_event_times=outline._event_times)
+    table._store(_event_times=outline._event_times, _events_at_zero=outline._events_at_zero)
     return table

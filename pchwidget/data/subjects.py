@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from pchwidget._errors import InputError, warn
+from pchwidget._storable import storable
 from pchwidget._types import Floats, Indexes
 from pchwidget._wording import counted
 from pchwidget.columns.column import Column, as_pandas, find_column
 from pchwidget.columns.outcomes import Screen, check_frame
 from pchwidget.data.design import Design, covariate_column, used_columns
+from pchwidget.data.saved_design import SavedDesign
 from pchwidget.data.survival_data import SurvivalData
 
 
+@storable("subjects", "n data design centre scale")
 @dataclass(frozen=True)
 class Subjects:
     """Checked rows. `covariates` has a row per term, less `centre` and over `scale`."""
@@ -32,6 +35,11 @@ class Subjects:
     def weights(self) -> Floats:
         """The weight of each row."""
         return np.ones(len(self.data)) if self.data.weights is None else self.data.weights
+
+    def _for_saving(self) -> "Subjects":
+        if isinstance(self.design, SavedDesign):
+            return self
+        return replace(self, design=SavedDesign(self.design))
 
     def headline(self) -> str:
         """Count the subjects and events."""

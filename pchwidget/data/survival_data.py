@@ -63,9 +63,6 @@ class SurvivalData(Counted):
     event: Bools
     entry: Floats | None
     weights: Floats | None
-    _tolerance: float
-    _start: float
-    _end: float
 
     def __init__(
         self,
@@ -199,9 +196,9 @@ class SurvivalData(Counted):
     def _event_times(self) -> EventTimes:
         return event_times(self.time, self.event, self.weights, self._tolerance)
 
-    @property
-    def _events_at_zero(self) -> float:
-        return self._event_times.at_zero
+    @cached_property
+    def _events_at_zero(self) -> float:  # type: ignore[override]
+        return float(self._event_times.masses[self._event_times.values == 0].sum())
 
     @cached_property
     def _focus(self) -> float:
@@ -212,7 +209,7 @@ class SurvivalData(Counted):
         return self._start + 2 * reach if 0 < 5 * reach < self._end - self._start else self._end
 
     @cached_property
-    def _survival_outline(self) -> Line:
+    def _survival_outline(self) -> Line:  # type: ignore[override]
         sets = risk_sets(self, self._tolerance)
         mesh = np.union1d(*np.linspace(self._start, [self._focus, self._end], 400).T)
         steps, first = np.unique(np.searchsorted(sets.times, mesh, "right"), return_index=True)

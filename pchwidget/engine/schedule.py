@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pchwidget._checks import one_of, penalty_list, positive_number
+from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget.engine.criteria import CRITERION_NAMES
 
@@ -16,6 +17,7 @@ _DEFAULT = np.concatenate([_FIRST_HUNDRED, 1000 * 10 ** (np.arange(1, 670) / _PE
 _DEFAULT.flags.writeable = False
 
 
+@storable("schedule", "penalties at_least criterion")
 @dataclass(frozen=True)
 class Schedule:
     """A path takes the first `at_least` penalties, and more for as long as it has cuts.
@@ -26,6 +28,9 @@ class Schedule:
     penalties: Floats
     at_least: int
     criterion: str | None
+
+    def _sound(self) -> bool:
+        return 1 <= self.at_least <= len(penalty_list(self.penalties, "penalties"))
 
     def chosen_by(self, criterion: str | None, index: int) -> "Schedule":
         """Return the schedule that repeats a choice, or that stops at the penalty `index`."""

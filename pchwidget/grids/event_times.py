@@ -33,11 +33,6 @@ class EventTimes:
     masses: Floats
     tolerance: float
 
-    @property
-    def at_zero(self) -> float:
-        """The weight of the events at time 0."""
-        return float(self.masses[self.values == 0].sum())
-
     def quantile(self, share: float) -> float:
         """Return the time by which this share of the events has happened."""
         totals = np.cumsum(self.masses)

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pchwidget._errors import InputError
 from pchwidget._frozen import Frozen
-from pchwidget._types import Bools, Floats
+from pchwidget._storable import storable
+from pchwidget._types import Floats
 from pchwidget.data.event_table import EventTable
 from pchwidget.engine import criteria
 from pchwidget.engine.bootstrap import Sampler
@@ -23,6 +25,7 @@ Built = TypeVar("Built", bound=Fitted)
 _NO_THETA = np.empty(0)
 
 
+@storable(None, "table n_free shift")
 class Problem(Frozen, Generic[Built]):
     """One model on one set of data and one grid."""
 
@@ -62,11 +65,12 @@ class Problem(Frozen, Generic[Built]):
         """Return minus the cross-validated log-likelihood at each penalty."""
         raise InputError(f"{self.name} does not take criterion='cv'. Use 'bic', 'ebic' or 'aic'.")
 
-    def score(self, criterion: str, log_likelihood: Floats | float, kept: Bools) -> Floats:
-        """Return an information criterion, for one set of cuts or for one in each row."""
-        return criteria.score(criterion, log_likelihood, kept.sum(axis=-1), self.table, self.n_free)
+    def score(self, criterion: str, log_likelihood: Floats | float, n_cuts: ArrayLike) -> Floats:
+        """Return an information criterion."""
+        return criteria.score(criterion, log_likelihood, n_cuts, self.table, self.n_free)
 
 
+@storable("search", "problem schedule thetas")
 @dataclass(frozen=True)
 class Search(Procedure, Generic[Built]):
     """The search of a problem along a schedule; without one, the fit on all its candidates."""
@@ -86,6 +90,11 @@ class Search(Procedure, Generic[Built]):
         repeats = "keeps the cuts as given" if self.schedule is None else self.schedule.repeats
         return repeats.replace("cuts", self.problem.noun)
 
+    def _sound(self) -> bool:
+        return isinstance(self.schedule, Schedule | None) and isinstance(
+            self.problem.table, EventTable
+        )
+
     def batch(self, bins: int) -> int:
         """Return how many resamples make one task."""
         return self.problem.batch(self.schedule)
@@ -100,7 +109,7 @@ class Search(Procedure, Generic[Built]):
             return likelihood.refit(np.ones(likelihood.n_candidates, dtype=bool))
         (_, kept, values, converged, thetas), best = trace(likelihood, self.schedule), -1
         if (criterion := self.schedule.criterion) is not None:
-            best = int(criteria.best_index(self.problem.score(criterion, values, kept)))
+            best = int(criteria.best_index(self.problem.score(criterion, values, kept.sum(axis=1))))
         return Estimate(kept[best], thetas[best], values[best], bool(converged.all()))
 
     def scores(self, path: Path[Any], criterion: str) -> Floats:
@@ -108,7 +117,7 @@ class Search(Procedure, Generic[Built]):
         assert self.schedule is not None
         if criterion == "cv":
             return self.problem.held_out(self.schedule.chosen_by(None, len(path) - 1))
-        return self.problem.score(criterion, path.log_likelihoods, path._kept)
+        return self.problem.score(criterion, path.log_likelihoods, path.n_cuts)
 
     def _at(self, path: Path[Any], index: int) -> Estimate:
         theta = self.thetas[index] if self.thetas else _NO_THETA

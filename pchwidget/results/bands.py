@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from pchwidget._checks import one_of, tail_share
 from pchwidget._frozen import Frozen
+from pchwidget._storable import storable
 from pchwidget._types import Floats, Line, Span
 from pchwidget._wording import counted
 from pchwidget.curves.base import Curves, as_shares, as_times
@@ -60,6 +61,9 @@ class Resampled(Frozen, Displayed):
         raise NotImplementedError
 
 
+@storable(
+    "bands", "grid rates notes n_without_events n_not_converged _noun _span _time_label _shape"
+)
 class Bands(Resampled):
     """Draws of a hazard, from `Fit.bootstrap` or `AverageFit.posterior`.
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pchwidget._errors import InputError, warn
 from pchwidget._frozen import Frozen
+from pchwidget._storable import storable
 from pchwidget._types import Floats, Span
 from pchwidget.data.binning import Binned, Data
 from pchwidget.data.event_table import EventTable
@@ -56,6 +57,7 @@ class Origin(NamedTuple):
     converged: bool = True
 
 
+@storable(None, "method criterion penalty log_likelihood bic converged _binned _procedure path")
 class Result(Frozen, Displayed, Generic[Draws]):
     """A fitted model. Subclasses supply the members that are not implemented here."""
 
@@ -80,6 +82,9 @@ class Result(Frozen, Displayed, Generic[Draws]):
         result._store(_procedure=fields.pop("procedure"), _binned=table, **fields)
         result._store(log_likelihood=log_likelihood)
         return result
+
+    def _sound(self) -> bool:
+        return isinstance(self._binned, EventTable)
 
     @property
     def grid(self) -> Floats:

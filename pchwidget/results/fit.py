@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import gammaincinv, xlogy
 
 from pchwidget._checks import tail_share
+from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget.data.binning import Data
 from pchwidget.data.event_table import EventTable
@@ -34,6 +35,7 @@ def poisson_log_likelihood(table: EventTable, rates: Floats) -> float:
     return float(np.sum(xlogy(table.events, rates) - table.exposure * rates))
 
 
+@storable("steps", "_segments")
 class Fit(FittedHazard, PiecewiseHazard):
     """A hazard fitted to data, as every estimator returns it.
 

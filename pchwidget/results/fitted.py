@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pchwidget._checks import one_of
+from pchwidget._storable import storable
 from pchwidget.curves.base import middles
 from pchwidget.data.binning import Data
 from pchwidget.drawing import static
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@storable(None, "data")
 class FittedHazard(Result[Bands], Hazard):
     """Its summary has a row for each piece between the breaks of its curve."""
 

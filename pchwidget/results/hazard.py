@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pchwidget._checks import amounts, cut_points, seed_sequence, whole_number
 from pchwidget._errors import InputError
 from pchwidget._frozen import Frozen
+from pchwidget._storable import storable
 from pchwidget._types import Floats, Line, Span
 from pchwidget._wording import counted
 from pchwidget.curves.base import Curves, as_shares, as_times, shaped_like
@@ -90,6 +91,7 @@ class Hazard(Frozen, Displayed):
         return self._curves.time_to_reach(targets)[0, :]
 
 
+@storable("piecewise hazard", "cuts rates _time_axis")
 class PiecewiseHazard(Hazard):
     """A hazard that is constant between cuts. Segments are closed on the right.
 

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from pchwidget._checks import tail_share
 from pchwidget._errors import InputError, warn
 from pchwidget._frozen import Frozen
+from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget._wording import number
 from pchwidget.curves.base import as_shares, as_times, shaped_like
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@storable("kaplan-meier", "times events at_risk _survival _log_variance _data")
 class KaplanMeier(Frozen, Displayed):
     """The product-limit estimate of survival, from `kaplan_meier`.
 

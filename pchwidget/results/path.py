@@ -9,6 +9,7 @@ import pandas as pd
 
 from pchwidget._checks import one_of
 from pchwidget._frozen import Frozen
+from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats, Indexes
 from pchwidget._wording import counted
 from pchwidget.drawing import static
@@ -41,6 +42,7 @@ class PathSource(Protocol[Model]):
         """Return the refitted rate of each bin at one penalty."""
 
 
+@storable("path", "penalties n_cuts log_likelihoods criterion scores _kept _converged _source")
 class Path(Frozen, Displayed, Generic[Model]):
     """The models along increasing penalties. ``path[i]`` is the one at ``penalties[i]``.
 
@@ -65,9 +67,9 @@ class Path(Frozen, Displayed, Generic[Model]):
 
     @classmethod
     def _of(cls, source: PathSource[Model], criterion: str, trace: Trace) -> "Path[Model]":
-        path = cls()
+        path, n_cuts = cls(), np.add.reduce(trace.kept.view(np.uint8), 1, np.int32).astype(np.intp)
         path._store(_source=source, criterion=criterion, penalties=trace.penalties)
-        path._store(_kept=trace.kept, n_cuts=trace.kept.sum(axis=1), _converged=trace.converged)
+        path._store(_kept=trace.kept, n_cuts=n_cuts, _converged=trace.converged)
         path._store(log_likelihoods=trace.log_likelihoods)
         path._store(scores=source.scores(path, criterion))
         return path
@@ -108,7 +110,12 @@ class Path(Frozen, Displayed, Generic[Model]):
             rise = 1.1 * max(np.quantile(scores, 0.75) - least, scores[-1] - least, 1e-9 * least, 1)
             name, mark = SCORE_NAMES[criterion], Mark("estimate", x, scores)
             limits = least - 0.04 * rise, least + rise
-        marker = Mark("marker", np.full(2, penalty), np.array(limits), f"{penalty:.3g}")
+        marker = Mark(
+            "marker",
+            np.full(2, penalty),
+            np.array([limits[0], 2 * abs(limits[1])]),
+            f"{penalty:.3g}",
+        )
         span = min(float(x[0]), penalty) / 1.05, max(float(x[-1]), penalty) * 1.05
         return Panel(name, [mark, marker], "Penalty", span, limits, log_x=True)
 

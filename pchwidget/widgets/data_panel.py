@@ -11,6 +11,8 @@ from pchwidget._wording import number
 from pchwidget.columns.column import folded
 from pchwidget.columns.labels import as_status
 from pchwidget.columns.status import code_of, event_codes
+from pchwidget.engine.criteria import INFORMATION_CRITERIA
+from pchwidget.models.catalogue import MODELS
 from pchwidget.widgets.data_source import Source, from_upload
 from pchwidget.widgets.elements import (
     Control,
@@ -179,11 +181,11 @@ class ComparePanel:
         )
 
     def _adjust(self, names: list[Any]) -> None:
-        criterion = self._session.settings.criterion
-        usable = "bic" if criterion == "cv" else criterion
-        if self._session.settings.estimator != "adaptive":
-            usable = "bic"
-        self._session.update(covariates=tuple(names), estimator="adaptive", criterion=usable)
+        estimator, criterion = self._session.settings.estimator, self._session.settings.criterion
+        able = [name for name, model in MODELS.items() if model.with_covariates]
+        if estimator not in able or criterion not in (None, *INFORMATION_CRITERIA):
+            estimator, criterion = able[0], "bic"
+        self._session.update(covariates=tuple(names), estimator=estimator, criterion=criterion)
 
     def _identify(self, name: Any) -> None:
         source = self._session.source

@@ -7,6 +7,7 @@ import numpy as np
 
 from pchwidget._checks import MAX_BINS_INTERVAL
 from pchwidget._errors import InputError
+from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
@@ -52,6 +53,7 @@ class Rows:
         return Observed(events, self.known.exposure(weights[None])[0], spans, counts[counts > 0])
 
 
+@storable("interval problem", "data scale")
 class IntervalProblem(Problem[Fit]):
     """Interval data on a grid, scored on the observed-data likelihood."""
 
@@ -89,7 +91,7 @@ class IntervalProblem(Problem[Fit]):
         segments = EventTable._of(table.cuts[kept], events, exposure / scale, table.n, table._span)
         events, exposure, identified = observed.precision(rates)
         fit = IntervalFit._of(origin, self.data, table, segments, rates * scale)
-        fit._store(log_likelihood=value, bic=float(self.score("bic", value, kept)))
+        fit._store(log_likelihood=value, bic=float(self.score("bic", value, kept.sum())))
         fit._store(_information=(events, exposure / scale), _identified=identified)
         return fit
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats, Span
 from pchwidget._wording import number
-from pchwidget.data.interval_data import IntervalData
 from pchwidget.results.fit import Fit, poisson_limits
 
 
+@storable("interval steps", "_information _identified")
 class IntervalFit(Fit):
     """A fit to interval-censored data. Its segments hold expected events and exposure."""
 
@@ -17,8 +18,7 @@ class IntervalFit(Fit):
 
     @property
     def _span(self) -> Span:
-        assert isinstance(self.data, IntervalData)
-        return self._binned._start, self.data._seen._end
+        return self._binned._start, self.data._end
 
     def _limits(self, level: float) -> tuple[Floats, Floats]:
         lower, upper = poisson_limits(*self._information, level)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pchwidget._errors import InputError
+from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats
 from pchwidget.data.binning import on_cuts, on_grid
 from pchwidget.data.event_table import EventTable
@@ -36,6 +37,7 @@ def _runaway(information: Floats, events: Floats) -> Bools | None:
     return np.abs(vectors[:, flat]).max(axis=1) > 0.1 if flat.any() else None
 
 
+@storable("regression problem", "subjects")
 class RegressionProblem(Problem[Regression]):
     """Rows with covariates on a grid, in a unit of time that makes the total exposure 1."""
 
@@ -99,7 +101,7 @@ class RegressionProblem(Problem[Regression]):
         origin = origin._replace(converged=origin.converged and converged)
         model = Regression._from(origin, table, value + self.shift)
         model._store(baseline_at_mean=baseline, cuts=baseline.cuts, _subjects=self.subjects)
-        model._store(bic=float(self.score("bic", model.log_likelihood, kept)))
+        model._store(bic=float(self.score("bic", model.log_likelihood, kept.sum())))
         model._store(_beta=theta[:terms], _covariance=np.linalg.inv(information))
         model._store(_adjusted_exposure=exposure)
         return model

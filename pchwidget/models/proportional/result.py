@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from pchwidget._checks import tail_share
 from pchwidget._errors import InputError
+from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget._wording import counted
 from pchwidget.columns.column import as_pandas
@@ -55,6 +56,7 @@ def _ratios(log_ratios: Floats) -> Floats:
     return np.exp(np.clip(log_ratios, -700, 700))
 
 
+@storable("regression", "cuts baseline_at_mean _beta _covariance _adjusted_exposure _subjects")
 class Regression(Result["RegressionBands"]):
     """Proportional hazards on a piecewise constant baseline, from `fit_regression`.
 
@@ -241,6 +243,7 @@ class Regression(Result["RegressionBands"]):
         return self.summary()
 
 
+@storable("regression bands", "baseline_at_mean _betas _model")
 class RegressionBands(Resampled):
     """The resamples of a `Regression`. Tables have the columns median, lower and upper.
 

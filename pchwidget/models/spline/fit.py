@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from pchwidget._checks import increasing, whole_number
 from pchwidget._errors import InputError
+from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats
 from pchwidget._wording import counted, listed, number
 from pchwidget.curves.base import middles
@@ -31,6 +32,7 @@ _MOST_KNOTS = 500
 _LOG_OF_ZERO = -1000.0
 
 
+@storable("spline problem", "knots")
 class SplineProblem(TableProblem[SplineFit]):
     """A table, with the log hazard of each bin taken at its middle."""
 
@@ -84,7 +86,7 @@ class SplineProblem(TableProblem[SplineFit]):
             )
         fit = SplineFit._from(origin, self.table, value)
         fit._store(data=self.data, knots=self.candidates[kept], degree=self.degree)
-        fit._store(_coefficients=theta, bic=float(self.score("bic", value, kept)))
+        fit._store(_coefficients=theta, bic=float(self.score("bic", value, kept.sum())))
         return fit
 
     def cross_validate(
@@ -190,7 +192,7 @@ def fit_spline(
     >>> import pchwidget as pch
     >>> data = pch.datasets.simulate("bathtub", 2000)
     >>> pch.fit_spline(data, knots=[30]).summary()["percent_change"].round().tolist()
-    [-6.0, 4.0]
+    [-7.0, 5.0]
     """
     check_kind(data, "fit_spline")
     degree = whole_number(degree, "degree", 1, 3)

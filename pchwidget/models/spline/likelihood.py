@@ -31,11 +31,12 @@ class SplineLikelihood:
         self.n_candidates, self._events = len(places), float(events.sum())
         self._usable, self._penalty, self._fixed = slice(0, len(places)), 0.0, fixed
         if not fixed:
-            # Beyond the last few events a knot would let the hazard dive or soar on no evidence.
-            before = np.append(0, np.cumsum(events))[np.searchsorted(x, places)]
+            # Beside the outermost events or bins, a knot would let the hazard dive or soar.
+            bins = np.searchsorted(x, places)
+            before = np.append(0, np.cumsum(events))[bins]
             least = _LEAST_EVENTS * min(1.0, self._events / 10) * (1 - 1e-9)
             sides = np.searchsorted(before, [least, self._events - least])
-            self._usable = slice(*sides.tolist())
+            self._usable = slice(*np.clip(sides, *np.searchsorted(bins, [2, len(x) - 1])).tolist())
         places = places[self._usable]
         stride = 1 if fixed else len(places) // _MOST_SEEDS + 1
         seeds = np.arange(stride // 2, len(places), stride, dtype=np.intc)
@@ -59,6 +60,7 @@ class SplineLikelihood:
         """Maximise on the kept knots, and slide them unless they are many and mostly noise."""
         kept, count = kept.copy(), int(kept.sum())
         sliding = not self._fixed and count <= (30 if self._penalty > 1.5 else 6)
-        theta, value, converged = self._kernel.refit(kept[self._usable].view(np.uint8), sliding)
+        flags = kept[self._usable].view(np.uint8)
+        theta, value, converged = self._kernel.refit(flags, not self._fixed, sliding)
         value += self._events * self._log_pooled
         return Estimate(kept, theta + self._log_pooled, value, converged)

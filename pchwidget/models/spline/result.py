@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from pchwidget._checks import tail_share
+from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget._wording import number
 from pchwidget.curves.base import middles
@@ -28,6 +29,7 @@ def _percent(slopes: Floats) -> Floats:
         return 100 * np.expm1(slopes)
 
 
+@storable("spline", "degree knots _coefficients")
 class SplineFit(FittedHazard):
     """A hazard whose logarithm is a spline, from `fit_spline`.
 

@@ -7,6 +7,7 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from pchwidget._checks import MAX_BINS, MAX_BINS_INTERVAL
+from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats
 from pchwidget.data.binning import Data, check_kind, on_grid
 from pchwidget.data.event_table import EventTable
@@ -28,6 +29,7 @@ from pchwidget.results.base import Origin
 from pchwidget.results.fit import Fit
 
 
+@storable("steps problem")
 class StepProblem(TableProblem[Fit]):
     """Steps on a plain table, where the compiled kernel runs whole paths and resamples."""
 

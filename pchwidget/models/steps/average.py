@@ -18,6 +18,7 @@ from pchwidget._checks import (
 )
 from pchwidget._errors import InputError
 from pchwidget._ext.averaging import Posterior
+from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget._wording import number
 from pchwidget.data.binning import check_kind, on_grid
@@ -33,6 +34,7 @@ from pchwidget.results.fit import Fit
 from pchwidget.results.pictures import View
 
 
+@storable("average procedure", "shape mean cuts")
 @dataclass(frozen=True)
 class Averaging(TableProcedure):
     """The procedure of `fit_average`. It works in a time unit that makes the pooled rate 1."""
@@ -79,6 +81,7 @@ class Averaging(TableProcedure):
         return np.repeat(rates * pooled, np.diff(starts)).reshape(shape)
 
 
+@storable("average", "cut_probability")
 class AverageFit(Fit):
     """The posterior mean hazard over all segmentations, from `fit_average`.
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pchwidget._checks import MAX_BINS_QUADRATIC, one_of, positive_number, whole_number
 from pchwidget._errors import InputError
 from pchwidget._ext import segmentation
+from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats
 from pchwidget._wording import counted, number
 from pchwidget.data.binning import check_kind, on_grid
@@ -81,6 +82,7 @@ def _best_by_extended_bic(table: EventTable, min_events: float) -> Bools:
     return best.kept
 
 
+@storable("exact procedure", "criterion n_cuts min_events")
 @dataclass(frozen=True)
 class BestSegmentation(TableProcedure):
     """The procedure of `fit_exact`."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget.data.binning import Data, check_kind, on_cuts
 from pchwidget.data.event_table import EventTable
@@ -16,6 +17,7 @@ from pchwidget.results.base import Origin
 from pchwidget.results.fit import Fit
 
 
+@storable("fixed procedure")
 @dataclass(frozen=True)
 class FixedCuts(TableProcedure):
     """Events over exposure."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from pchwidget._checks import MAX_FOLDS, whole_number
 from pchwidget._errors import InputError
+from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.survival_data import SurvivalData
@@ -19,6 +20,7 @@ _MAX_FOLD_BINS = 10_000_000
 FOLDS = Option("folds", int, "cross-validation: folds (10)")
 
 
+@storable(None, "data folds seed")
 class TableProblem(Problem[Built]):
     """A problem that sees only events and exposure per bin."""
 

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from pchwidget._checks import penalty_list, positive_number, tail_share, whole_number
 from pchwidget._ext.smoothing import Smoother
+from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget._wording import counted
 from pchwidget.data.binning import check_kind, on_grid
@@ -46,6 +47,7 @@ def difference_rows(cuts: Floats, start: float, order: int) -> Floats:
     return np.ascontiguousarray(rows * np.sqrt(reach / order)[:, None])
 
 
+@storable("ridge procedure", "penalty order")
 @dataclass(frozen=True)
 class Ridge(TableProcedure):
     """The procedure of `fit_ridge`."""
@@ -85,6 +87,7 @@ class Ridge(TableProcedure):
         return rates, smoother.converged
 
 
+@storable("ridge", "_log_variances")
 class RidgeFit(Fit):
     """A smooth hazard, with a rate for each bin."""
 

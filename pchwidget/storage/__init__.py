@@ -1,0 +1,1 @@
+"""Results as versioned JSON, without the records."""

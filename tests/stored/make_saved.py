@@ -1,0 +1,75 @@
+"""Write a sample of each kind of result that `save` takes, and has none yet, with its answers."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+import pchwidget as pch
+
+PBC, FRAME = pch.datasets.pbc(), pch.datasets.pbc_frame()
+SHORT = {"spacing": 500, "penalties": [0.1, 0.5, 2, 10]}
+TIMES = [0, 700, 3300, 6000]
+
+
+def regression():
+    return pch.fit_regression(
+        FRAME, "center(age) + sex", time="time", event="status", event_value=2, **SHORT
+    )
+
+
+def visits():
+    left = PBC.time // 500 * 500
+    return pch.IntervalData(left, np.where(PBC.event, left + 500, np.inf))
+
+
+RESULTS = {
+    "steps": lambda: pch.fit(PBC, **SHORT),
+    "fixed": lambda: pch.fit_fixed(PBC, [1000, 3000]),
+    "exact": lambda: pch.fit_exact(PBC.tabulate([2000, 2851, 3081])),
+    "average": lambda: pch.fit_average(PBC.tabulate([2000, 2851, 3081])),
+    "ridge": lambda: pch.fit_ridge(PBC.tabulate([2000, 2851, 3081])),
+    "intervals": lambda: pch.fit(visits(), **SHORT),
+    "spline": lambda: pch.fit_spline(PBC.tabulate(range(500, 4800, 500)), penalty=0.1),
+    "fixed-spline": lambda: pch.fit_spline(
+        PBC.tabulate(range(500, 4800, 500)), degree=3, knots=[2222]
+    ),
+    "regression": regression,
+    "regression-bands": lambda: regression().bootstrap(3),
+    "bands": lambda: pch.fit(PBC, **SHORT).bootstrap(15),
+    "spline-bands": lambda: pch.fit_spline(PBC, **SHORT).bootstrap(3),
+    "path": lambda: pch.fit(PBC.tabulate([2000, 2851, 3081]), penalties=[0.1, 9]).path,
+    "kaplan-meier": lambda: pch.kaplan_meier(pch.SurvivalData([500, 900, 4000], [1, 1, 0])),
+    "hazard": lambda: pch.PiecewiseHazard([1000], [1e-4, 0]),
+    "table": lambda: pch.EventTable([1], [2, 3], [4, 5]),
+}
+_QUESTIONS = {
+    "hazard": [TIMES],
+    "survival": [TIMES],
+    "rmst": [TIMES],
+    "quantile": [[0.01, 0.5]],
+    "summary": [0.9],
+    "predict_survival": [FRAME[:2], TIMES],
+    "hazard_ratios": [],
+    "to_frame": [],
+}
+
+
+def answers(result):
+    found = [
+        getattr(result, name)(*given) for name, given in _QUESTIONS.items() if hasattr(result, name)
+    ]
+    found += [result.scores, result[0].rates] if isinstance(result, pch.Path) else []
+    return np.concatenate([np.asarray(each, dtype=float).ravel() for each in found]).tolist()
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).with_name("format-1")
+    folder.mkdir(exist_ok=True)
+    index = folder / "answers.json"
+    known = json.loads(index.read_text()) if index.exists() else {}
+    for name in RESULTS.keys() - known.keys():
+        pch.save(result := RESULTS[name](), folder / f"{name}.json")
+        known[name] = answers(result)
+    lines = (f" {json.dumps(name)}: {json.dumps(known[name])}" for name in sorted(known))
+    index.write_text("{\n" + ",\n".join(lines) + "\n}\n")
