@@ -36,6 +36,22 @@ cdef double refit(
     return total
 
 
+cdef double log_shares(
+    Py_ssize_t bins, const double* exposure, const unsigned char* kept
+) noexcept nogil:
+    """Return the sum over the kept segments of the log of their share of the exposure."""
+    cdef double total = 0, whole = 0, time = 0
+    cdef Py_ssize_t i
+    for i in range(bins):
+        whole += exposure[i]
+    for i in range(bins):
+        time += exposure[i]
+        if (i == bins - 1 or kept[i]) and time > 0:
+            total += log(time / whole)
+            time = 0
+    return total
+
+
 cdef class Tracer:
     """Runs the path for one table after another, all with the same bins and penalties.
 
@@ -116,11 +132,12 @@ cdef class Tracer:
         const Py_ssize_t[::1] stop,
         double[:, ::1] rates,
         unsigned char[::1] converged,
+        double slivers=0,
     ):
         """Give each table (row) the refitted rates at its chosen penalty.
 
         That is penalty number stop[row], or without `stop` the first with the least
-        -2 log-likelihood + charge[number of cuts].
+        -2 log-likelihood + charge[number of cuts] - slivers * log_shares.
         """
         cdef unsigned char[::1] flags = np.empty(self.bins, dtype=np.uint8)
         cdef Py_ssize_t row, index, n_cuts
@@ -143,6 +160,8 @@ cdef class Tracer:
                         refit(self.bins, count, time, &flags[0], &rates[row, 0])
                         break
                     score = charge[n_cuts] - 2 * refit(self.bins, count, time, &flags[0], NULL)
+                    if slivers:
+                        score -= slivers * log_shares(self.bins, time, &flags[0])
                     if index == 0 or score < best:
                         best = score
                         refit(self.bins, count, time, &flags[0], &rates[row, 0])

@@ -4,6 +4,7 @@ python benchmarks/study.py              the paper's tables, and the other estima
 python benchmarks/study.py coverage     the coverage of bands
 python benchmarks/study.py extensions   regression and interval censoring
 python benchmarks/study.py route        the kernel against full Newton
+python benchmarks/study.py assess       false cuts, shapes and bands of `assess`
 """
 
 import argparse
@@ -16,6 +17,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 import pandas as pd
 from timing import PAPER_GRID, table
+from trust import assess
 
 import pchwidget as pch
 
@@ -211,7 +213,7 @@ def extensions(run, samples):
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (tables, coverage, extensions, route)}
+    studies = {study.__name__: study for study in (tables, coverage, extensions, route, assess)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )

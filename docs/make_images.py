@@ -1,10 +1,12 @@
-"""Take the screenshots in images/ from the running pages."""
+"""Take the pictures in images/, most of them from the running pages."""
 
 import io
 import sys
 from pathlib import Path
 
 from PIL import Image
+
+import pchwidget as pch
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
@@ -27,6 +29,8 @@ def step(page, key):
     wait_for_lines(page, before)
     return picture(page)
 
+
+pch.assess(pch.datasets.churn()).plot().figure.savefig(FOLDER / "assess.png", dpi=130)
 
 with chromium() as browser:
     with (

@@ -19,6 +19,8 @@ if _importlib_util.find_spec("pchwidget._ext.path") is None:
 from pchwidget import _legacy, core, datasets
 from pchwidget._errors import ConvergenceWarning, DataWarning, InputError
 from pchwidget._launch import classroom, explore
+from pchwidget.assessment.assess import assess
+from pchwidget.assessment.result import Assessment
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.reading import read, read_frame
@@ -43,6 +45,7 @@ _legacy.install()
 
 __version__ = "0.1.0"
 __all__ = [
+    "Assessment",
     "AverageFit",
     "Bands",
     "ConvergenceWarning",
@@ -58,6 +61,7 @@ __all__ = [
     "RegressionBands",
     "SplineFit",
     "SurvivalData",
+    "assess",
     "classroom",
     "core",
     "datasets",

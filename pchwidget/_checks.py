@@ -1,6 +1,7 @@
 """Checks of plain arguments, and the limits on the size of a problem."""
 
 import math
+import secrets
 from collections.abc import Sequence
 from numbers import Integral, Real
 from operator import length_hint
@@ -13,6 +14,7 @@ from pchwidget._types import Floats
 
 MAX_BINS = 100_000
 MAX_BINS_QUADRATIC = 10_000
+MAX_BINS_CALIBRATED = 2_000
 MAX_BINS_INTERVAL = 1_000
 MAX_PENALTIES = 2_000
 MAX_RESAMPLES = 100_000
@@ -52,6 +54,18 @@ def tail_share(level: object) -> float:
     if isinstance(level, Real) and 0 < float(level) < 1:
         return (1 - float(level)) / 2
     raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+
+
+def false_alarm_rate(alpha: object) -> float:
+    """Return the accepted chance of a false cut."""
+    if isinstance(alpha, Real) and 0.001 <= float(alpha) <= 0.5:
+        return float(alpha)
+    raise InputError(f"alpha must lie from 0.001 to 0.5, such as 0.05, not {alpha!r}.")
+
+
+def settled_seed(seed: int | None) -> int:
+    """Return a seed that can be stored; for None, a fresh one."""
+    return secrets.randbits(53) if seed is None else whole_number(seed, "seed", 0)
 
 
 def float_array(values: ArrayLike, name: str) -> Floats:

@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from pchwidget.assessment.report import AssessmentReport
+from pchwidget.assessment.result import Assessment
+
 if TYPE_CHECKING:
     from pchwidget.widgets.classroom import Classroom
     from pchwidget.widgets.explorer import Explorer
@@ -21,15 +24,17 @@ def explore(
     group: str | None = None,
     covariates: Sequence[str] = (),
     options: Mapping[str, int] | None = None,
+    alpha: float = 0.05,
     **columns: Any,
 ) -> "Explorer":
     """Open the explorer: a hazard and a survival curve that follow sliders.
 
     Parameters
     ----------
-    data : SurvivalData, IntervalData, EventTable, data frame or path, optional
-        By default the PBC trial, on the grid of the paper.
-    grid, spacing, criterion, penalty : optional
+    data : SurvivalData, IntervalData, EventTable, data frame, path or Assessment, optional
+        By default the PBC trial, on the grid of the paper. An assessment opens at its supported
+        cuts, unless you name an estimator, a criterion or a penalty.
+    grid, spacing, criterion, penalty, alpha : optional
         Where to start, as in `fit`.
     estimator : {"adaptive", "exact", "average", "ridge", "spline"}
     group : str, optional
@@ -46,12 +51,19 @@ def explore(
     -------
     ipywidgets.Widget
         With `fit`, `fits`, `bands`, `code` and `close()`, and the traits `penalty`, `spacing`,
-        `estimator`, `criterion`, `n_cuts`, `order`, `options`, `group`, `covariates`,
-        `show_bands` and `log_scale`.
+        `estimator`, `criterion`, `alpha`, `seed`, `n_cuts`, `order`, `options`, `group`,
+        `covariates`, `show_bands` and `log_scale`.
     """
     from pchwidget.widgets.explorer import Explorer
 
-    settings = {"spacing": spacing, "estimator": estimator, "criterion": criterion}
+    settings = {"spacing": spacing, "estimator": estimator, "criterion": criterion, "alpha": alpha}
+    if isinstance(data, Assessment):
+        report = AssessmentReport(data)
+        if grid is None and spacing is None:
+            grid = data.fit.grid
+        if (estimator, criterion, penalty) == ("adaptive", "bic", None):
+            settings |= report.settings | ({} if alpha == 0.05 else {"alpha": alpha})
+        data = report.data
     others = {
         "penalty": penalty,
         "group": group,

@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pchwidget as pch
-from pchwidget.cli import fit_command, main
+from pchwidget.cli import loading, main
 from pchwidget.data import streaming
 from pchwidget.io.csv_export import csv_text
 
@@ -190,7 +190,7 @@ def test_streaming_goes_by_the_unpacked_size(run, monkeypatch, name):
     (frame.to_parquet if "parquet" in name else frame.to_csv)(name, index=False)
     assert os.path.getsize(name) < 50_000
     for limit, streamed in [(50_000, True), (500_000, False)]:
-        monkeypatch.setattr(fit_command, "_STREAM_FROM_BYTES", limit)
+        monkeypatch.setattr(loading, "_STREAM_FROM_BYTES", limit)
         assert ("Poisson counts" in run(f"fit {name} --time t --bootstrap 2").out) == streamed
 
 

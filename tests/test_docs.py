@@ -46,7 +46,7 @@ def test_docstrings():
 def test_commands(frame):
     frame.to_csv("pbc.csv", index=False)
     text = (ROOT / "docs/command-line.md").read_text(encoding="utf-8")
-    commands = re.findall(r"^pchwidget (fit .*)", text, re.MULTILINE)
+    commands = re.findall(r"^pchwidget ((?:fit|assess) .*)", text, re.MULTILINE)
     assert {main(shlex.split(command)) for command in commands} == {0}
 
 

@@ -114,6 +114,19 @@ def test_splines(degree):
     check_cases(fit, check, 0.15)
 
 
+def test_assessments():
+    def check(found, case):
+        assert_sound_fit(found.fit, case)
+        assert "nan" not in repr(found)
+        assert np.isfinite([found.p_value, *found._panel("hazard").y_span]).all()
+        assert not found.band.survival(case["time"]).isna().any(axis=None)
+
+    def assess(case):
+        return pch.assess(pch.SurvivalData(**case), spacing=case["time"].max() / 30)
+
+    check_cases(assess, check, 0.5)
+
+
 def test_kaplan_meier():
     check_cases(lambda case: pch.kaplan_meier(pch.SurvivalData(**case)), assert_sound_curve, 0.7)
 

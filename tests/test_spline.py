@@ -119,7 +119,10 @@ def test_lines_halve_the_error_of_steps(name):
 
 @pytest.mark.parametrize("degree", [2, 3])
 def test_sparse_events_do_not_make_the_spline_soar(degree):
-    fits = (pch.fit_spline(simulate("bathtub", 40, seed), degree=degree, spacing=1) for seed in range(150))
+    fits = (
+        pch.fit_spline(simulate("bathtub", 40, seed), degree=degree, spacing=1)
+        for seed in range(150)
+    )
     assert max(map(scenario("bathtub").error, fits)) < 5
 
 

@@ -19,6 +19,7 @@ class Tracer:
         stop: Indexes | None,
         rates: Floats,
         converged: Bytes,
+        slivers: float = ...,
     ) -> None: ...
     def cross_validate(
         self, events: Floats, exposure: Floats, scores: Floats, converged: Bytes

@@ -6,10 +6,11 @@ import sys
 from collections.abc import Sequence
 
 from pchwidget._errors import InputError, collect_warnings
-from pchwidget.cli import explore_command, fit_command
+from pchwidget.cli import assess_command, explore_command, fit_command
 from pchwidget.cli.options import flag, parser
 from pchwidget.models.catalogue import OPTIONS
 
+_COMMANDS = {"assess": assess_command.run, "fit": fit_command.run, "explore": explore_command.run}
 _ARGUMENT = re.compile(
     rf"\b({'|'.join(OPTIONS)}|event_value|closing_date|spacing|missing|sheet|sep|decimal|encoding"
     r"|criterion|time|event|entry|start|end|left|right)=(?:[\"']([^\"'\s]*)[\"']|([-\w+]+(?:\.\d+)?))?"
@@ -36,9 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     failure, status = "", 0
     with collect_warnings() as warnings:
         try:
-            status = (fit_command.run if arguments.command == "fit" else explore_command.run)(
-                arguments
-            )
+            status = _COMMANDS[arguments.command](arguments)
             sys.stdout.flush()
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

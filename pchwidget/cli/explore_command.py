@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from pchwidget._checks import positive_number, whole_number
+from pchwidget._checks import false_alarm_rate, positive_number, whole_number
 from pchwidget._errors import InputError, require
 from pchwidget._launch import classroom, explore
 from pchwidget.cli.options import chosen_model, covariate_names, file_options, given
@@ -32,7 +32,7 @@ def _options(arguments: argparse.Namespace) -> dict[str, Any] | None:
     from pchwidget.widgets.data_source import open_source
 
     columns = given(arguments, "id", *RECORD_OPTIONS) | file_options(arguments)
-    settings = given(arguments, "grid", "spacing", "criterion", "penalty", "group")
+    settings = given(arguments, "grid", "spacing", "criterion", "penalty", "group", "alpha")
     if arguments.classroom:
         if arguments.file or columns or settings:
             raise InputError(
@@ -43,12 +43,13 @@ def _options(arguments: argparse.Namespace) -> dict[str, Any] | None:
         raise InputError("Give --grid or --spacing, not both.")
     for name in {"spacing", "penalty"} & set(settings):
         positive_number(settings[name], f"--{name}")
+    false_alarm_rate(settings.get("alpha", 0.05))
     path = arguments.file and str(Path(arguments.file).expanduser().resolve())
     source = open_source(path, arguments.grid, columns)  # a bad file fails here, in the terminal
     names = covariate_names(arguments, source.columns)
     return (
         {"data": path, "estimator": chosen_model(arguments).name, "covariates": names}
-        | {"options": given(arguments, *OPTIONS)}
+        | {"options": given(arguments, *OPTIONS.keys() - settings.keys())}
         | columns
         | settings
     )

@@ -2,16 +2,27 @@
 
 import argparse
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from importlib.metadata import version
 from typing import Any
 
+from pchwidget._errors import InputError
 from pchwidget.columns.numbers import SECONDS_PER
 from pchwidget.engine.criteria import CRITERION_NAMES
 from pchwidget.io.files import FILE_OPTIONS
 from pchwidget.models.base import Model, Option
 from pchwidget.models.catalogue import DEFAULT, MODELS, OPTIONS
 
+_EXAMPLES = """examples:
+  pchwidget assess trial.csv --time days --event died
+  pchwidget fit trial.csv --time days --event died
+  pchwidget explore
+"""
+_ASSESS_EXAMPLES = """examples:
+  pchwidget assess trial.csv --time days --event died
+  pchwidget assess trial.xlsx --time days --event status --event-value 2 --output report.html
+  pchwidget assess users.csv --start signup --end cancelled --closing-date 2024-12-31 --figure a.png
+"""
 _FIT_EXAMPLES = """examples:
   pchwidget fit trial.csv --time days --event status --event-value 2
   pchwidget fit trial.xlsx --time days --event died --criterion ebic --bootstrap 1000 --figure a.png
@@ -48,7 +59,7 @@ def _separator(text: str) -> str:
     return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
 
 
-def _add_data(command: argparse.ArgumentParser) -> None:
+def _add_data(command: argparse.ArgumentParser, *, covariates: bool = True) -> None:
     group = command.add_argument_group("columns")
     for name, meaning in {
         "time": "time to the event or to censoring",
@@ -62,8 +73,9 @@ def _add_data(command: argparse.ArgumentParser) -> None:
     }.items():
         group.add_argument(f"--{name}", metavar="COLUMN", help=meaning)
     add = group.add_argument
-    add("--covariates", nargs="+", action="extend", metavar="COLUMN", help="adjust for these")
-    add("--id", metavar="COLUMN", help="with --covariates: the subject of each row")
+    if covariates:
+        add("--covariates", nargs="+", action="extend", metavar="COLUMN", help="adjust for these")
+        add("--id", metavar="COLUMN", help="with --covariates: the subject of each row")
     add(
         "--event-value",
         action="extend",
@@ -94,14 +106,29 @@ def _add_options(add: Callable[..., object], options: Iterable[Option]) -> None:
         add(flag(option.name), help=option.help, **kind)
 
 
+def _add_grid(add: Callable[..., object]) -> None:
+    add("--spacing", type=float, help="distance between candidate cuts (suits the data)")
+    add("--grid", type=_numbers, metavar="A,B,...", help="candidate cuts")
+
+
 def _add_model(command: argparse.ArgumentParser) -> Callable[..., object]:
     add = command.add_argument_group("model").add_argument
     add("--method", choices=list(MODELS), help=f"estimator ({DEFAULT})")
     add("--criterion", choices=list(CRITERION_NAMES), help="what chooses the cuts (bic)")
     add("--penalty", type=float, help="use this penalty")
-    add("--spacing", type=float, help="distance between candidate cuts (suits the data)")
-    add("--grid", type=_numbers, metavar="A,B,...", help="candidate cuts")
+    _add_grid(add)
     return add
+
+
+def _add_assess(command: argparse.ArgumentParser) -> None:
+    command.add_argument("file", help="text, Excel, Stata, SPSS, SAS or Parquet")
+    _add_data(command, covariates=False)
+    add = command.add_argument_group("test").add_argument
+    add("--alpha", type=float, default=0.05, help="the accepted chance of a false cut (0.05)")
+    _add_grid(add)
+    add("--seed", type=int, default=0, help="for the simulated p-values and the band (0)")
+    _add_tables_and_output(command, ["table", "csv", "json", "html"], "the hazard")
+    command.set_defaults(covariates=None, criterion=None, cuts=None)
 
 
 def _add_fit(command: argparse.ArgumentParser) -> None:
@@ -114,19 +141,21 @@ def _add_fit(command: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, help="for folds and resamples (0)")
     add("--jobs", type=int, help="threads for the bootstrap (all cores)")
     add("--level", type=float, default=0.95, help="of the intervals (0.95)")
+    _add_tables_and_output(command, ["table", "csv", "json"], "hazard and survival")
+
+
+def _add_tables_and_output(
+    command: argparse.ArgumentParser, formats: list[str], drawn: str
+) -> None:
     add = command.add_argument_group("large files and life tables").add_argument
     add("--stream", action=argparse.BooleanOptionalAction, help="read in chunks (over 200 MB)")
     add("--events", metavar="COLUMN", help="life table: events between --start and --end")
     add("--exposure", metavar="COLUMN", help="life table: person-time")
     add("--subjects", type=float, metavar="N", help="life table: the n of BIC (the events)")
     add = command.add_argument_group("output").add_argument
-    add(
-        "--format",
-        choices=["table", "csv", "json"],
-        help="by default from the extension of --output",
-    )
+    add("--format", choices=formats, help="by default from the extension of --output")
     add("-o", "--output", metavar="FILE", help="write here in place of the screen")
-    add("--figure", metavar="FILE", help="save hazard and survival as .png, .svg or .pdf")
+    add("--figure", metavar="FILE", help=f"save {drawn} as .png, .svg or .pdf")
 
 
 def _add_explore(command: argparse.ArgumentParser) -> None:
@@ -134,6 +163,7 @@ def _add_explore(command: argparse.ArgumentParser) -> None:
     _add_data(command)
     add = _add_model(command)
     _add_options(add, [option for option in OPTIONS.values() if option.choices])
+    add("--alpha", type=float, help=OPTIONS["alpha"].help)
     add("--group", metavar="COLUMN", help="compare the values of this column")
     add = command.add_argument_group("page").add_argument
     add("--classroom", action="store_true", help="open the simulations in place of data")
@@ -151,12 +181,13 @@ def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         "pchwidget",
         description="Piecewise constant hazards, with the cuts found from the data.",
-        epilog="examples:\n  pchwidget fit trial.csv --time days --event died\n  pchwidget explore",
+        epilog=_EXAMPLES,
         **style,
     )
     top.add_argument("--version", action="version", version=f"pchwidget {version('pchwidget')}")
     commands = top.add_subparsers(dest="command", required=True)
     for name, purpose, usage, examples, add in (
+        ("assess", "say whether and where a hazard changes", "FILE", _ASSESS_EXAMPLES, _add_assess),
         ("fit", "print the segments of a fitted hazard", "FILE", _FIT_EXAMPLES, _add_fit),
         ("explore", "open the explorer in a browser", "[FILE]", _EXPLORE_EXAMPLES, _add_explore),
     ):
@@ -201,3 +232,10 @@ def chosen_model(arguments: argparse.Namespace) -> Model:
         return MODELS[arguments.method]
     options = given(arguments, *OPTIONS)
     return max(MODELS.values(), key=lambda model: sum(o.name in options for o in model.options))
+
+
+def refuse_others(options: dict[str, Any], allowed: Container[str], context: str) -> None:
+    """Refuse any option that would have no effect."""
+    for name in options:
+        if name not in allowed:
+            raise InputError(f"{flag(name)} does not apply {context}. Leave it out.")

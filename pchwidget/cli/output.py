@@ -1,18 +1,18 @@
-"""The fit command's results as a table, CSV, JSON or a figure."""
+"""Results as a table, CSV, JSON, a page or a figure."""
 
 import argparse
-import io
 import json
 import math
 import sys
 from pathlib import Path
 
 from pchwidget._errors import InputError, require
+from pchwidget.assessment.report import AssessmentReport
 from pchwidget.drawing import static
 from pchwidget.io.binary_formats import EXCEL, PARQUET, STATISTICAL
 from pchwidget.io.csv_export import csv_text, flat
 from pchwidget.io.replacing import replace_files
-from pchwidget.results.display import notes_text, table_text
+from pchwidget.results.display import table_text, with_notes_text
 from pchwidget.results.report import Report
 
 _FIGURE_KINDS = (".png", ".svg", ".pdf")
@@ -48,42 +48,46 @@ def _finite_or_null(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _text(kind: str, report: Report) -> str:
-    tables = report.tables
+def _in_commands(text: str) -> str:
+    return text.replace("bootstrap()", "--bootstrap").replace("assess()", "pchwidget assess")
+
+
+def _text(kind: str, report: Report | AssessmentReport) -> str:
+    if isinstance(report, AssessmentReport) and kind in ("table", "html"):
+        return f"{report.found}\n" if kind == "table" else report.found.to_html() or ""
+    tables, notes = report.tables, [_in_commands(note) for note in report.notes]
     main = next(iter(tables.values()))
-    notes = [note.replace("bootstrap()", "--bootstrap") for note in report.notes]
     if kind == "csv":
-        sys.stderr.write("".join(f"pchwidget: note: {note}\n" for note in notes))
+        said = [report.found.verdict] if isinstance(report, AssessmentReport) else []
+        sys.stderr.write("".join(f"pchwidget: note: {note}\n" for note in [*said, *notes]))
         return csv_text(main)
     if kind == "json":
         records = {name: flat(table).to_dict("records") for name, table in tables.items()}
         document = {**report.fields, "level": report.level, **records, "notes": notes}
         return json.dumps(_finite_or_null(document), indent=2) + "\n"
-    blocks = [f"{report.headline}\n{table_text(flat(main), None)}"]
+    assert isinstance(report, Report)
+    blocks = [table_text(flat(main), None)]
     for name, table in list(tables.items())[1:]:
         blocks.append(f"{name.replace('_', ' ').capitalize()}\n{table_text(flat(table), None)}")
-    return "\n\n".join(blocks) + "\n" + notes_text(notes) + "\n" * bool(notes)
+    body = "\n\n".join(blocks) + "\n" * bool(notes)
+    return f"{report.headline}\n{with_notes_text(body, notes)}\n"
 
 
-def _figure(report: Report, suffix: str) -> bytes:
-    figure = require("matplotlib.figure", "plot").Figure(figsize=(11, 4), layout="constrained")
-    for name, ax in zip(report.figure_names, figure.subplots(1, 2), strict=True):
-        static.draw(report.panel(name), ax)
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=suffix[1:].lower(), dpi=200)
-    return buffer.getvalue()
-
-
-def write(arguments: argparse.Namespace, report: Report) -> None:
+def write(arguments: argparse.Namespace, report: Report | AssessmentReport) -> None:
     """Write everything that was asked for."""
-    by_suffix = {".csv": "csv", ".json": "json"}.get(Path(arguments.output or "").suffix.lower())
-    kind = arguments.format or by_suffix or "table"
+    kinds = {".csv": "csv", ".json": "json"}
+    if isinstance(report, AssessmentReport):
+        kinds |= {".html": "html", ".htm": "html"}
+    kind = arguments.format or kinds.get(Path(arguments.output or "").suffix.lower(), "table")
     text = _text(kind, report)
     contents = {arguments.output: text.encode()} if arguments.output else {}
     if arguments.figure:
-        contents[arguments.figure] = _figure(report, Path(arguments.figure).suffix)
+        panels = [report.panel(name) for name in report.figure_names]
+        contents[arguments.figure] = static.picture(
+            panels, Path(arguments.figure).suffix[1:].lower()
+        )
     replace_files(contents)
     if not arguments.output:
-        if kind == "csv" and hasattr(sys.stdout, "reconfigure"):
+        if kind in ("csv", "html") and hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(encoding="utf-8")  # as in a file, whatever the console has
         sys.stdout.write(text)

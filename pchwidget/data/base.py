@@ -1,12 +1,14 @@
 """What a result may ask of its data without looking at a record."""
 
-from typing import NoReturn
+from typing import NoReturn, TypeVar
 
 from pchwidget._errors import InputError
 from pchwidget._frozen import Frozen
 from pchwidget._storable import fields_of, storable
 from pchwidget._types import Line
 from pchwidget._wording import counted
+
+AnyData = TypeVar("AnyData", bound="Described")
 
 
 class Described(Frozen):
@@ -15,12 +17,18 @@ class Described(Frozen):
     _start: float  # the first time at risk
     _end: float  # the last, or infinity if unknown
     _time_label = "Time"
+    _loading: str | None = None  # the Python that gets the data, if it is known
     _exact_times = True  # whether each event is known to lie in one bin
     _events_at_zero = 0.0
+    _event_weight = 1.0  # how many weighted events tell as much as one independent event
     _survival_outline: Line | None = None  # Kaplan–Meier, as coarse as a picture: ends and heights
 
     def _headline(self) -> str:
         raise NotImplementedError
+
+    def _loaded_by(self: AnyData, code: str) -> AnyData:
+        self._store(_loading=code)
+        return self
 
 
 class Counted(Described):
@@ -48,7 +56,8 @@ class _NoRecordsError(InputError, AttributeError):
 
 @storable(
     "without records",
-    "n n_events _start _end _tolerance _time_label _exact_times _events_at_zero _survival_outline",
+    "n n_events _start _end _tolerance _time_label _exact_times _events_at_zero _event_weight "
+    "_survival_outline",
 )
 class WithoutRecords(Counted):
     """What a loaded result has in place of its records."""

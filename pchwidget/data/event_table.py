@@ -17,7 +17,9 @@ from pchwidget.grids.candidates import even_grid
 from pchwidget.grids.event_times import EventTimes
 from pchwidget.grids.sums import Sums, check_sums, segment_starts
 from pchwidget.io.chunks import tabulate_chunks, tabulate_partitions
+from pchwidget.io.files import is_file
 from pchwidget.io.life_tables import load_life_table
+from pchwidget.io.python_text import call, file_name
 
 _SAME_CUT = 1e-9
 
@@ -138,7 +140,9 @@ class EventTable(Described):
         """
         names = {"start": start, "end": end, "events": events, "exposure": exposure}
         n = None if n is None else positive_number(n, "n")
-        return EventTable._of(*load_life_table(source, names, n, file_options))
+        table = EventTable._of(*load_life_table(source, names, n, file_options))
+        first, given = file_name(source) if is_file(source) else "frame", {**names, "n": n}
+        return table._loaded_by(call("EventTable.from_life_table", first, given | file_options))
 
     def coarsen(
         self, cuts: ArrayLike | None = None, *, spacing: float | None = None

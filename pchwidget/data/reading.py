@@ -10,6 +10,7 @@ from pchwidget.columns.outcomes import OPTIONS, ROLES
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.io.files import FILE_OPTIONS, load_frame
+from pchwidget.io.python_text import call, file_name
 
 Source: TypeAlias = str | os.PathLike[str] | IO[Any]
 RECORD_OPTIONS = (*ROLES, "left", "right", *OPTIONS)
@@ -85,5 +86,6 @@ def read(
     SurvivalData or IntervalData
     """
     layout = {name: options.pop(name, None) for name in FILE_OPTIONS}
-    options |= {"time": time, "event": event}
-    return from_frame(load_frame(path, named_columns(options), **layout), **options)
+    options = {"time": time, "event": event} | options
+    data = from_frame(load_frame(path, named_columns(options), **layout), **options)
+    return data._loaded_by(call("read", file_name(path), options | layout))

@@ -16,6 +16,7 @@ from pchwidget.data.reading import named_columns
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.io.chunks import Subtotal, checked_chunks, tabulate_chunks
 from pchwidget.io.files import load_blocks
+from pchwidget.io.python_text import call, file_name
 
 ROWS_PER_CHUNK = 200_000
 
@@ -63,4 +64,4 @@ def tabulate_file(
     table = EventTable._of(*sums)
     assert outline is not None
     table._store(_event_times=outline._event_times, _events_at_zero=outline._events_at_zero)
-    return table
+    return table._loaded_by(call("read", file_name(path), options | layout))

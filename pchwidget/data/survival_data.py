@@ -15,6 +15,7 @@ from pchwidget.data.event_table import EventTable
 from pchwidget.data.product_limit import risk_sets
 from pchwidget.grids.event_times import EventTimes, event_times
 from pchwidget.grids.sums import extent, tabulate
+from pchwidget.io.python_text import call
 
 
 def _split_outcome(outcome: Any) -> tuple[Any, Any]:
@@ -156,12 +157,11 @@ class SurvivalData(Counted):
         -------
         SurvivalData
         """
-        records = check_frame(
-            frame, time=time, event=event, entry=entry, weights=weights, start=start, end=end,
-            **options,
-        )  # fmt: skip
+        names = {"time": time, "event": event, "entry": entry, "weights": weights}
+        options = names | {"start": start, "end": end} | options
+        records = check_frame(frame, **options)
         records.findings.report(options.get("event_value"))
-        return cls._of(records)
+        return cls._of(records)._loaded_by(call("SurvivalData.from_frame", "frame", options))
 
     @classmethod
     def _of(cls, records: Records) -> "SurvivalData":
@@ -199,6 +199,14 @@ class SurvivalData(Counted):
     @cached_property
     def _events_at_zero(self) -> float:  # type: ignore[override]
         return float(self._event_times.masses[self._event_times.values == 0].sum())
+
+    @cached_property
+    def _event_weight(self) -> float:  # type: ignore[override]
+        """1 for weights that count subjects; for others, Kish's design effect times their mean."""
+        if self.weights is None or not self.n_events or not (self.weights % 1).any():
+            return 1.0
+        weights = self.weights[self.event]
+        return float(weights @ (weights / self.n_events))
 
     @cached_property
     def _focus(self) -> float:

@@ -1,6 +1,31 @@
-"""The PBC trial, and simulations whose true hazard is known."""
+"""Public clinical studies, and simulations whose true hazard is known."""
 
-from pchwidget.datasets._pbc import pbc, pbc_frame
+from pchwidget.datasets._churn import churn, churn_frame
 from pchwidget.datasets._scenarios import SCENARIOS, Scenario, scenario, simulate
+from pchwidget.datasets._studies import (
+    colon,
+    colon_frame,
+    mgus2,
+    mgus2_frame,
+    pbc,
+    pbc_frame,
+    veteran,
+    veteran_frame,
+)
 
-__all__ = ["SCENARIOS", "Scenario", "pbc", "pbc_frame", "scenario", "simulate"]
+__all__ = [
+    "SCENARIOS",
+    "Scenario",
+    "churn",
+    "churn_frame",
+    "colon",
+    "colon_frame",
+    "mgus2",
+    "mgus2_frame",
+    "pbc",
+    "pbc_frame",
+    "scenario",
+    "simulate",
+    "veteran",
+    "veteran_frame",
+]

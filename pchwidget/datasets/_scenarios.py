@@ -11,6 +11,7 @@ from pchwidget._checks import one_of, positive_number, seed_sequence, whole_numb
 from pchwidget._types import Floats
 from pchwidget.curves.base import as_times, middles, shaped_like
 from pchwidget.data.survival_data import SurvivalData
+from pchwidget.io.python_text import call
 from pchwidget.results.hazard import Hazard, PiecewiseHazard
 
 
@@ -142,4 +143,7 @@ def simulate(name: str, n: int, seed: int | None = 0, *, dropout: float = 0) -> 
     events, censoring = truth._events(rng, size), truth._censoring(rng, size)
     if positive_number(dropout, "dropout", or_zero=True):
         censoring = np.minimum(censoring, rng.exponential(1 / dropout, size))
-    return SurvivalData(np.minimum(events, censoring), events <= censoring)
+    code = call(
+        "datasets.simulate", f"{name!r}, {size}", {"seed": seed, "dropout": dropout or None}
+    )
+    return SurvivalData(np.minimum(events, censoring), events <= censoring)._loaded_by(code)

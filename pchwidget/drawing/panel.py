@@ -23,6 +23,9 @@ Role: TypeAlias = Literal[
     "many",  # faint lines, one in each row of y
     "truth",
     "estimate",
+    "rival",  # another estimate that fits about as well
+    "rates",  # the rows of x are middles, starts and ends; of y, rates and their limits
+    "windows",  # stretches of time; the rows of x are their starts and ends
     "marker",  # an upright line at x
     "intervals",  # the rows of x are estimates, lower and upper limits
 ]
@@ -50,6 +53,7 @@ class Panel(NamedTuple):
     log_x: bool = False
     log_y: bool = False
     rows: Sequence[str] = ()  # names in place of numbers on the y axis
+    title: str = ""  # with one, the legend goes beneath the axes
 
 
 def curve_panel(kind: str, marks: Sequence[Mark], span: Span, time_label: str) -> Panel:

@@ -11,8 +11,18 @@ from pchwidget._types import Floats, Indexes
 from pchwidget.data.event_table import EventTable
 
 INFORMATION_CRITERIA = ("bic", "ebic", "aic")
-CRITERION_NAMES = {"bic": "BIC", "ebic": "extended BIC", "aic": "AIC", "cv": "cross-validation"}
-SCORE_NAMES = {"bic": "BIC", "ebic": "Extended BIC", "aic": "AIC", "cv": "Cross-validated loss"}
+CRITERION_NAMES = {
+    "bic": "BIC",
+    "ebic": "extended BIC",
+    "aic": "AIC",
+    "cv": "cross-validation",
+    "calibrated": "the calibrated price",
+}
+SCORE_NAMES = CRITERION_NAMES | {
+    "ebic": "Extended BIC",
+    "cv": "Cross-validated loss",
+    "calibrated": "Calibrated criterion",
+}
 
 
 def score(

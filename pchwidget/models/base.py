@@ -41,3 +41,6 @@ class Model:
     def controls(self) -> list[Option]:
         """The options that a page offers."""
         return [option for option in self.options if option.choices]
+
+
+ALPHA = Option("alpha", float, "calibrated: the chance of a false cut (0.05)")

@@ -14,6 +14,7 @@ from pchwidget._types import Floats
 from pchwidget.data.event_table import EventTable
 from pchwidget.engine import criteria
 from pchwidget.engine.bootstrap import Sampler
+from pchwidget.engine.calibration import Calibration
 from pchwidget.engine.path import Estimate, Likelihood, Trace, trace
 from pchwidget.engine.schedule import Schedule
 from pchwidget.results.base import Origin, Procedure
@@ -64,6 +65,12 @@ class Problem(Frozen, Generic[Built]):
     def held_out(self, schedule: Schedule) -> Floats:
         """Return minus the cross-validated log-likelihood at each penalty."""
         raise InputError(f"{self.name} does not take criterion='cv'. Use 'bic', 'ebic' or 'aic'.")
+
+    def calibration(self, alpha: float) -> Calibration:
+        """Return the test that sets the calibrated price."""
+        raise InputError(
+            f"{self.name} does not take criterion='calibrated'. Use 'ebic', which is strict too."
+        )
 
     def score(self, criterion: str, log_likelihood: Floats | float, n_cuts: ArrayLike) -> Floats:
         """Return an information criterion."""
@@ -117,6 +124,8 @@ class Search(Procedure, Generic[Built]):
         assert self.schedule is not None
         if criterion == "cv":
             return self.problem.held_out(self.schedule.chosen_by(None, len(path) - 1))
+        if criterion == "calibrated":
+            return self.problem.calibration(self.schedule.alpha).scores(path._kept)
         return self.problem.score(criterion, path.log_likelihoods, path.n_cuts)
 
     def _at(self, path: Path[Any], index: int) -> Estimate:

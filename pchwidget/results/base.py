@@ -16,7 +16,14 @@ from pchwidget.drawing.panel import CURVES, Panel
 from pchwidget.engine.bootstrap import Progress, Sampler, run_resamples
 from pchwidget.results.bands import About, Bands, Resampled
 from pchwidget.results.display import Displayed
-from pchwidget.results.notes import GIVEN_CUTS_NOTE, NOT_CONVERGED, bic_note, data_notes
+from pchwidget.results.notes import (
+    GIVEN_CUTS_NOTE,
+    NOT_CONVERGED,
+    bic_note,
+    calibration_notes,
+    data_notes,
+    support_note,
+)
 from pchwidget.results.path import Path
 from pchwidget.results.pictures import Subject, View, fitted_panel
 
@@ -135,6 +142,10 @@ class Result(Frozen, Displayed, Generic[Draws]):
         notes = [GIVEN_CUTS_NOTE] if self.path or self.method == "exact" else []
         if self.criterion == "bic" and len(self._breaks):
             notes.append(bic_note(self._procedure.stricter_cuts(self)))
+            if self._data._exact_times:
+                notes.append(support_note(self._breaks, self._subject.table, self._data))
+        if self.criterion == "calibrated":
+            notes += calibration_notes(self._data)
         return notes
 
     @cached_property

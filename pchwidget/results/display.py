@@ -8,6 +8,7 @@ import pandas as pd
 
 from pchwidget._wording import number
 
+LEAD = "A test that allows for the search"  # a note that starts so goes above its table
 _MAX_ROWS = 20
 _NO_ROWS = "(no rows)"
 
@@ -35,14 +36,23 @@ def table_html(table: pd.DataFrame, max_rows: int | None = _MAX_ROWS) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{markup}</div>'
 
 
-def notes_text(notes: Sequence[str]) -> str:
-    """Write notes to follow a table."""
-    return "".join(f"\n{textwrap.fill(note, 100)}" for note in notes)
+def _sides(notes: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Return the notes that go above a table, and those that go beneath."""
+    above = [note for note in notes if note.startswith(LEAD)]
+    return above, [note for note in notes if note not in above]
 
 
-def notes_html(notes: Sequence[str]) -> str:
-    """Write notes to follow a table."""
-    return "".join(f"<p><small>{html.escape(note)}</small></p>" for note in notes)
+def with_notes_text(table: str, notes: Sequence[str]) -> str:
+    """Put notes around the text of a table."""
+    above, beneath = ([textwrap.fill(note, 100) for note in side] for side in _sides(notes))
+    return "\n".join([*above, table, *beneath])
+
+
+def with_notes_html(table: str, notes: Sequence[str]) -> str:
+    """Put notes around the HTML of a table."""
+    above, beneath = (map(html.escape, side) for side in _sides(notes))
+    parts = [*(f"<p>{note}</p>" for note in above), table]
+    return "".join([*parts, *(f"<p><small>{note}</small></p>" for note in beneath)])
 
 
 class Displayed:
@@ -56,24 +66,26 @@ class Displayed:
 
     def __repr__(self) -> str:
         table = self._display_table()
-        return f"{self._headline()}\n{table_text(table)}{notes_text(table.attrs.get('notes', ()))}"
+        return f"{self._headline()}\n" + with_notes_text(
+            table_text(table), table.attrs.get("notes", ())
+        )
 
     def _repr_html_(self) -> str:
         table = self._display_table()
         headline = f"<p><b>{html.escape(self._headline())}</b></p>"
-        return headline + table_html(table) + notes_html(table.attrs.get("notes", ()))
+        return headline + with_notes_html(table_html(table), table.attrs.get("notes", ()))
 
 
 class NotedFrame(pd.DataFrame):
     """A frame that shows its ``attrs["notes"]`` beneath it. Frames derived from it are plain."""
 
     def __repr__(self) -> str:
-        return (_NO_ROWS if self.empty else super().__repr__()) + notes_text(
-            self.attrs.get("notes", ())
+        return with_notes_text(
+            _NO_ROWS if self.empty else super().__repr__(), self.attrs.get("notes", ())
         )
 
     def _repr_html_(self) -> str:
-        return table_html(self, 60) + notes_html(self.attrs.get("notes", ()))
+        return with_notes_html(table_html(self, 60), self.attrs.get("notes", ()))
 
 
 def noted(table: pd.DataFrame, notes: Sequence[str]) -> pd.DataFrame:

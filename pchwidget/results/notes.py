@@ -1,10 +1,16 @@
 """What fits and regressions both tell their reader."""
 
+import numpy as np
+
+from pchwidget._checks import MAX_BINS_CALIBRATED
 from pchwidget._errors import ConvergenceWarning, warn
 from pchwidget._types import Floats
 from pchwidget._wording import counted, listed, number
 from pchwidget.data.base import Described
+from pchwidget.data.event_table import EventTable
+from pchwidget.engine.calibration import Calibration
 from pchwidget.engine.criteria import CRITERION_NAMES
+from pchwidget.results.display import LEAD
 
 NOT_CONVERGED = "The iteration did not converge, so the result may be off. Try a wider spacing."
 GIVEN_CUTS_NOTE = (
@@ -22,7 +28,7 @@ def describe_cuts(cuts: Floats, noun: str = "cut") -> str:
 
 def describe_choice(criterion: str | None, penalty: float | None) -> str:
     """Write " (BIC, penalty 1.23)", or as much of it as applies."""
-    parts = [] if criterion is None else [CRITERION_NAMES[criterion]]
+    parts = [] if criterion is None else [CRITERION_NAMES[criterion].removeprefix("the ")]
     parts += [] if penalty is None else [f"penalty {penalty:.3g}"]
     return f" ({', '.join(parts)})" if parts else ""
 
@@ -38,6 +44,48 @@ def bic_note(extended_bic_cuts: Floats) -> str:
     return (
         f"BIC can invent cuts. The stricter extended BIC keeps {describe_cuts(extended_bic_cuts)}."
     )
+
+
+def describe_p(p: float, least: float) -> str:
+    """Write a simulated p-value, which cannot be below `least`."""
+    return f"p ≤ {least:.2g}" if p <= least * 1.0001 else f"p = {p:.2g}"
+
+
+def support_note(cuts: Floats, table: EventTable, data: Described) -> str:
+    """Say which of some cuts the calibrated test supports."""
+    if len(table.events) > MAX_BINS_CALIBRATED:
+        return "The grid is too fine to test these cuts. assess() does that on a coarser one."
+    test = Calibration(table, data, 0.05, 0)
+    found, p = table.cuts[test.cuts], describe_p(test.p_value, test.least_p)
+    nearest = cuts[np.abs(cuts - found[:, None]).argmin(axis=1)]
+    lower, upper = test.cut_limits()
+    matched = (lower <= nearest) & (nearest <= upper)
+    supported = np.unique(nearest[matched])
+    if len(cuts) == 1:
+        verdict = "supports this cut" if len(supported) else "does not support this cut"
+    elif len(supported) in (0, len(cuts)):
+        verdict = f"supports {'all' if len(supported) else 'none'} of these cuts"
+    else:
+        verdict = f"supports only {describe_cuts(supported)}"
+    others = "" if matched.all() else f", but finds {describe_cuts(found[~matched])}"
+    return f"{LEAD} {verdict}{others} ({p} against a constant hazard). See assess()."
+
+
+def calibration_notes(data: Described) -> list[str]:
+    """Say where the calibrated test does not take the events as they are."""
+    notes = []
+    if data._event_weight != 1:
+        notes.append(
+            "The weights are not whole numbers, so the test takes them as sampling weights: "
+            f"{number(data._event_weight, 3)} weighted events count as one. Its p-values are "
+            "then approximate."
+        )
+    if data._events_at_zero:
+        notes.append(
+            f"The test leaves out {counted(data._events_at_zero, 'event')} at time 0, for lack of "
+            "any time at risk. The rates include them. To test them too, give them a time above 0."
+        )
+    return notes
 
 
 def data_notes(data: Described, start: float) -> list[str]:

@@ -124,7 +124,7 @@ class Path(Frozen, Displayed, Generic[Model]):
 
         Parameters
         ----------
-        criterion : {"bic", "ebic", "aic", "cv"}
+        criterion : {"bic", "ebic", "aic", "cv", "calibrated"}
 
         Returns
         -------

@@ -20,6 +20,7 @@ from pchwidget.widgets.state import Session
 _CRITERIA = {
     "bic": ("BIC", "The choice of the paper"),
     "ebic": ("Extended BIC", "Stricter: seldom invents a cut"),
+    "calibrated": ("Calibrated", "Only the cuts that a test supports, as in assess()"),
     "cv": ("Cross-validation", "Ten folds"),
 }
 _MOST_CUTS = 20
@@ -115,8 +116,9 @@ class ModelPanel:
         ]
         self._controls["estimator"].put(disabled=able == [model])
         records = display is not None and display.analysis.has_records and not settings.covariates
+        possible = {"cv": records, "calibrated": not (intervals or settings.covariates)}
         for name, widget in self._buttons.items():
-            show(widget, name in model.criteria and (records or name != "cv"))
+            show(widget, name in model.criteria and possible.get(name, True))
             mark_active(widget, name == settings.criterion)
         self._automatic.tooltip = model.automatic
         show(self._automatic, bool(model.automatic))

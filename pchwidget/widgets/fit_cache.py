@@ -38,6 +38,8 @@ class Choice(NamedTuple):
     n_cuts: int | None
     options: tuple[tuple[str, int], ...]
     covariates: tuple[str, ...]
+    alpha: float = 0.05
+    seed: int = 0
 
     @property
     def model(self) -> Model:
@@ -49,6 +51,10 @@ class Choice(NamedTuple):
         model, tuning = self.model, dict[str, object](self.options)
         if self.criterion and model.criteria:
             tuning["criterion"] = self.criterion
+            if self.criterion == "calibrated" and self.alpha != 0.05:
+                tuning["alpha"] = self.alpha
+            if self.criterion in ("calibrated", "cv") and self.seed and not self.covariates:
+                tuning["seed"] = self.seed
         elif not self.criterion and model.slider:
             tuning[model.slider] = getattr(self, model.slider)
         return tuning
@@ -157,7 +163,7 @@ class Analysis:
         path, result = reference.path, reference
         if path is not None and choice.criterion is None and choice.penalty in path.penalties:
             result = path[int(np.searchsorted(path.penalties, choice.penalty or 0))]
-        elif path is not None and choice.criterion not in (None, "bic", "cv"):
+        elif path is not None and choice.criterion in ("ebic", "aic"):
             result = path.select(choice.criterion or "")
         elif choice.criterion != "bic":
             result, warnings = self._fit(group, choice, grid)

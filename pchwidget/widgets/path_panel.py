@@ -57,6 +57,6 @@ class PathPanel:
         several = len(display.curves) > 1
         self._note.value = text(f"For the group {curve.group.label}.", "pch-muted") * several
         criterion = display.choice.criterion or "bic"
-        whole = Report(curve.result if criterion == "cv" else curve.reference)
+        whole = Report(curve.result if criterion in ("cv", "calibrated") else curve.reference)
         for name, chart in self._charts.items():
             chart.update(whole.path_panel(name, curve.result.penalty, criterion), _TITLES[name])

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pchwidget.drawing.panel import PALETTE
 from pchwidget.io.csv_export import csv_text, flat
-from pchwidget.results.display import table_html
+from pchwidget.results.display import LEAD, table_html
 from pchwidget.widgets.code_export import python_code
 from pchwidget.widgets.elements import button, column, row, show, styled, text
 from pchwidget.widgets.figures import Figures
@@ -61,7 +61,9 @@ class TablePanel:
         """Show the fit on display."""
         if (display := self._session.display) is not None:
             notes = dict.fromkeys(
-                f"{curve.group.label}: {note}" if curve.group.label and "extended" in note else note
+                f"{curve.group.label}: {note}"
+                if curve.group.label and ("extended" in note or note.startswith(LEAD))
+                else note
                 for curve in display.curves
                 for note in curve.result.notes
             )

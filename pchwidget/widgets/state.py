@@ -6,7 +6,7 @@ from typing import Any
 
 import traitlets as tr
 
-from pchwidget._checks import positive_number
+from pchwidget._checks import false_alarm_rate, positive_number
 from pchwidget._errors import InputError
 from pchwidget.columns.column import folded
 from pchwidget.engine.criteria import CRITERION_NAMES
@@ -33,6 +33,8 @@ class Settings(tr.HasTraits):
     n_cuts = tr.CInt(None, allow_none=True, min=0)
     order = tr.Enum([1, 2, 3], 2)
     options = tr.Dict()
+    alpha = tr.CFloat(0.05)
+    seed = tr.CInt(0, min=0)
     group = tr.Any(None, allow_none=True)
     covariates = tr.Tuple()
     show_bands = tr.Bool(False)
@@ -42,6 +44,10 @@ class Settings(tr.HasTraits):
     def _above_zero(self, proposal: Any) -> float | None:
         value = proposal["value"]
         return None if value is None else positive_number(value, proposal["trait"].name)
+
+    @tr.validate("alpha")
+    def _a_chance(self, proposal: Any) -> float:
+        return false_alarm_rate(proposal["value"])
 
     @tr.validate("options")
     def _known_options(self, proposal: Any) -> dict[str, int]:
@@ -147,8 +153,12 @@ class Session:
             other_scale = new & {"estimator", *self.options, *["options"] * bool(self.options)}
             if "criterion" not in new and self._steering in new:
                 criterion = None
-            elif "criterion" not in new and other_scale and criterion in (None, "cv"):
-                criterion = "bic"
+            elif "criterion" not in new and (other_scale or "covariates" in new):
+                lost = criterion == "calibrated" and (
+                    settings.covariates or criterion not in MODELS[settings.estimator].criteria
+                )
+                if lost or (other_scale and criterion in (None, "cv")):
+                    criterion = "bic"
             self.update(criterion=criterion)
 
     def _fit(self) -> Display:
@@ -161,6 +171,7 @@ class Session:
             Choice(
                 settings.estimator, spacing, settings.criterion, settings.penalty,
                 settings.n_cuts, tuple(self.options.items()), settings.covariates,
+                settings.alpha, settings.seed,
             )
         )  # fmt: skip
 

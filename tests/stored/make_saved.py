@@ -40,6 +40,7 @@ RESULTS = {
     "spline-bands": lambda: pch.fit_spline(PBC, **SHORT).bootstrap(3),
     "path": lambda: pch.fit(PBC.tabulate([2000, 2851, 3081]), penalties=[0.1, 9]).path,
     "kaplan-meier": lambda: pch.kaplan_meier(pch.SurvivalData([500, 900, 4000], [1, 1, 0])),
+    "assessment": lambda: pch.assess(pch.EventTable([1, 2], [0, 30, 5], [10, 10, 10])),
     "hazard": lambda: pch.PiecewiseHazard([1000], [1e-4, 0]),
     "table": lambda: pch.EventTable([1], [2, 3], [4, 5]),
 }

@@ -16,7 +16,7 @@ from pchwidget.data.binning import check_kind, on_grid
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.engine.bootstrap import Sampler, one_by_one
-from pchwidget.engine.criteria import CRITERION_NAMES, best_index
+from pchwidget.engine.criteria import INFORMATION_CRITERIA, best_index
 from pchwidget.engine.path import Estimate, trace
 from pchwidget.engine.resampling import resampler
 from pchwidget.engine.schedule import Schedule, make_schedule
@@ -37,7 +37,7 @@ class SplineProblem(TableProblem[SplineFit]):
     """A table, with the log hazard of each bin taken at its middle."""
 
     method = fixed_method = "spline"
-    noun = "knots"
+    name, noun = "fit_spline", "knots"
     knots: Floats | None = None  # if they are given
 
     @property
@@ -222,5 +222,5 @@ _OPTIONS = (
     FOLDS,
 )
 MODEL = Model(
-    "spline", "Spline with knots", fit_spline, tuple(CRITERION_NAMES), _OPTIONS, "penalty"
+    "spline", "Spline with knots", fit_spline, (*INFORMATION_CRITERIA, "cv"), _OPTIONS, "penalty"
 )

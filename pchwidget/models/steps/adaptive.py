@@ -14,10 +14,11 @@ from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.engine import criteria, kernel
 from pchwidget.engine.bootstrap import Refits, Sampler
+from pchwidget.engine.calibration import Calibration
 from pchwidget.engine.path import Estimate, Trace
 from pchwidget.engine.resampling import resampler
 from pchwidget.engine.schedule import Schedule, make_schedule
-from pchwidget.models.base import Model
+from pchwidget.models.base import ALPHA, Model
 from pchwidget.models.interval.fit import IntervalProblem
 from pchwidget.models.proportional.fit import fit_regression
 from pchwidget.models.search import Problem, Search, search
@@ -43,6 +44,10 @@ class StepProblem(TableProblem[Fit]):
         """Score the penalised rates on the folds that were left out."""
         return kernel.cross_validate(events, exposure, schedule)
 
+    def calibration(self, alpha: float) -> Calibration:
+        """Return the test that sets the calibrated price."""
+        return Calibration(self.table, self.data, alpha, self.seed)
+
     def rates(self, estimate: Estimate) -> Floats:
         """Return the rate of each bin."""
         return rates_per_bin(self.table, estimate.kept)
@@ -53,15 +58,15 @@ class StepProblem(TableProblem[Fit]):
 
     def sampler(self, search: Search[Any], result: Fit) -> Sampler:
         """Return the function that draws and fits resamples."""
-        source, schedule, bins = (
-            resampler(self.data, self.table),
-            search.schedule,
-            len(self.table.events),
-        )
+        source, schedule = resampler(self.data, self.table), search.schedule
+        bins = len(self.table.events)
         assert schedule is not None
-        charges = None
+        charges, slivers = None, 0.0
         if schedule.criterion in criteria.INFORMATION_CRITERIA:
             charges = criteria.charges(schedule.criterion, self.table)
+        elif schedule.criterion == "calibrated":
+            test = self.calibration(schedule.alpha)
+            charges, slivers = np.arange(bins) * test.price * test.weight, test.weight
 
         def sample(rng: Generator, count: int) -> Refits:
             events, exposure = source.draw(rng, count, self.folds_drawn(schedule))
@@ -73,7 +78,7 @@ class StepProblem(TableProblem[Fit]):
                 stop = np.full(count, len(schedule.penalties) - 1, dtype=np.intp)
             rates, converged = np.empty((count, bins)), np.empty(count, np.uint8)
             kernel.tracer(schedule, bins).select(
-                events.sum(axis=1), exposure.sum(axis=1), charges, stop, rates, converged
+                events.sum(axis=1), exposure.sum(axis=1), charges, stop, rates, converged, slivers
             )
             return Refits(rates, scored & (converged > 0))
 
@@ -90,6 +95,7 @@ def fit(
     penalties: ArrayLike | None = None,
     folds: int = 10,
     seed: int | None = 0,
+    alpha: float = 0.05,
 ) -> Fit:
     """Find the cuts by the L0 adaptive ridge, and fit the rates between them.
 
@@ -100,8 +106,9 @@ def fit(
         Candidate cuts.
     spacing : float, optional
         In place of `grid`: candidates this far apart. With neither, about 100 that suit the data.
-    criterion : {"bic", "ebic", "aic", "cv"}
-        What chooses the penalty. The extended BIC, "ebic", seldom invents a cut.
+    criterion : {"bic", "ebic", "aic", "cv", "calibrated"}
+        What chooses the penalty. BIC often invents a cut; "calibrated" does so only by the
+        chance `alpha`.
     penalty : float, optional
         Use this penalty. The path still runs up to it, since the result depends on the start.
     penalties : array-like, optional
@@ -109,7 +116,9 @@ def fit(
     folds : int
         For cross-validation.
     seed : int or None
-        For the folds.
+        For the folds, and for the simulation behind the calibrated price.
+    alpha : float
+        For "calibrated": the chance that a constant hazard gets a cut.
 
     Returns
     -------
@@ -123,7 +132,7 @@ def fit(
     """
     check_kind(data, "fit", intervals=True)
     events = float(data.events.sum()) if isinstance(data, EventTable) else data.n_events
-    schedule = make_schedule(events, criterion, penalty, penalties)
+    schedule = make_schedule(events, criterion, penalty, penalties, alpha)
     binned = on_grid(
         data, grid, spacing, max_bins=MAX_BINS if data._exact_times else MAX_BINS_INTERVAL
     )
@@ -143,7 +152,7 @@ MODEL = Model(
     "Adaptive ridge",
     fit,
     tuple(criteria.CRITERION_NAMES),
-    (FOLDS,),
+    (FOLDS, ALPHA),
     "penalty",
     takes_intervals=True,
     on_cuts=fit_fixed,

@@ -66,8 +66,11 @@ class Averaging(TableProcedure):
         """Return the rates of a resample."""
         return self.average(table)[0], True
 
-    def draw(self, table: EventTable, rng: Generator, count: int) -> Floats:
-        """Draw a segmentation and then its rates, `count` times."""
+    def draw(self, table: EventTable, rng: Generator, count: int, floor: float = 0) -> Floats:
+        """Draw a segmentation and then its rates, `count` times.
+
+        A segment without events gets the rate 0 when it draws fewer expected events than `floor`.
+        """
         shape = (count, len(table.events))
         if not table.events.any():
             return np.zeros(shape)
@@ -77,7 +80,9 @@ class Averaging(TableProcedure):
         starts = np.concatenate(([0], np.flatnonzero(closes) + 1))
         events = np.add.reduceat(np.tile(table.events, count), starts[:-1])
         times = np.add.reduceat(np.tile(exposure, count), starts[:-1])
-        rates = rng.standard_gamma(self.shape + events) / (self.shape / self.mean + times)
+        expected = rng.standard_gamma(self.shape + events)
+        expected[(events == 0) & (expected < floor)] = 0
+        rates = expected / (self.shape / self.mean + times)
         return np.repeat(rates * pooled, np.diff(starts)).reshape(shape)
 
 

@@ -8,7 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pchwidget._checks import MAX_BINS_QUADRATIC, one_of, positive_number, whole_number
+from pchwidget._checks import (
+    MAX_BINS_QUADRATIC,
+    false_alarm_rate,
+    one_of,
+    positive_number,
+    settled_seed,
+    whole_number,
+)
 from pchwidget._errors import InputError
 from pchwidget._ext import segmentation
 from pchwidget._storable import storable
@@ -18,12 +25,14 @@ from pchwidget.data.binning import check_kind, on_grid
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.engine import criteria
-from pchwidget.models.base import Model, Option
+from pchwidget.engine.calibration import Calibration, best_cuts, tested_events
+from pchwidget.models.base import ALPHA, Model, Option
 from pchwidget.models.steps.table_fits import TableProcedure, rates_per_bin, segment_fit
 from pchwidget.results.base import Origin
 from pchwidget.results.fit import Fit
 from pchwidget.results.report import Fitted
 
+_CRITERIA = (*criteria.INFORMATION_CRITERIA, "calibrated")
 _MAX_CUTS_TIMES_BINS = 10_000_000
 
 
@@ -82,7 +91,7 @@ def _best_by_extended_bic(table: EventTable, min_events: float) -> Bools:
     return best.kept
 
 
-@storable("exact procedure", "criterion n_cuts min_events")
+@storable("exact procedure", "criterion n_cuts min_events price weight at_zero")
 @dataclass(frozen=True)
 class BestSegmentation(TableProcedure):
     """The procedure of `fit_exact`."""
@@ -90,10 +99,15 @@ class BestSegmentation(TableProcedure):
     criterion: str
     n_cuts: int | None
     min_events: float
+    price: float = 0.0  # this and the next two are those of the calibration
+    weight: float = 1.0
+    at_zero: float = 0.0
 
     @property
     def repeats(self) -> str:
         """What each resample does."""
+        if self.n_cuts is None and self.criterion == "calibrated":
+            return "finds its own cuts, at the price that was calibrated on the data"
         if self.n_cuts is None:
             name = criteria.CRITERION_NAMES[self.criterion]
             return f"repeats the search for the best cuts by {name}"
@@ -112,6 +126,10 @@ class BestSegmentation(TableProcedure):
             return np.zeros(len(table.cuts), dtype=bool)
         if self.criterion == "ebic":
             return _best_by_extended_bic(table, least)
+        if self.criterion == "calibrated":
+            events = tested_events(table.events, self.at_zero, self.weight)
+            found = best_cuts(events, table.exposure, self.price, least / self.weight)
+            return np.isin(np.arange(len(table.cuts)), found.cuts)
         price = float(np.diff(criteria.charges(self.criterion, table))[0])
         return _at_price(table, price, least).kept
 
@@ -136,19 +154,23 @@ def fit_exact(
     min_events: float = 0,
     grid: ArrayLike | None = None,
     spacing: float | None = None,
+    alpha: float = 0.05,
+    seed: int | None = 0,
 ) -> Fit:
     """Find the best of all segmentations of the grid.
 
     Parameters
     ----------
     data : SurvivalData or EventTable
-    criterion : {"bic", "ebic", "aic"}
+    criterion : {"bic", "ebic", "aic", "calibrated"}
     n_cuts : int, optional
         In place of a criterion: the likeliest segmentation with exactly this many cuts.
     min_events : float
         The least number of events in a segment.
     grid, spacing : optional
         The candidate cuts, as in `fit`.
+    alpha, seed : optional
+        For the calibrated criterion, as in `fit`.
 
     Returns
     -------
@@ -162,13 +184,17 @@ def fit_exact(
     """
     check_kind(data, "fit_exact")
     procedure = BestSegmentation(
-        one_of(criterion, "criterion", criteria.INFORMATION_CRITERIA),
+        one_of(criterion, "criterion", _CRITERIA),
         None if n_cuts is None else whole_number(n_cuts, "n_cuts", 0),
         positive_number(min_events, "min_events", or_zero=True),
     )
     binned = on_grid(data, grid, spacing, max_bins=MAX_BINS_QUADRATIC)
     table = binned.table
-    if n_cuts is None:
+    alpha, seed = false_alarm_rate(alpha), settled_seed(seed)
+    if n_cuts is None and procedure.criterion == "calibrated":
+        test = Calibration(table, data, alpha, seed)
+        procedure = replace(procedure, price=test.price, weight=test.weight, at_zero=test.at_zero)
+    elif n_cuts is None:
         criteria.check_size(table)
     elif n_cuts > len(table.cuts):
         raise InputError(
@@ -193,5 +219,6 @@ def fit_exact(
 _OPTIONS = (
     Option("n_cuts", int, "exact: this many cuts"),
     Option("min_events", float, "exact: least events per segment"),
+    ALPHA,
 )
-MODEL = Model("exact", "Exact cuts", fit_exact, criteria.INFORMATION_CRITERIA, _OPTIONS, "n_cuts")
+MODEL = Model("exact", "Exact cuts", fit_exact, _CRITERIA, _OPTIONS, "n_cuts")

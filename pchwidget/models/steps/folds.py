@@ -1,10 +1,8 @@
 """What the searches on a plain table share: its folds for cross-validation."""
 
-import secrets
-
 import numpy as np
 
-from pchwidget._checks import MAX_FOLDS, whole_number
+from pchwidget._checks import MAX_FOLDS, settled_seed, whole_number
 from pchwidget._errors import InputError
 from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats
@@ -32,7 +30,7 @@ class TableProblem(Problem[Built]):
         self, data: SurvivalData | EventTable, table: EventTable, folds: int, seed: int | None
     ) -> None:
         self._store(data=data, table=table, folds=whole_number(folds, "folds", 2, MAX_FOLDS))
-        self._store(seed=secrets.randbits(64) if seed is None else whole_number(seed, "seed", 0))
+        self._store(seed=settled_seed(seed))
 
     def cross_validate(
         self, events: Floats, exposure: Floats, schedule: Schedule

@@ -1,0 +1,101 @@
+"""The front door."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pchwidget._checks import MAX_BINS_CALIBRATED, false_alarm_rate, settled_seed
+from pchwidget._errors import collect_warnings, warn
+from pchwidget._types import Floats
+from pchwidget.assessment.band import hazard_band
+from pchwidget.assessment.evidence import Evidence
+from pchwidget.assessment.result import Assessment
+from pchwidget.assessment.shape import shape_of
+from pchwidget.data.binning import check_kind
+from pchwidget.data.event_table import EventTable
+from pchwidget.data.survival_data import SurvivalData
+from pchwidget.engine.calibration import Calibration
+from pchwidget.io.python_text import call
+from pchwidget.models.spline.fit import fit_spline
+from pchwidget.models.steps.exact import fit_exact
+from pchwidget.results.notes import warn_unless
+
+
+def _thinned(table: EventTable) -> Floats:
+    stride = math.ceil(len(table.events) / 1000)
+    warn(f"The table has too many bins for the test, so they were merged {stride} at a time.")
+    return table.cuts[stride - 1 :: stride]
+
+
+def assess(
+    data: SurvivalData | EventTable,
+    *,
+    grid: ArrayLike | None = None,
+    spacing: float | None = None,
+    alpha: float = 0.05,
+    seed: int | None = 0,
+) -> Assessment:
+    """Say whether a hazard changes, where, how, and how high it is.
+
+    The test allows for the search over all cuts, so a constant hazard gets a cut only by the
+    chance `alpha`.
+
+    Parameters
+    ----------
+    data : SurvivalData or EventTable
+    grid : array-like, optional
+        Candidate cuts.
+    spacing : float, optional
+        In place of `grid`: candidates this far apart. With neither, about 100 that suit the data.
+    alpha : float
+        The accepted chance of a false cut, from 0.001 to 0.5.
+    seed : int or None
+        For the simulation behind the p-values, and for the band.
+
+    Returns
+    -------
+    Assessment
+
+    Raises
+    ------
+    InputError
+        If there is no time at risk, or the grid has more than 2,000 bins.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> found = pch.assess(pch.datasets.simulate("steps", 4000))
+    >>> found.shape, found.cuts["cut"].tolist()
+    ('steps', [20.0, 40.0, 50.0, 70.0])
+    """
+    check_kind(data, "assess")
+    alpha, seed = false_alarm_rate(alpha), settled_seed(seed)
+    with collect_warnings() as warnings:
+        own_bins = grid is None and spacing is None
+        if own_bins and isinstance(data, EventTable) and len(data.cuts) >= MAX_BINS_CALIBRATED:
+            grid = _thinned(data)
+        steps = fit_exact(
+            data, criterion="calibrated", grid=grid, spacing=spacing, alpha=alpha, seed=seed
+        )
+    table, lines = steps._binned, None
+    if np.count_nonzero(table.events) > 1:
+        with collect_warnings():  # those of the grid are known, and `converged` tells the rest
+            lines = fit_spline(data, criterion="ebic", grid=grid, spacing=spacing)
+    shape = shape_of(steps, lines)
+    arguments = {"grid": grid, "spacing": spacing, "alpha": alpha, "seed": seed}
+    found = Assessment.__new__(Assessment)
+    found._store(
+        fit=steps,
+        spline=lines,
+        shape=shape,
+        band=hazard_band(table, data, seed, smooth=shape == "gradual"),
+        _evidence=Evidence.of(Calibration(table, data, alpha, seed)),
+        _warnings=tuple(dict.fromkeys(warnings)),
+        _loading=data._loading,
+        _call=call("assess", "data", arguments),
+    )
+    for warning in found._warnings:
+        warn(warning)
+    warn_unless(found.converged)
+    return found

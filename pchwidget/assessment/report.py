@@ -1,0 +1,62 @@
+"""All that the widgets and the command line may know of an assessment."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from pchwidget.assessment.result import Assessment
+from pchwidget.data.base import WithoutRecords
+from pchwidget.data.binning import Data
+from pchwidget.drawing.panel import Panel
+from pchwidget.models.steps import exact
+
+
+@dataclass(frozen=True)
+class AssessmentReport:
+    """The counterpart of `Report`."""
+
+    found: Assessment
+    level = 0.95
+    figure_names = ("hazard",)
+
+    @property
+    def notes(self) -> list[str]:
+        """The notes."""
+        return list(self.found.notes)
+
+    @property
+    def fields(self) -> dict[str, object]:
+        """The counts and the findings, as plain values."""
+        found, table = self.found, self.found.fit._binned
+        return {
+            "subjects": table.n,
+            "events": float(table.events.sum()),
+            "alpha": found._evidence.alpha,
+            "seed": found._evidence.seed,
+            **{name: getattr(found, name) for name in ("p_value", "shape", "verdict", "converged")},
+        }
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables by name, the cuts first."""
+        bins = self.found.fit._binned.to_frame()
+        limits = self.found.band.hazard([*self.found.fit.grid, bins["start"].iloc[-1] * 2 + 1])
+        return self.found._tables() | {"band": bins.join(limits.reset_index(drop=True))}
+
+    def panel(self, name: str) -> Panel:
+        """Return a panel."""
+        return self.found._panel(name)
+
+    @property
+    def data(self) -> Data:
+        """The records; for an assessment that was loaded, their table."""
+        fit = self.found.fit
+        return fit._binned if isinstance(fit.data, WithoutRecords) else fit.data
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The settings under which the explorer shows the supported cuts."""
+        evidence = self.found._evidence
+        test = {"criterion": "calibrated", "alpha": evidence.alpha, "seed": evidence.seed}
+        return {"estimator": exact.MODEL.name, **test}

@@ -1,0 +1,57 @@
+"""From the options that describe a file to its data."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from pchwidget._errors import InputError
+from pchwidget.cli.options import file_options, given, refuse_others
+from pchwidget.data.binning import Data
+from pchwidget.data.event_table import EventTable
+from pchwidget.data.reading import RECORD_OPTIONS, read
+from pchwidget.data.streaming import tabulate_file
+from pchwidget.io.files import is_larger_than, load_frame
+
+_STREAM_FROM_BYTES = 200_000_000
+
+
+def _streams(arguments: argparse.Namespace) -> bool:
+    needs_rows = arguments.covariates or arguments.left or arguments.criterion == "cv"
+    if arguments.stream and needs_rows:
+        raise InputError(
+            "Covariates, intervals and cross-validation need all rows: leave out --stream."
+        )
+    if arguments.stream is not None:
+        return bool(arguments.stream)
+    return not needs_rows and is_larger_than(Path(arguments.file).expanduser(), _STREAM_FROM_BYTES)
+
+
+def _streamed(arguments: argparse.Namespace, options: dict[str, Any]) -> EventTable:
+    grid = arguments.grid if arguments.cuts is None else arguments.cuts
+    shape = "Reading {percentage:3.0f}% |{bar}| {elapsed}<{remaining}"
+    with tqdm(total=1.0, bar_format=shape, delay=1, leave=False, disable=None) as bar:
+        return tabulate_file(
+            arguments.file, grid, arguments.spacing, options, file_options(arguments),
+            lambda share: bar.update(min(share, 1.0) - bar.n),
+        )  # fmt: skip
+
+
+def load_data(arguments: argparse.Namespace, tuning: dict[str, Any]) -> Data | None:
+    """Return the data, or None if covariates call for a frame. Streaming settles the grid."""
+    options, layout = given(arguments, *RECORD_OPTIONS), file_options(arguments)
+    if given(arguments, "events", "exposure", "subjects"):
+        others = options | given(arguments, "covariates")
+        refuse_others(others, ("start", "end"), "to a life table")
+        columns = given(arguments, "start", "end", "events", "exposure")
+        return EventTable.from_life_table(arguments.file, n=arguments.subjects, **columns, **layout)
+    if not {"time", "start", "end", "left", "right"} & set(options):
+        names = ", ".join(map(str, load_frame(arguments.file, **layout).columns[:30]))
+        raise InputError(f"Name the columns with --time and --event. The file has: {names}.")
+    if _streams(arguments):
+        table = _streamed(arguments, options)
+        if tuning.pop("spacing", None) or "grid" in tuning:
+            tuning["grid"] = table.cuts
+        return table
+    return None if arguments.covariates else read(arguments.file, **options, **layout)
