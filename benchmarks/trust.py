@@ -45,6 +45,9 @@ def constant(kind, n, rng):
         return pch.SurvivalData(time)
     if kind == "stopped early":
         return pch.SurvivalData(np.minimum(time, 0.35), time <= 0.35)
+    if kind == "tied, in whole steps":
+        time, end = np.ceil(10 * time), np.ceil(10 * end)
+        return pch.SurvivalData(np.minimum(time, end), time <= end)
     if kind == "tied":
         return pch.SurvivalData(np.round(np.minimum(time, end) * 10), time <= end)
     entry = rng.uniform(0, 2, n) if kind == "late entry" else np.zeros(n)
@@ -66,7 +69,15 @@ def false_cuts(run, seeds):
         return label, *(f"{100 * np.mean(each):.1f}" for each in found)
 
     sizes = (10, 30, 300, 3000, 100_000)
-    kinds = ("uncensored", "censored", "stopped early", "tied", "late entry", "sampling weights")
+    kinds = (
+        "uncensored",
+        "censored",
+        "stopped early",
+        "tied, in whole steps",
+        "tied",
+        "late entry",
+        "sampling weights",
+    )
     rows = [row(kind.capitalize(), kind) for kind in kinds]
     rows += [row(f"Censored, {bins:,} bins", "censored", bins) for bins in (10, 1000)]
     table("% of samples with a false cut", ["Subjects", *(f"{n:,}" for n in sizes)], rows)

@@ -240,3 +240,11 @@ def test_a_steep_but_smooth_rise_is_seldom_called_steps():
     times = [truth.sample(400, seed=seed) for seed in range(60)]
     found = [pch.assess(pch.SurvivalData(t.clip(0, 80), t < 80), spacing=1) for t in times]
     assert sum(each.shape == "steps" for each in found) <= 6
+
+
+def test_cuts_that_rounded_censoring_explains_are_named(rng):
+    time, end = rng.exponential(10, 100_000), rng.uniform(0, 20, 100_000)
+    seen, event = np.ceil(np.minimum(time, end)), time <= end
+    with pytest.warns(pch.DataWarning, match="half a step off"):
+        assert len(pch.assess(pch.SurvivalData(seen, event)).cuts)
+    assert pch.assess(pch.SurvivalData(seen - 0.5 * ~event, event), alpha=0.01).shape == "constant"

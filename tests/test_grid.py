@@ -36,7 +36,7 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("name", SPELLINGS)
 @pytest.mark.parametrize("n", [300, 7000, 300_000])
-def test_default_grid_follows_the_resolution(name, n, request):
+def test_default_grid_follows_the_resolution(name, n):
     spell, step = SPELLINGS[name]
     false_cuts = 0
     for seed in range(5):
@@ -47,9 +47,6 @@ def test_default_grid_follows_the_resolution(name, n, request):
         )
         assert np.allclose(np.diff(fit.grid) / step, 1, atol=0.13)
         false_cuts += len(fit.cuts)
-    if (name, n) == ("calendar", 300_000):
-        reason = "The first bin reaches past the longest first month, which gives a false cut"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     assert false_cuts <= 2
 
 
@@ -95,7 +92,7 @@ def test_cuts_are_round(rng):
     "draw",
     [
         lambda rng: np.r_[rng.exponential(1, 999), 1e9],
-        lambda rng: np.r_[np.ceil(rng.exponential(20, 999)), 99_999],
+        lambda rng: np.r_[np.ceil(rng.exponential(20, 999)), 100_000],
         lambda rng: rng.lognormal(0, 3, 1000),
         lambda rng: rng.pareto(0.5, 1000),
         lambda rng: rng.weibull(0.25, 1000),

@@ -127,7 +127,7 @@ def test_other_estimators_say_no(estimator):
     ("arguments", "message"),
     [
         ({"left": [2], "right": [1]}, "before left in row 0"),
-        ({"left": [2], "right": [np.nan]}, "Write inf"),
+        ({"left": [np.nan], "right": [np.nan]}, "left is missing"),
         ({"left": [np.nan], "right": [2]}, "Write 0"),
         ({"left": [np.inf], "right": [np.inf]}, "infinite"),
         ({"left": [1], "right": [3], "entry": [2]}, "entry is after"),

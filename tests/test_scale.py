@@ -125,7 +125,7 @@ def test_life_table():
     assert "Nobody was at risk before 40" in repr(fit)
     assert_allclose(EventTable.from_life_table(table.to_frame()).to_frame(), table.to_frame())
     with pytest.raises(pch.InputError, match="overlaps"):
-        EventTable.from_life_table(io.StringIO(text + "40;50;1;1\n"), **names)
+        EventTable.from_life_table(io.StringIO(text + "40;55;1;1\n"), **names)
     with pytest.warns(pch.DataWarning, match="stops short"):
         EventTable.from_life_table(io.StringIO(text.replace("40;50", "40;49")), **names)
 

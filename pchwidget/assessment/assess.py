@@ -8,14 +8,17 @@ from numpy.typing import ArrayLike
 from pchwidget._checks import MAX_BINS_CALIBRATED, false_alarm_rate, settled_seed
 from pchwidget._errors import collect_warnings, warn
 from pchwidget._types import Floats
+from pchwidget._wording import number
 from pchwidget.assessment.band import hazard_band
 from pchwidget.assessment.evidence import Evidence
 from pchwidget.assessment.result import Assessment
 from pchwidget.assessment.shape import shape_of
+from pchwidget.columns.outcomes import Records
 from pchwidget.data.binning import check_kind
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.survival_data import SurvivalData
-from pchwidget.engine.calibration import Calibration
+from pchwidget.engine.calibration import Calibration, best_cuts
+from pchwidget.grids.sums import tabulate
 from pchwidget.io.python_text import call
 from pchwidget.models.spline.fit import fit_spline
 from pchwidget.models.steps.exact import fit_exact
@@ -26,6 +29,28 @@ def _thinned(table: EventTable) -> Floats:
     stride = math.ceil(len(table.events) / 1000)
     warn(f"The table has too many bins for the test, so they were merged {stride} at a time.")
     return table.cuts[stride - 1 :: stride]
+
+
+def _rounded_censoring(data: SurvivalData, test: Calibration) -> list[str]:
+    """Warn of cuts that go if the censored were at risk for only half of their last step."""
+    lattice = data._event_times.lattice
+    if lattice is None or not len(test.cuts):
+        return []
+    steps = (data.time - lattice.offset) / lattice.step
+    rounded = ~data.event & (np.abs(steps - np.rint(steps)) < 1e-6)
+    entry = np.zeros(len(data)) if data.entry is None else data.entry
+    time = np.where(rounded, np.maximum(data.time - lattice.step / 2, entry), data.time)
+    rows = Records(time, data.event, data.entry, data.weights, data._tolerance)
+    exposure = tabulate(rows, test.table.cuts, data._tolerance)[1]
+    if not exposure.all():
+        return []
+    now, then = (best_cuts(test.events, each, test.price) for each in (test.exposure, exposure))
+    note = (
+        f"The times come in steps of {number(lattice.step)}. If the times of censoring were "
+        "rounded, the hazard seems to fall where many are censored, and that alone could explain "
+        "some of the cuts. In that case take half a step off the censored times."
+    )
+    return [note] * (len(then.cuts) < len(now.cuts) and then.gain < now.gain / 2)
 
 
 def assess(
@@ -79,6 +104,9 @@ def assess(
             data, criterion="calibrated", grid=grid, spacing=spacing, alpha=alpha, seed=seed
         )
     table, lines = steps._binned, None
+    test = Calibration(table, data, alpha, seed)
+    if isinstance(data, SurvivalData):
+        warnings += _rounded_censoring(data, test)
     if np.count_nonzero(table.events) > 1:
         with collect_warnings():  # those of the grid are known, and `converged` tells the rest
             lines = fit_spline(data, criterion="ebic", grid=grid, spacing=spacing)
@@ -90,7 +118,7 @@ def assess(
         spline=lines,
         shape=shape,
         band=hazard_band(table, data, seed, smooth=shape == "gradual"),
-        _evidence=Evidence.of(Calibration(table, data, alpha, seed)),
+        _evidence=Evidence.of(test),
         _warnings=tuple(dict.fromkeys(warnings)),
         _loading=data._loading,
         _call=call("assess", "data", arguments),

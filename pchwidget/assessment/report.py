@@ -1,5 +1,6 @@
 """All that the widgets and the command line may know of an assessment."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,6 +44,10 @@ class AssessmentReport:
         bins = self.found.fit._binned.to_frame()
         limits = self.found.band.hazard([*self.found.fit.grid, bins["start"].iloc[-1] * 2 + 1])
         return self.found._tables() | {"band": bins.join(limits.reset_index(drop=True))}
+
+    def text(self, reword: Callable[[str], str]) -> str:
+        """Return the display, with its notes reworded."""
+        return f"{self.found._text(reword)}\n"
 
     def panel(self, name: str) -> Panel:
         """Return a panel."""

@@ -4,6 +4,7 @@ import contextlib
 import html
 import os
 import textwrap
+from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -143,7 +144,7 @@ class Assessment(Frozen, Displayed):
             As `Fit.summary` gives it.
         """
         given = [
-            "The intervals of the rates take the cuts as given. The band allows for not knowing them."
+            "The rates' intervals take the cuts as given. The band allows for not knowing them."
         ]
         return noted(self.fit.summary(level), [*given * bool(len(self.fit.cuts)), *self.notes])
 
@@ -254,8 +255,13 @@ class Assessment(Frozen, Displayed):
         return self.cuts if len(self.fit.cuts) > MOST_SPELLED_OUT else self.summary()
 
     def __repr__(self) -> str:
+        return self._text(str)
+
+    def _text(self, reword: Callable[[str], str]) -> str:
         sentences = (textwrap.fill(each, 100, subsequent_indent="  ") for each in self._sentences)
-        table = with_notes_text(table_text(self._display_table()), self._display_notes)
+        table = with_notes_text(
+            table_text(self._display_table()), [*map(reword, self._display_notes)]
+        )
         return "\n".join([self._headline(), *sentences, table])
 
     @property

@@ -13,8 +13,7 @@ from typing import Any
 from pchwidget._checks import false_alarm_rate, positive_number, whole_number
 from pchwidget._errors import InputError, require
 from pchwidget._launch import classroom, explore
-from pchwidget.cli.options import chosen_model, covariate_names, file_options, given
-from pchwidget.data.reading import RECORD_OPTIONS
+from pchwidget.cli.options import chosen_model, covariate_names, data_options, file_options, given
 from pchwidget.models.catalogue import OPTIONS
 
 _OPTIONS_VARIABLE = "PCHWIDGET_PAGE"
@@ -31,7 +30,7 @@ def page() -> object:
 def _options(arguments: argparse.Namespace) -> dict[str, Any] | None:
     from pchwidget.widgets.data_source import open_source
 
-    columns = given(arguments, "id", *RECORD_OPTIONS) | file_options(arguments)
+    columns = data_options(arguments) | file_options(arguments)
     settings = given(arguments, "grid", "spacing", "criterion", "penalty", "group", "alpha")
     if arguments.classroom:
         if arguments.file or columns or settings:

@@ -12,17 +12,17 @@ from pchwidget.cli.loading import load_data
 from pchwidget.cli.options import (
     chosen_model,
     covariate_names,
+    data_options,
     file_options,
     flag,
     given,
     refuse_others,
 )
-from pchwidget.data.reading import RECORD_OPTIONS, named_columns
-from pchwidget.io.files import load_frame
+from pchwidget.data.reading import RECORD_OPTIONS, frame_for
 from pchwidget.models.catalogue import OPTIONS
 from pchwidget.results.report import Fitted, Report
 
-_TUNING = ("criterion", "penalty", "spacing", "grid", "cuts", "id", *OPTIONS)
+_TUNING = ("criterion", "penalty", "spacing", "grid", "cuts", *OPTIONS)
 
 
 def _warn_of_idle_options(arguments: argparse.Namespace) -> None:
@@ -71,10 +71,9 @@ def _model(arguments: argparse.Namespace) -> Fitted:
     data = load_data(arguments, tuning)
     if data is not None:
         return function(data, **tuning)
-    options = given(arguments, *RECORD_OPTIONS)
+    options = data_options(arguments)
     refuse_others(options, set(RECORD_OPTIONS) - {"left", "right"}, "with --covariates")
-    layout = file_options(arguments)
-    frame = load_frame(arguments.file, named_columns(options), id_name=arguments.id, **layout)
+    frame = frame_for(arguments.file, options, file_options(arguments))
     return function(frame, covariate_names(arguments, list(frame)), **options, **tuning)
 
 

@@ -7,10 +7,10 @@ from typing import Any
 from tqdm import tqdm
 
 from pchwidget._errors import InputError
-from pchwidget.cli.options import file_options, given, refuse_others
+from pchwidget.cli.options import data_options, file_options, given, refuse_others
 from pchwidget.data.binning import Data
 from pchwidget.data.event_table import EventTable
-from pchwidget.data.reading import RECORD_OPTIONS, read
+from pchwidget.data.reading import TABLE_OPTIONS, constructor, read
 from pchwidget.data.streaming import tabulate_file
 from pchwidget.io.files import is_larger_than, load_frame
 
@@ -18,10 +18,12 @@ _STREAM_FROM_BYTES = 200_000_000
 
 
 def _streams(arguments: argparse.Namespace) -> bool:
-    needs_rows = arguments.covariates or arguments.left or arguments.criterion == "cv"
+    needs_rows = (
+        arguments.covariates or arguments.left or arguments.id or arguments.criterion == "cv"
+    )
     if arguments.stream and needs_rows:
         raise InputError(
-            "Covariates, intervals and cross-validation need all rows: leave out --stream."
+            "Covariates, intervals, --id and cross-validation need all rows: leave out --stream."
         )
     if arguments.stream is not None:
         return bool(arguments.stream)
@@ -40,12 +42,11 @@ def _streamed(arguments: argparse.Namespace, options: dict[str, Any]) -> EventTa
 
 def load_data(arguments: argparse.Namespace, tuning: dict[str, Any]) -> Data | None:
     """Return the data, or None if covariates call for a frame. Streaming settles the grid."""
-    options, layout = given(arguments, *RECORD_OPTIONS), file_options(arguments)
-    if given(arguments, "events", "exposure", "subjects"):
-        others = options | given(arguments, "covariates")
-        refuse_others(others, ("start", "end"), "to a life table")
-        columns = given(arguments, "start", "end", "events", "exposure")
-        return EventTable.from_life_table(arguments.file, n=arguments.subjects, **columns, **layout)
+    options, layout = data_options(arguments), file_options(arguments)
+    if set(options) & set(TABLE_OPTIONS):
+        refuse_others(given(arguments, "covariates"), (), "to a life table")
+        make, given_options = constructor({"events": "events"} | options)
+        return make(arguments.file, **given_options, **layout)
     if not {"time", "start", "end", "left", "right"} & set(options):
         names = ", ".join(map(str, load_frame(arguments.file, **layout).columns[:30]))
         raise InputError(f"Name the columns with --time and --event. The file has: {names}.")

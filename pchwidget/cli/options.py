@@ -2,12 +2,13 @@
 
 import argparse
 import re
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Sequence
 from importlib.metadata import version
 from typing import Any
 
 from pchwidget._errors import InputError
 from pchwidget.columns.numbers import SECONDS_PER
+from pchwidget.data.reading import RECORD_OPTIONS, TABLE_OPTIONS
 from pchwidget.engine.criteria import CRITERION_NAMES
 from pchwidget.io.files import FILE_OPTIONS
 from pchwidget.models.base import Model, Option
@@ -55,6 +56,13 @@ def _codes(text: str) -> list[str]:
     return text.split(",") if re.fullmatch(r"\d+(,\d+)+", text) else [text]
 
 
+def _condition(text: str) -> tuple[str, str]:
+    name, found, value = text.partition("=")
+    if not found or not name or name[-1] in "<>!":
+        raise argparse.ArgumentTypeError(f"{text!r} is not COLUMN=VALUE, such as arm=A")
+    return name.strip(), value.removeprefix("=").strip()
+
+
 def _separator(text: str) -> str:
     return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
 
@@ -66,16 +74,16 @@ def _add_data(command: argparse.ArgumentParser, *, covariates: bool = True) -> N
         "event": "status; without it every row is an event",
         "entry": "time of delayed entry",
         "weights": "subjects per row",
+        "id": "the subject, where each has several rows",
         "start": "start date, with --end in place of --time",
         "end": "end date",
         "left": "for interval censoring: last time without the event",
-        "right": "first time with it; inf if never",
+        "right": "first time with it; empty or inf if never",
     }.items():
         group.add_argument(f"--{name}", metavar="COLUMN", help=meaning)
     add = group.add_argument
     if covariates:
         add("--covariates", nargs="+", action="extend", metavar="COLUMN", help="adjust for these")
-        add("--id", metavar="COLUMN", help="with --covariates: the subject of each row")
     add(
         "--event-value",
         action="extend",
@@ -89,13 +97,48 @@ def _add_data(command: argparse.ArgumentParser, *, covariates: bool = True) -> N
         choices=list(SECONDS_PER),
         help="for the time between dates (days); numbers keep theirs",
     )
-    add("--closing-date", metavar="DATE", help="censor rows with no end date here")
+    add("--closing-date", metavar="DATE", help="censor rows with no end, or a later one, here")
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="01/02/2024 is in February")
+    add(
+        "--calendar",
+        action=argparse.BooleanOptionalAction,
+        help="count calendar months, if ends fall on them (yes)",
+    )
+    add("--censor-at", type=float, metavar="TIME", help="censor all follow-up at this time")
+    add(
+        "--na-values",
+        action="extend",
+        nargs="+",
+        metavar="VALUE",
+        help="also means missing; COLUMN=VALUE for one column",
+    )
+    add(
+        "--where",
+        action="append",
+        type=_condition,
+        metavar="COLUMN=VALUE",
+        help="use only these rows; repeatable",
+    )
     add = command.add_argument_group("file (found from the file unless given)").add_argument
     add("--sheet", help="name of the Excel sheet")
     add("--sep", type=_separator, help="separator: a character, 'tab' or 'space'")
     add("--decimal", choices=[".", ","], metavar="MARK", help="decimal mark: . or ,")
     add("--encoding", help="such as cp1251")
+    add(
+        "--header", action=argparse.BooleanOptionalAction, help="without one, columns are 1, 2, ..."
+    )
+    add = command.add_argument_group(
+        "tables with a row per period, named by --start or --end"
+    ).add_argument
+    for name, meaning in {
+        "events": "the number of events",
+        "exposure": "person-time",
+        "censored": "in place of person-time: the number censored",
+        "at_risk": "or the number at risk as the period starts",
+    }.items():
+        add(flag(name), metavar="COLUMN", help=meaning)
+    add("--timing", choices=["end", "middle"], help="when in a period those counted leave (end)")
+    add("--subjects", type=float, metavar="N", help="the number of subjects")
 
 
 def _add_options(add: Callable[..., object], options: Iterable[Option]) -> None:
@@ -127,7 +170,7 @@ def _add_assess(command: argparse.ArgumentParser) -> None:
     add("--alpha", type=float, default=0.05, help="the accepted chance of a false cut (0.05)")
     _add_grid(add)
     add("--seed", type=int, default=0, help="for the simulated p-values and the band (0)")
-    _add_tables_and_output(command, ["table", "csv", "json", "html"], "the hazard")
+    _add_output(command, ["table", "csv", "json", "html"], "the hazard")
     command.set_defaults(covariates=None, criterion=None, cuts=None)
 
 
@@ -141,17 +184,12 @@ def _add_fit(command: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, help="for folds and resamples (0)")
     add("--jobs", type=int, help="threads for the bootstrap (all cores)")
     add("--level", type=float, default=0.95, help="of the intervals (0.95)")
-    _add_tables_and_output(command, ["table", "csv", "json"], "hazard and survival")
+    _add_output(command, ["table", "csv", "json"], "hazard and survival")
 
 
-def _add_tables_and_output(
-    command: argparse.ArgumentParser, formats: list[str], drawn: str
-) -> None:
-    add = command.add_argument_group("large files and life tables").add_argument
+def _add_output(command: argparse.ArgumentParser, formats: list[str], drawn: str) -> None:
+    add = command.add_argument_group("large files").add_argument
     add("--stream", action=argparse.BooleanOptionalAction, help="read in chunks (over 200 MB)")
-    add("--events", metavar="COLUMN", help="life table: events between --start and --end")
-    add("--exposure", metavar="COLUMN", help="life table: person-time")
-    add("--subjects", type=float, metavar="N", help="life table: the n of BIC (the events)")
     add = command.add_argument_group("output").add_argument
     add("--format", choices=formats, help="by default from the extension of --output")
     add("-o", "--output", metavar="FILE", help="write here in place of the screen")
@@ -209,6 +247,28 @@ def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
     """Return those of the named options that were given."""
     values = {name: getattr(arguments, name, None) for name in names}
     return {name: value for name, value in values.items() if value is not None}
+
+
+def data_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Return the options that say what the columns mean, as the library takes them."""
+    options = given(arguments, *RECORD_OPTIONS, *TABLE_OPTIONS)
+    if arguments.subjects is not None:
+        options["n"] = arguments.subjects
+    if arguments.where:
+        options["where"] = _by_column(arguments.where)
+    markers = options.get("na_values", [])
+    if markers and all("=" in marker[1:] for marker in markers):
+        options["na_values"] = _by_column(marker.split("=", 1) for marker in markers)
+    elif any("=" in marker[1:] for marker in markers):
+        raise InputError("Give all of --na-values as VALUE, or all as COLUMN=VALUE.")
+    return options
+
+
+def _by_column(pairs: Iterable[Sequence[str]]) -> dict[str, list[str]]:
+    grouped: dict[str, list[str]] = {}
+    for name, value in pairs:
+        grouped.setdefault(name, []).append(value)
+    return grouped
 
 
 def file_options(arguments: argparse.Namespace) -> dict[str, Any]:

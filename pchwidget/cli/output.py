@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pchwidget._errors import InputError, require
 from pchwidget.assessment.report import AssessmentReport
+from pchwidget.cli.wording import in_flags
 from pchwidget.drawing import static
 from pchwidget.io.binary_formats import EXCEL, PARQUET, STATISTICAL
 from pchwidget.io.csv_export import csv_text, flat
@@ -48,14 +49,10 @@ def _finite_or_null(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _in_commands(text: str) -> str:
-    return text.replace("bootstrap()", "--bootstrap").replace("assess()", "pchwidget assess")
-
-
 def _text(kind: str, report: Report | AssessmentReport) -> str:
     if isinstance(report, AssessmentReport) and kind in ("table", "html"):
-        return f"{report.found}\n" if kind == "table" else report.found.to_html() or ""
-    tables, notes = report.tables, [_in_commands(note) for note in report.notes]
+        return report.text(in_flags) if kind == "table" else report.found.to_html() or ""
+    tables, notes = report.tables, [in_flags(note) for note in report.notes]
     main = next(iter(tables.values()))
     if kind == "csv":
         said = [report.found.verdict] if isinstance(report, AssessmentReport) else []

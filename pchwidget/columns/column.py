@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,11 @@ class Column:
         text = f"row{'s' * (len(where) > 1)} {listed(names, len(where))}"
         in_file = self.index is not None and self.index.name == FILE_ROW
         return f"{text} of the file" if in_file else text
+
+    def subset(self, mask: Bools) -> "Column":
+        """Return some rows, which keep their labels."""
+        index = pd.RangeIndex(len(mask)) if self.index is None else self.index
+        return replace(self, values=self.values[mask], index=index[mask])
 
     def refuse(self, mask: Bools, problem: str, remedy: str, *, show: bool = True) -> None:
         """Raise an error for the flagged rows, if there are any."""

@@ -1,7 +1,6 @@
-"""Durations from dates."""
+"""Dates as people write them."""
 
 import re
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,8 @@ import pandas as pd
 
 from pchwidget._errors import InputError, warn
 from pchwidget._types import Array, Bools
-from pchwidget.columns.column import Column, as_column
-from pchwidget.columns.numbers import is_missing_text
+from pchwidget.columns.column import Column
+from pchwidget.columns.numbers import NOT_A_VALUE, is_no_measure, is_number
 
 _DAY_AND_MONTH = re.compile(
     r"\s*(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]*\s+)?"
@@ -29,7 +28,16 @@ _ZONE = re.compile(
     r"(?:(?P<name>(?!OCT|SEPT|SAT)[A-Z]{2,4}T|UTC|MSK)\b|(?P<offset>Z$|[+-]\d\d))"
 )
 _SUMMER_TIME = re.compile(r"(?<=[A-Z])DT$|(?<=^[CEMW]E)ST$|^BST$")
-_PLACEHOLDERS_FROM = np.datetime64("2250", "us")
+_SAS_DATETIME = re.compile(r"^(\s*\d\d?[a-z]{3}\d{4}):", re.IGNORECASE)
+_NO_DATE = re.compile(
+    r"[0\s/.:_?*#TZ+-]*|(?:[dmy]+[/. -]?){3}|(?:99[/.-]99[/.-]9999|9999[/.-]?99[/.-]?99)"
+    r"|(?:0001-01-01|0?1[/.]0?1[/.]0001|1900-01-00|0?0[/.]0?1[/.]1900|0?1/0?0/1900|0?0-jan-(?:19)?00)"
+    r"[ T0:.Z+]*|ongoing|active|present|current|open",
+    re.IGNORECASE,
+)
+_PAST_PANDAS = re.compile(r"^(2[2-9]|[3-9]\d)\d\d[./ -]?(0[1-9]|1[0-2])|[a-zA-Z][ ,\d-]*[29]999\b")
+_DAY_NUMBER = re.compile(r"\d{1,7}([.,]\d+)?")
+_DAY_ZERO, _LAST_DAY_NUMBER = np.datetime64("1899-12-30", "us"), 2_958_465
 
 
 def settle_order(columns: list[Column], dayfirst: bool | None) -> bool | None:
@@ -108,7 +116,7 @@ def _unambiguous(cell: Any, dayfirst: bool | None) -> Any:
     if not isinstance(cell, str):
         return cell if hasattr(cell, "year") or isinstance(cell, np.datetime64) else "?"
     if ":" in cell or "T" in cell.upper():
-        cell = _with_numeric_zone(cell)
+        cell = _with_numeric_zone(_SAS_DATETIME.sub(r"\1 ", cell))
     if match := _DAY_AND_MONTH.match(cell):
         day, month = (match[1], match[2]) if dayfirst else (match[2], match[1])
         valid = len(match[3]) == 4 and int(month) <= 12
@@ -120,67 +128,95 @@ def _unambiguous(cell: Any, dayfirst: bool | None) -> Any:
     return cell if whole or _YEAR_FIRST.match(cell) else "?"
 
 
-def _parsed(column: Column, dayfirst: bool | None) -> tuple[Array, Bools]:
+def _day_numbers(columns: list[Column]) -> bool:
+    """Tell whether the numbers among the dates can only be a spreadsheet's days since 1900.
+
+    SAS and Stata count from 1960, and stay below 30,000 until 2042.
+    """
+    found = [np.empty(0)]
+    for values in (column.values for column in columns):
+        if values.dtype == object:
+            cells = (str(cell).strip() for cell in pd.unique(values))
+            values = np.array([cell for cell in cells if _DAY_NUMBER.fullmatch(cell)], dtype=object)
+            values = np.array([cell.replace(",", ".") for cell in values], dtype=float)
+        if values.dtype.kind in "fiu":
+            found.append(values[(values != 0) & (values < _LAST_DAY_NUMBER)])
+    numbers = np.concatenate(found)
+    return bool(len(numbers)) and numbers.min() > 366 and 30_000 <= numbers.max() < 110_000
+
+
+def _parsed(column: Column, dayfirst: bool | None, *, numbered: bool) -> tuple[Array, Bools]:
     """Return the dates, and flags for the cells that are neither a date nor missing."""
     if column.values.dtype.kind == "M":
         return column.values.astype("M8[us]"), np.zeros(len(column.values), dtype=bool)
     rows, cells = pd.factorize(column.values.astype(object))
-    absent = np.array([*(is_missing_text(cell) for cell in cells), True])
     texts = pd.Series([_unambiguous(cell, dayfirst) for cell in cells], dtype=object)
     parsed = pd.to_datetime(texts, format="mixed", errors="coerce", utc=True)
     dates = np.append(parsed.dt.tz_localize(None).to_numpy("M8[us]"), np.datetime64("NaT", "us"))
-    return dates[rows], (np.isnat(dates) & ~absent)[rows]
+    unreadable = np.zeros(len(dates), dtype=bool)
+    for i in np.flatnonzero(~(dates[:-1] > np.datetime64("1700"))):
+        cell, text = cells[i], str(cells[i]).strip()
+        if is_no_measure(cell) or _NO_DATE.fullmatch(text):
+            dates[i] = np.datetime64("NaT")
+        elif (
+            numbered
+            and _DAY_NUMBER.fullmatch(text)
+            and (day := float(text.replace(",", "."))) <= _LAST_DAY_NUMBER
+        ):
+            dates[i] = _DAY_ZERO + np.timedelta64(round(day * 86400), "s")
+        elif _PAST_PANDAS.search(str(texts[i])):
+            dates[i] = np.datetime64("9999-12-31")
+        else:
+            unreadable[i] = np.isnat(dates[i])
+    return dates[rows], unreadable[rows]
 
 
-def as_dates(column: Column, dayfirst: bool | None) -> Array:
-    """Return a column as datetime64, in UTC where it has a zone, with NaT where missing."""
-    dates, unreadable = _parsed(column, dayfirst)
-    column.refuse(
-        unreadable | (dates >= _PLACEHOLDERS_FROM),
-        "is not a date with a real day, month and four-digit year",
-        "Write dates as 2024-01-31, and leave a placeholder such as 9999-12-31 empty. For "
-        "durations, use time= in place of start= and end=; for a spreadsheet's day numbers, "
-        "format the cells as dates.",
-    )
-    return dates
+def clock_times(column: Column, rows: Bools, dayfirst: bool | None) -> Array:
+    """Return some readable dates as their own clocks showed them, whatever their zone."""
+    cells = (_unambiguous(cell, dayfirst) for cell in column.values[rows])
+    local = (pd.to_datetime(cell, errors="coerce").tz_localize(None) for cell in cells)
+    return np.array([each.to_datetime64() for each in local], "M8[us]")
 
 
-def durations(
-    columns: dict[str, Column], closing_date: object, dayfirst: bool | None
-) -> tuple[dict[str, Column], Bools]:
-    """Replace start, end and entry dates by time spans, and flag the rows that were closed."""
-    start, end = columns["start"], columns["end"]
-    dated: dict[str, Column] = {
-        role: columns[role] for role in ("start", "end", "entry") if role in columns
-    }
-    if closing_date is not None:
-        dated["closing_date"] = as_column([closing_date], "closing_date")
-    dayfirst = settle_order(list(dated.values()), dayfirst)
-    _check_zones(list(dated.values()))
-    dates = {role: as_dates(column, dayfirst) for role, column in dated.items()}
-    closed = np.zeros(len(end.values), dtype=bool)
-    if closing_date is not None:
-        closed = np.isnat(dates["end"])
-        late = dates["end"] > dates["closing_date"]
-        if late.any():
-            warn(
-                f"{end.label} is after the closing date in {end.rows(late, show=True)}. These "
-                "dates were kept, though rows with no end stop earlier. Check closing_date."
+def as_dates(
+    columns: dict[str, Column], dayfirst: bool | None
+) -> tuple[dict[str, Array], bool | None]:
+    """Return columns as datetime64 in UTC, with NaT where missing, and whether days come first."""
+    together = list(columns.values())
+    dayfirst, numbered, found = settle_order(together, dayfirst), _day_numbers(together), {}
+    _check_zones(together)
+    for role, column in columns.items():
+        found[role], unreadable = _parsed(column, dayfirst, numbered=numbered)
+        if unreadable.any():
+            remedy = f"Write dates as 2024-01-31. {NOT_A_VALUE.partition('. ')[2]}"
+            if role in ("start", "end") and is_number(str(column.values[unreadable][0])):
+                start, end = (columns[each].name or "COLUMN" for each in ("start", "end"))
+                remedy = (
+                    f"If these are times and not dates, give entry={start!r} and time={end!r} in "
+                    "place of start= and end=. Otherwise write dates as 2024-01-31."
+                )
+            column.refuse(
+                unreadable, "is not a date with a real day, month and four-digit year", remedy
             )
-        dates["end"] = np.where(closed, dates["closing_date"], dates["end"])
-        start.refuse(
-            closed & (dates["start"] > dates["end"]),
-            "is after the closing date",
-            "Correct the dates, or give a later closing_date.",
+    if numbered:
+        warn(
+            f"The numbers among the dates in {together[0].label} or beside it were read as a "
+            "spreadsheet's day numbers, in which 44562 is 2022-01-01."
         )
-    end.refuse(dates["end"] < dates["start"], "is before the start", "Correct the dates.")
-    spans = {role: column for role, column in columns.items() if role not in dated}
-    spans["time"] = replace(end, values=dates["end"] - dates["start"])
-    if "entry" in dates:
-        columns["entry"].refuse(
-            dates["entry"] < dates["start"],
-            "is before the start",
-            "For a subject observed from the start, repeat the start date.",
-        )
-        spans["entry"] = replace(columns["entry"], values=dates["entry"] - dates["start"])
-    return spans, closed
+    return found, dayfirst
+
+
+def holds_dates(column: Column) -> bool:
+    """Tell whether a column has dates, or text of which every value spells one."""
+    if column.values.dtype != object:
+        return column.values.dtype.kind == "M"
+    cells = [
+        cell
+        for cell in pd.unique(column.values[:1000])
+        if not (pd.isna(cell) or is_no_measure(cell) or _NO_DATE.fullmatch(str(cell)))
+    ]
+    return bool(cells) and all(
+        not is_number(str(cell))
+        and (_unambiguous(cell, True), _unambiguous(cell, False)) != ("?", "?")
+        for cell in cells
+    )

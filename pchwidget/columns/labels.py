@@ -33,6 +33,11 @@ def means_no_value(label: str) -> bool:
     return bool(_NO_VALUE.search(label))
 
 
+def says_no_value(text: str) -> bool:
+    """Tell whether text is nothing but such words."""
+    return bool(_NO_VALUE.fullmatch(text.strip(" ()[]<>.")))
+
+
 def with_labels(values: Array, labels: Mapping[Any, str]) -> Array:
     """Return the values as objects, each with its label if it has one."""
     rows, codes = pd.factorize(values)

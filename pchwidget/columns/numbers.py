@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +12,22 @@ from pchwidget._checks import one_of
 from pchwidget._errors import InputError
 from pchwidget._types import Array, Bools, Floats
 from pchwidget.columns.column import Column, folded
-from pchwidget.columns.labels import Labelled, means_no_value
+from pchwidget.columns.labels import Labelled, means_no_value, says_no_value
 
 MISSING_MARKERS = (
     *("", "NA", "N/A", "#N/A", "#NA", "<NA>", "NaN", "NaT", "NULL", "#NULL!", "\\N"),
     *(".", "-", "--", "'--", "–", "?"),
     *("[Not Available]", "[Not Applicable]", "[Not Evaluated]", "[Unknown]"),
 )
+NOT_A_VALUE = "Correct these values. If one means that there is no value, name it with na_values=."
 _MISSING = frozenset(map(folded, MISSING_MARKERS))
+_NO_MEASURE = re.compile(
+    r"none|unk|n\.?[akd]\.?|not done|undefined|\(?blank\)?|\.[a-z]|[-.:_?—–…]+"
+)
+_SPAN = re.compile(
+    r"(?:([+-]?\d+(?:\.\d+)?) *(second|minute|hour|day|week|month|year)s?,?)? *"
+    r"(?:\+?(\d+):(\d\d):(\d\d(?:\.\d+)?))?"
+)
 SECONDS_PER = {
     "seconds": 1.0,
     "minutes": 60.0,
@@ -42,6 +51,15 @@ _TO_PLAIN = {mark: str.maketrans(mark, ".", other + _BLANKS) for mark, other in 
 def is_missing_text(text: object) -> bool:
     """Tell whether a cell holds one of the usual markers of a missing value."""
     return folded(text) in _MISSING
+
+
+def is_no_measure(cell: object) -> bool:
+    """Tell whether a cell in a column of numbers or dates says that there is no value.
+
+    In a status or a covariate, a word such as "None" may be a value like any other.
+    """
+    text = folded(cell)
+    return text in _MISSING or bool(_NO_MEASURE.fullmatch(text)) or says_no_value(text)
 
 
 def read_number(text: str, decimal: str) -> float | None:
@@ -81,7 +99,8 @@ def _cell_value(cell: object, decimal: str) -> float | None:
     if isinstance(cell, Labelled):
         cell = np.nan if means_no_value(cell) else cell.code
     if isinstance(cell, str):
-        return np.nan if is_missing_text(cell) else read_number(cell, decimal)
+        value = read_number(cell, decimal)
+        return np.nan if value is None and is_no_measure(cell) else value
     try:
         return float(cell)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):
@@ -99,7 +118,7 @@ def parse_numbers(values: Array, decimal: str | None = None, hint: str | None = 
     except TypeError:
         codes, cells = pd.factorize(np.array([str(value) for value in values], dtype=object))
     texts = [cell for cell in cells if type(cell) is not Labelled and isinstance(cell, str)]
-    texts = [text for text in texts if not is_missing_text(text)]
+    texts = [text for text in texts if text[-1:].isdigit() or not is_no_measure(text)]
     mark = decimal or evident_decimal(texts)
     # 1.234 beside 400 looks like thousands; beside 2.345 alone it looks like a plain decimal.
     if mark is None and all("." in text for text in texts):
@@ -126,6 +145,31 @@ def time_unit(unit: str) -> str:
     return one_of(plural, "unit", list(SECONDS_PER))
 
 
+def _seconds(cell: object) -> float | None:
+    if is_no_measure(cell):
+        return np.nan
+    if not (match := _SPAN.fullmatch(folded(cell))):
+        return None
+    count, unit, *clock = match.groups(default="0")
+    return float(count) * SECONDS_PER.get(f"{unit}s", 0) + float(
+        np.array(clock, float) @ [3600, 60, 1]
+    )
+
+
+def with_spans(column: Column) -> Column:
+    """Read text such as "4 days 12:00:00" as time spans, if the whole column is written so."""
+    if column.values.dtype != object:
+        return column
+    spans = (_SPAN.fullmatch(folded(cell)) for cell in column.values[:200] if isinstance(cell, str))
+    if not any(match and match[2] for match in spans):
+        return column
+    rows, cells = pd.factorize(column.values.astype(str))
+    seconds = [_seconds(cell) for cell in cells]
+    if any(value is None or abs(value) > 1e12 for value in seconds):
+        return column
+    return replace(column, values=(np.array(seconds, float) * 1e6).round().astype("m8[us]")[rows])
+
+
 def as_numbers(column: Column, unit: str = "days") -> Floats:
     """Return a float copy of a column, with NaN for missing values and time spans in `unit`."""
     values = column.values
@@ -140,8 +184,9 @@ def as_numbers(column: Column, unit: str = "days") -> Floats:
             seconds = values / np.timedelta64(1, "s")
         return np.asarray(seconds / SECONDS_PER[unit], dtype=np.float64)
     dates_remedy = "For dates, give start= and end= in place of time= (SurvivalData.from_dates)."
+    dates_remedy *= column.role == "time"
     if values.dtype.kind != "O":
-        remedy = dates_remedy if values.dtype.kind == "M" else "Check that it is the right column."
+        remedy = (values.dtype.kind == "M" and dates_remedy) or "Check that it is the right column."
         raise InputError(f"{column.label} must hold numbers, not {values.dtype}. {remedy}")
     parsed = parse_numbers(values)
     column.refuse(
@@ -150,9 +195,7 @@ def as_numbers(column: Column, unit: str = "days") -> Floats:
         "Write all values with one decimal mark, and name it with decimal='.' or decimal=',' "
         "when reading the file.",
     )
-    column.refuse(
-        parsed.unreadable,
-        "is not a number",
-        f"Correct these values, or leave them empty if they are missing. {dates_remedy}",
-    )
+    if parsed.unreadable.any():
+        dated = re.search(r"\d{4}|\d[-/.]\d+[-/.]\d", str(values[parsed.unreadable][0]))
+        column.refuse(parsed.unreadable, "is not a number", (dated and dates_remedy) or NOT_A_VALUE)
     return parsed.numbers

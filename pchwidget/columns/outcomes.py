@@ -1,18 +1,20 @@
 """The one checker of outcomes: from raw columns to arrays that the kernels can trust."""
 
-from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from pchwidget._checks import MAX_WEIGHT, one_of
+from pchwidget._checks import MAX_WEIGHT, positive_number
 from pchwidget._errors import InputError, warn
-from pchwidget._types import Bools, Floats
-from pchwidget._wording import counted
-from pchwidget.columns import dates, status
-from pchwidget.columns.column import Column, aligned, pick
-from pchwidget.columns.numbers import as_numbers, time_unit
+from pchwidget._types import Bools, Floats, Indexes
+from pchwidget.columns import spells, status
+from pchwidget.columns.column import Column, aligned
+from pchwidget.columns.follow_up import FollowUp, check_placeholders, follow_up
+from pchwidget.columns.numbers import SECONDS_PER, time_unit, with_spans
+from pchwidget.columns.renewals import Renewals, calendar_spans, find_renewals
+from pchwidget.columns.screen import Findings, Screen
+from pchwidget.columns.selection import pick_rows
 
 TOLERANCE = 1e-11
 FLOAT32_TOLERANCE = 1.2e-7
@@ -23,73 +25,6 @@ _LATE_ENTRY = {
     ),
     "left": ("is after left", "Where the event preceded all visits, write the entry as left."),
 }
-
-
-@dataclass
-class Findings:
-    """What is reported once for all the data, however many chunks it came in."""
-
-    rows: int = 0
-    dropped: int = 0
-    where_missing: dict[str, str] = field(default_factory=dict)
-    status_names: tuple[str, str | None] | None = None
-    status_counts: "Counter[status.Code]" = field(default_factory=Counter)
-
-    def add(self, other: "Findings") -> None:
-        """Take in the findings of a later chunk."""
-        self.rows += other.rows
-        self.dropped += other.dropped
-        self.where_missing = other.where_missing | self.where_missing
-        self.status_names = self.status_names or other.status_names
-        self.status_counts += other.status_counts
-
-    def report(self, event_value: object = None) -> None:
-        """Raise or warn."""
-        if self.rows == self.dropped:
-            cause = "Every row has a missing value" if self.rows else "The data have no rows"
-            raise InputError(f"{cause}, so there is nothing to fit. Check the columns.")
-        if self.status_names:
-            status.review_coding(*self.status_names, self.status_counts, event_value)
-        if self.dropped:
-            places = "; ".join(f"{label} in {rows}" for label, rows in self.where_missing.items())
-            warn(f"Dropped {self.dropped:,} of {counted(self.rows, 'row')} as missing: {places}.")
-
-
-class Screen:
-    """Gathers the rows with missing values, and refuses them unless they may be dropped."""
-
-    def __init__(self, rows: int, missing: str) -> None:
-        self.drop = one_of(missing, "missing", ["raise", "drop"]) == "drop"
-        self.findings = Findings(rows)
-        self.kept: Bools | None = None
-
-    def note(self, column: Column, missing: Bools | None, remedy: str = "Fill them in") -> None:
-        """Take note of a column's missing values."""
-        if missing is None or not missing.any():
-            return
-        if not self.drop:
-            remedy += ', or pass missing="drop" to leave these rows out.'
-            column.refuse(missing, "is missing", remedy, show=False)
-        self.kept = ~missing if self.kept is None else self.kept & ~missing
-        self.findings.dropped = len(missing) - int(np.count_nonzero(self.kept))
-        self.findings.where_missing[column.label] = column.rows(missing)
-
-    def amounts(
-        self, column: Column, unit: str, remedy: str = "Fill them in", *, finite: bool = True
-    ) -> Floats:
-        """Return a column as numbers that are not negative."""
-        values = as_numbers(column, unit)
-        if values.size and not (values.min() >= 0 and values.max() < np.inf):
-            column.refuse(values < 0, "is negative", "Correct or remove these rows.")
-            if finite:
-                advice = "Give the last time seen, as censored." * (column.role == "time")
-                column.refuse(np.isinf(values), "is infinite", advice or "Correct these rows.")
-            self.note(column, np.isnan(values), remedy)
-        return values
-
-    def keep(self, values: Any) -> Any:
-        """Return an array, or None, without the dropped rows."""
-        return values if values is None or self.kept is None else values[self.kept]
 
 
 def tie_tolerance(time: Floats) -> float:
@@ -106,7 +41,7 @@ def entry_and_weights(
     """Check the optional columns that all kinds of records share."""
     entry = weights = None
     if "entry" in columns:
-        entry = screen.amounts(columns["entry"], unit)
+        entry = screen.amounts(with_spans(columns["entry"]), unit)
         late = entry > exit_time
         if late.any():
             columns["entry"].refuse(
@@ -131,9 +66,93 @@ class Records:
     entry: Floats | None
     weights: Floats | None
     tolerance: float
-    time_label: str
-    kept: Bools | None
-    findings: Findings
+    time_label: str = "Time"
+    screen: Screen = field(default_factory=lambda: Screen(0, "raise"))
+    renewals: Renewals | None = None
+    period: float | None = None  # of the renewals, in the unit of the times
+    n: float | None = None  # if the subjects are known by their ids
+    subject: Indexes | None = None  # of each row, if some have several
+
+    @property
+    def findings(self) -> Findings:
+        """What must still be reported."""
+        return self.screen.findings
+
+
+def _status(
+    columns: dict[str, Column], dated: FollowUp | None, event_value: object, screen: Screen
+) -> tuple[Bools, Bools | None]:
+    """Flag the events, and the rows without a status."""
+    if column := columns.get("event"):
+        event, absent, screen.findings.status_counts = status.decode(column, event_value)
+        screen.findings.status_names = column.label, column.name
+        if dated is not None:
+            lacking = event & dated.open & dated.closed
+            column.refuse(lacking, "has an event with no end date", "Fill in the date.")
+            event &= ~dated.closed
+        return event, absent
+    if event_value is not None:
+        raise InputError("event_value needs a status column: give event= too.")
+    if dated is None:
+        return np.ones(len(columns["time"].values), dtype=bool), None
+    return ~(dated.open | dated.closed), None
+
+
+def _spans(
+    dated: FollowUp, event: Bools, calendar: bool | Renewals, screen: Screen
+) -> tuple[dict[str, Column], Renewals | None]:
+    """Return the time and the entry as time spans since the start."""
+    columns, dates, start = dated.columns, dated.dates, dated.dates["start"]
+    if dated.unborn.any():
+        screen.leave_out(dated.unborn)
+    screen.note(columns["start"], np.isnat(start))
+    remedy = "If these subjects have no end yet, give a closing_date. Otherwise fill them in"
+    screen.note(columns["end"], np.isnat(dates["end"]), remedy)
+    if "entry" in dates:
+        screen.note(columns["entry"], np.isnat(dates["entry"]))
+        late = dates["entry"] > dates["end"]
+        columns["entry"].refuse(late, *_LATE_ENTRY["time"])
+    renewals = find_renewals(start, dates["end"], event) if calendar is True else calendar or None
+    spans = {}
+    for role, source, ends in (("time", "end", event), ("entry", "entry", event & False)):
+        if source in dates:
+            values = dates[source] - start
+            if renewals is not None:
+                values = calendar_spans(renewals, start, dates[source], ends)
+            spans[role] = replace(
+                columns[source], values=np.where(np.isnat(values), np.timedelta64(0, "s"), values)
+            )
+    if "entry" in spans:
+        spans["entry"] = replace(
+            spans["entry"], values=np.minimum(spans["entry"].values, spans["time"].values)
+        )
+    if renewals is not None and not renewals.always:
+        warn(renewals.note)
+    return spans, renewals
+
+
+def _by_subject(records: Records, ids: Column) -> Records:
+    """Join each subject's spells, so that it makes no difference how they were split."""
+    subject, n = spells.number_subjects(ids, records, records.tolerance)
+    first, last = spells.joined_spells(subject, records, records.tolerance)
+    entry = (
+        None if records.entry is None or not records.entry[first].any() else records.entry[first]
+    )
+    return replace(
+        records,
+        time=records.time[last],
+        event=records.event[last],
+        entry=entry,
+        weights=None if records.weights is None else records.weights[last],
+        n=n,
+        subject=subject[last] if len(last) > subject.max() + 1 else None,
+    )
+
+
+def _time_limit(censor_at: object) -> float:
+    if isinstance(censor_at, str | np.datetime64) or hasattr(censor_at, "year"):
+        raise InputError("censor_at is a time since the start. For a date, use closing_date=.")
+    return positive_number(censor_at, "censor_at")
 
 
 def check_records(
@@ -144,55 +163,82 @@ def check_records(
     unit: str | None = None,
     closing_date: object = None,
     dayfirst: bool | None = None,
+    censor_at: float | None = None,
+    calendar: bool | Renewals = True,
 ) -> Records:
-    """Check columns given by role: time, or start and end; event, entry and weights."""
+    """Check columns given by role: time, or start and end; event, entry, weights and id."""
     given = {role for role in ("time", "start", "end") if sources.get(role) is not None}
     if given not in ({"time"}, {"start", "end"}):
         raise InputError(
             "Give either time=, the duration, or start= and end=, two dates. "
             "For delayed entry on a time scale, use entry= and time=."
         )
-    columns, closed = aligned(**sources), None
+    if not isinstance(calendar, bool | Renewals):
+        raise InputError(f"calendar must be True or False, not {calendar!r}.")
+    columns, dated, renewals = aligned(**sources), None, None
+    screen = Screen(len(columns[min(given)].values), missing)
     if "time" not in given:
-        columns, closed = dates.durations(columns, closing_date, dayfirst)
+        dated = follow_up(columns, closing_date, dayfirst, drop=screen.drop)
     elif closing_date is not None:
-        raise InputError("closing_date applies to dates: give start= and end= in place of time=.")
-    if unit is None and columns["time"].values.dtype.kind != "m":
-        label = columns["time"].name or "Time"
-    else:
-        label = f"Time ({time_unit(unit or 'days')})"
-    unit = time_unit(unit or "days")
-    screen = Screen(len(columns["time"].values), missing)
-    remedy = "Fill them in"
-    if closed is not None and closing_date is None:
-        remedy = (
-            "If these subjects have no end yet, give a closing_date, since dropping them would "
-            "overstate the hazard. Otherwise fill in start and end"
+        raise InputError(
+            "closing_date applies to dates: give start= and end= in place of time=. To stop all "
+            "follow-up at one time since the start, use censor_at=."
         )
-    time = screen.amounts(columns["time"], unit, remedy)
+    event, absent = _status(columns, dated, event_value, screen)
+    screen.watch(event, absent)
+    if dated is not None:
+        spans, renewals = _spans(dated, event, calendar, screen)
+        columns |= spans
+    column = with_spans(columns["time"])
+    numeric = column.values.dtype.kind != "m"
+    label = (
+        (column.name or "Time")
+        if unit is None and numeric
+        else f"Time ({time_unit(unit or 'days')})"
+    )
+    unit = time_unit(unit or "days")
+    time = screen.amounts(column, unit, finite=censor_at is None)
+    if "event" in columns:
+        screen.note(columns["event"], absent)
     tolerance = tie_tolerance(time)
-    if column := columns.get("event"):
-        event, absent, screen.findings.status_counts = status.decode(column, event_value)
-        screen.findings.status_names = column.label, column.name
-        screen.note(column, absent)
-        if closed is not None:
-            column.refuse(event & closed, "has an event with no end date", "Fill in the date.")
-    elif event_value is not None:
-        raise InputError("event_value needs a status column: give event= too.")
-    else:
-        event = np.ones(len(time), dtype=bool) if closed is None else ~closed
     entry, weights = entry_and_weights(columns, screen, unit, time, tolerance)
+    if numeric:
+        check_placeholders(column, time)
+    if censor_at is not None:
+        limit = _time_limit(censor_at)
+        event, time = event & ~(time * (1 - tolerance) > limit), np.minimum(time, limit)
+        entry = None if entry is None else np.minimum(entry, limit)
+    if ids := columns.get("id"):
+        screen.note(ids, spells.missing_ids(ids))
     time, event, entry, weights = map(screen.keep, (time, event, entry, weights))
-    return Records(time, event, entry, weights, tolerance, label, screen.kept, screen.findings)
+    period = renewals and renewals.months * SECONDS_PER["months"] / SECONDS_PER[unit]
+    records = Records(
+        time, event, entry, weights, tolerance, label, screen, renewals, period or None
+    )
+    if ids and len(time):
+        return _by_subject(records, ids if screen.kept is None else ids.subset(screen.kept))
+    return records
 
 
-ROLES = ("time", "start", "end", "event", "entry", "weights")
-OPTIONS = ("event_value", "missing", "unit", "closing_date", "dayfirst")
+ROLES = ("time", "start", "end", "event", "entry", "weights", "id")
+OPTIONS = (
+    *("event_value", "missing", "unit", "closing_date", "dayfirst"),
+    *("censor_at", "calendar", "where", "na_values"),
+)
 
 
-def check_frame(frame: Any, **options: Any) -> Records:
-    """Check the columns of a frame that the options name by role."""
+def check_frame(frame: Any, *, identified: bool = False, **options: Any) -> Records:
+    """Check the columns of a frame that the options name by role.
+
+    A caller that checks the subjects' ids itself says that the rows are `identified`.
+    """
     names = {role: options.pop(role, None) for role in ROLES}
     for name in sorted(set(options) - set(OPTIONS)):
         raise TypeError(f"{name!r} is no option. They are {', '.join((*ROLES, *OPTIONS))}.")
-    return check_records(pick(frame, **names), **options)
+    where, na_values = options.pop("where", None), options.pop("na_values", None)
+    columns, selection = pick_rows(frame, names, where, na_values)
+    records = check_records(columns, **options)
+    records.findings.selection = selection
+    if "time" in columns and not ({"entry", "id"} & set(columns) or identified):
+        spells.check_unused_start(frame, columns["time"], records.event)
+    return records

@@ -12,8 +12,9 @@ from pchwidget._errors import InputError, warn
 from pchwidget._types import Array, Bools
 from pchwidget._wording import listed, number
 from pchwidget.columns.column import Column, folded
-from pchwidget.columns.labels import Labelled
+from pchwidget.columns.labels import Labelled, says_no_value
 from pchwidget.columns.numbers import is_missing_text, read_number
+from pchwidget.columns.status_names import is_reversed, is_two_faced
 
 Code = float | str
 
@@ -26,9 +27,11 @@ _EVENT_FAMILIES: tuple[set[Code], ...] = (
     {"churned"},
 )
 _CENSORED: set[Code] = {0.0, "no", "n", "f", "alive", "living", "censored", "no event"}
-_CENSORING_WORDS = ("censor", "alive", "living", "lost", "active")
-_REVERSED_NAMES = {"censored", "is_censored", "cnsr", "alive", "is_alive", "survived"}
-_REVERSED_NAMES |= {"living", "active", "is_active", "retained", "is_retained"}
+# These are only ever proposed. Whether the other values are all censored is for the user to say.
+_EVENT_WORDS = re.compile(
+    r"dead|died|death|deceased|event|fail(ed|ure)?|broken?|worn[ _-]?out|churn(ed)?|cancell?ed"
+    r"|relapsed?|recurrence|attrited( customer)?|terminated|defaulted"
+)
 
 
 class Status(NamedTuple):
@@ -84,20 +87,43 @@ def _tally(counts: "Counter[Code]") -> str:
     return listed(items, len(ordered), 10)
 
 
-def _likeness_to_event(code: Code) -> tuple[bool, bool, str]:
-    censored = _meaning(code) == 0 or any(word in str(code) for word in _CENSORING_WORDS)
-    return not censored, isinstance(code, str) and bool(_meaning(code)), str(code)
+def _false_code(counts: "Counter[Code]") -> Code:
+    return next((code for code in (0.0, "no", "n", "f") if code in counts), 0.0)
 
 
-def _refuse_unclear(label: str, counts: "Counter[Code]") -> None:
-    meanings = {code: _meaning(code) for code in counts}
-    kinds = set(meanings.values())
-    if None in kinds or len(kinds - {0}) > 1:
-        example = max(counts, key=_likeness_to_event)
+def _advice(name: str | None, counts: "Counter[Code]") -> str:
+    """Propose a code only if it is known to mean an event."""
+    known = [code for code in counts if isinstance(code, str) and _EVENT_WORDS.fullmatch(code)]
+    lead, example = "", "event_value=VALUE, with that value in place of VALUE"
+    if len(known) == 1:
+        example = f"event_value={_written(known[0])}"
+    elif is_reversed(name) and (code := _false_code(counts)) in counts:
+        lead = f"Its name suggests that {_written(code)} is the event. "
+        example = f"event_value={_written(code)}"
+    advice = (
+        f"{lead}Name the value that means an event, as in {example}, or several in a list; all "
+        "other values then count as censored."
+    )
+    whole = [code for code in counts if isinstance(code, float) and code >= 0 and code % 1 == 0]
+    many = len(whole) > 10 or (len(whole) > counts.total() / 3 and max(whole) > 2)
+    if many and len(whole) == len(counts) > 2 and not lead:
+        advice = (
+            "They look like counts. For a table with a row per period, use EventTable.from_counts, "
+            f"naming this column with events= and the others with censored= or at_risk=. "
+            f"Otherwise: {advice}"
+        )
+    return advice
+
+
+def _refuse_unclear(
+    label: str, name: str | None, counts: "Counter[Code]", *, whole: bool = False
+) -> None:
+    kinds = {_meaning(code) for code in counts}
+    # F is false beside T. Elsewhere it may be a failure.
+    if None in kinds or len(kinds - {0}) > 1 or (whole and "f" in counts and "t" not in counts):
         raise InputError(
             f"{label} has the values {_tally(counts)}, so it is unclear which rows are events. "
-            f"Name the value that means an event, as in event_value={_written(example)}, or "
-            "several in a list; all other values then count as censored."
+            + _advice(name, counts)
         )
 
 
@@ -154,12 +180,14 @@ def decode(column: Column, event_value: object) -> Status:
     except TypeError:
         raise InputError(f"{column.label} must hold one code or word per row.") from None
     codes = _cell_codes(column.label, cells, wanted)
+    if wanted is None:
+        codes = [None if isinstance(c, str) and says_no_value(c) else c for c in codes]
     counts: Counter[Code] = Counter()
     for code, count in zip(codes, np.bincount(rows + 1)[1:], strict=True):
         if code is not None:
             counts[code] += int(count)
     if wanted is None:
-        _refuse_unclear(column.label, counts)
+        _refuse_unclear(column.label, column.name, counts)
         wanted = [code for code in counts if _meaning(code)]
     missing = np.array([*(code is None for code in codes), True])[rows]
     event = np.array([*(code in wanted for code in codes), False])[rows]
@@ -171,14 +199,23 @@ def review_coding(
 ) -> None:
     """Check what only the whole column can show, once all its chunks are counted."""
     if event_value is None:
-        _refuse_unclear(label, counts)
-        if folded(name) in _REVERSED_NAMES and set(counts) & _EVENT_FAMILIES[0]:
+        _refuse_unclear(label, name, counts, whole=True)
+        true = next((code for code in counts if code in _EVENT_FAMILIES[0]), None)
+        if true is not None and (is_reversed(name) or is_two_faced(name)):
+            yes, no = _written(true), _written(_false_code(counts))
+            doubt = "suggests the opposite" if is_reversed(name) else "is used both ways"
             warn(
-                f"{label} was read with 1 or yes as an event, but its name suggests the opposite. "
-                "Settle it with event_value=, such as event_value=0."
+                f"{label} was read with {yes} as an event, but its name {doubt}. If {no} is the "
+                f"event, give event_value={no}. To keep it as it is, give event_value={yes}."
             )
         return
     wanted = event_codes(event_value)
+    for code in counts:
+        if isinstance(code, str) and says_no_value(code) and code not in wanted:
+            warn(
+                f"{label} has {_tally(Counter({code: counts[code]}))}, which was counted as "
+                f"censored. If the status is missing there, give na_values={code!r}."
+            )
     absent = [code for code in wanted if code not in counts]
     if absent:
         message = (

@@ -17,6 +17,7 @@ class Described(Frozen):
     _start: float  # the first time at risk
     _end: float  # the last, or infinity if unknown
     _time_label = "Time"
+    _notes: tuple[str, ...] = ()  # on how the data were read
     _loading: str | None = None  # the Python that gets the data, if it is known
     _exact_times = True  # whether each event is known to lie in one bin
     _events_at_zero = 0.0
@@ -57,7 +58,7 @@ class _NoRecordsError(InputError, AttributeError):
 @storable(
     "without records",
     "n n_events _start _end _tolerance _time_label _exact_times _events_at_zero _event_weight "
-    "_survival_outline",
+    "_survival_outline _notes",
 )
 class WithoutRecords(Counted):
     """What a loaded result has in place of its records."""

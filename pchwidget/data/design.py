@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,8 @@ from pchwidget._frozen import Frozen
 from pchwidget._types import Floats
 from pchwidget.columns.column import Column, as_pandas, find_column, holds_text
 from pchwidget.columns.labels import as_covariate, as_measure
-from pchwidget.columns.numbers import as_numbers, is_missing_text, is_number
+from pchwidget.columns.numbers import as_numbers, is_missing_text, is_no_measure, is_number
+from pchwidget.data.date_covariates import as_years
 from pchwidget.data.factors import MAX_COLUMNS, MAX_LEVELS, evaluate_factors, width
 
 _NAME = re.compile(
@@ -26,10 +27,6 @@ def _plain(column: "pd.Series[Any]", *, levels: bool) -> "pd.Series[Any]":
     """Return a column in a dtype that formulaic reads in one way, and that cannot overflow."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.remove_unused_categories()
-    if column.dtype.kind in "mM":
-        raise InputError(
-            f"The covariate {column.name!r} holds dates or time spans. Convert it to a number."
-        )
     kind = pd.api.types.infer_dtype(column)
     if kind == "boolean":
         return column.astype(bool)
@@ -73,7 +70,10 @@ def covariate_column(frame: pd.DataFrame, name: Any) -> tuple[Column, Any]:
         cells = series.unique() if series.dtype.kind in "OSU" else ()
     except (TypeError, NotImplementedError):
         raise InputError(f"Column {name!r} has nested values. Give one value per row.") from None
-    if markers := [cell for cell in cells if isinstance(cell, str) and is_missing_text(cell)]:
+    words = [cell for cell in cells if isinstance(cell, str)]
+    # Among many numbers, "Unknown" is a gap. Among a few levels it may be one more.
+    measured = len(cells) > 20 and all(is_number(word) or is_no_measure(word) for word in words)
+    if markers := list(filter(is_no_measure if measured else is_missing_text, words)):
         missing = missing | series.isin(markers).to_numpy(dtype=bool)
     return Column(series.to_numpy(), "covariate", str(name), frame.index), missing
 
@@ -92,6 +92,7 @@ class Design(Frozen):
     formula: str
     _training: pd.DataFrame
     _aliases: dict[Any, str]
+    _dates: Mapping[Any, bool | None] = {}  # whether the day comes first in each column of dates
 
     def __init__(
         self, frame: pd.DataFrame, formula: str | Sequence[str], all_names: list[Any]
@@ -243,6 +244,8 @@ class Design(Frozen):
         found = [find_column(list(frame.columns), name, "covariate") for name in self._aliases]
         frame, columns = frame[found].set_axis(list(self._aliases), axis=1), {}
         for name, alias in self._aliases.items():
+            if name in self._dates:
+                frame[name] = as_years(frame[name], self._dates[name])[0].to_numpy()
             column, missing = covariate_column(frame, name)
             column.refuse(missing, "is missing", "Fill in a value to predict for.", show=False)
             training = self._training[alias]

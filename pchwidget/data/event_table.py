@@ -18,13 +18,20 @@ from pchwidget.grids.event_times import EventTimes
 from pchwidget.grids.sums import Sums, check_sums, segment_starts
 from pchwidget.io.chunks import tabulate_chunks, tabulate_partitions
 from pchwidget.io.files import is_file
-from pchwidget.io.life_tables import load_life_table
+from pchwidget.io.life_tables import count_table, life_table
+from pchwidget.io.periods import load_periods
 from pchwidget.io.python_text import call, file_name
 
 _SAME_CUT = 1e-9
 
 
-@storable("table", "cuts events exposure n _start _end _events_at_zero")
+def _loading(method: str, source: Any, arguments: dict[str, Any]) -> str:
+    return call(
+        f"EventTable.{method}", file_name(source) if is_file(source) else "frame", arguments
+    )
+
+
+@storable("table", "cuts events exposure n _start _end _events_at_zero _notes")
 class EventTable(Described):
     """Events and time at risk in each bin of a grid.
 
@@ -115,7 +122,7 @@ class EventTable(Described):
         source: Any,
         *,
         start: str = "start",
-        end: str = "end",
+        end: str | None = "end",
         events: str = "events",
         exposure: str = "exposure",
         n: float | None = None,
@@ -126,23 +133,83 @@ class EventTable(Described):
         Parameters
         ----------
         source : data frame or path
-        start, end, events, exposure : str
-            Column names. Exposure is person-time, in the unit of start and end. The last
-            interval's end may be empty or infinite.
+        start : str
+            The column of each period's start, or of labels such as "<1", "1-4" and "85+".
+        end : str, optional
+            The column of the ends, if there is one. The last may be empty or infinite.
+        events, exposure : str
+            Column names. Exposure is person-time, in the unit of the periods.
         n : float, optional
             The number of subjects, for BIC. Without it BIC counts the events.
         **file_options
-            `sheet`, `sep`, `decimal` and `encoding`, as in `read`.
+            `where`, `na_values`, `sheet`, `sep`, `decimal`, `encoding` and `header`, as in `read`.
 
         Returns
         -------
         EventTable
+            Rows with the same period are summed. Totals and footnotes are left out.
         """
         names = {"start": start, "end": end, "events": events, "exposure": exposure}
         n = None if n is None else positive_number(n, "n")
-        table = EventTable._of(*load_life_table(source, names, n, file_options))
-        first, given = file_name(source) if is_file(source) else "frame", {**names, "n": n}
-        return table._loaded_by(call("EventTable.from_life_table", first, given | file_options))
+        table = EventTable._of(*life_table(load_periods(source, names, file_options), n))
+        return table._loaded_by(
+            _loading("from_life_table", source, {**names, "n": n} | file_options)
+        )
+
+    @staticmethod
+    def from_counts(
+        source: Any,
+        *,
+        start: str | None = None,
+        end: str | None = None,
+        events: str = "events",
+        censored: str | None = None,
+        at_risk: str | None = None,
+        n: float | None = None,
+        timing: str = "end",
+        **file_options: Any,
+    ) -> "EventTable":
+        """Load a table that counts events in each period, and has no person-time.
+
+        Parameters
+        ----------
+        source : data frame or path
+        start, end : str, optional
+            The column of each period's start, or of its end, or both. Either may hold labels such
+            as "1-4". With ends alone, such as the day of each count, the first period starts at 0.
+        events : str
+        censored, at_risk : str, optional
+            The column of those censored in each period, or of those at risk as it starts.
+        n : float, optional
+            The number of subjects. Any that the table does not count outlasted it.
+        timing : {"end", "middle"}
+            When in a period its events and censoring happen. "middle" is the actuarial rule.
+        **file_options
+            As in `from_life_table`.
+
+        Returns
+        -------
+        EventTable
+
+        Examples
+        --------
+        >>> import pchwidget as pch
+        >>> counts = {"day": [1, 2, 3], "died": [2, 0, 5], "removed": [0, 1, 12]}
+        >>> table = pch.EventTable.from_counts(counts, end="day", events="died", censored="removed")
+        >>> table.exposure
+        array([20., 18., 17.])
+        """
+        if censored is None and at_risk is None and n is None:
+            raise InputError(
+                "Counts of events do not tell how many were at risk. Name a column with "
+                "censored= or at_risk=, or give the number of subjects as n=."
+            )
+        names = {"start": "start" if start is end is None else start, "end": end, "events": events}
+        names |= {"censored": censored, "at_risk": at_risk}
+        n = None if n is None else positive_number(n, "n")
+        table = EventTable._of(*count_table(load_periods(source, names, file_options), n, timing))
+        given = {**names, "n": n, "timing": timing} | file_options
+        return table._loaded_by(_loading("from_counts", source, given))
 
     def coarsen(
         self, cuts: ArrayLike | None = None, *, spacing: float | None = None

@@ -1,5 +1,6 @@
 """Interval-censored records."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -7,9 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pchwidget._types import Bools, Floats
-from pchwidget.columns.column import aligned, as_column, pick
-from pchwidget.columns.numbers import time_unit
-from pchwidget.columns.outcomes import Findings, Records, Screen, entry_and_weights, tie_tolerance
+from pchwidget.columns.column import aligned, as_column
+from pchwidget.columns.follow_up import check_placeholders
+from pchwidget.columns.numbers import time_unit, with_spans
+from pchwidget.columns.outcomes import Records, entry_and_weights, tie_tolerance
+from pchwidget.columns.screen import Screen
+from pchwidget.columns.selection import pick_rows
 from pchwidget.data.base import Counted
 from pchwidget.data.survival_data import SurvivalData
 
@@ -17,7 +21,8 @@ from pchwidget.data.survival_data import SurvivalData
 class IntervalData(Counted):
     """Events known only to lie in (left, right].
 
-    ``right = inf`` is right-censored, ``left = 0`` left-censored and ``left == right`` exact.
+    An empty or infinite `right` is right-censored, ``left = 0`` is left-censored, and
+    ``left == right`` is exact.
 
     Parameters
     ----------
@@ -52,18 +57,19 @@ class IntervalData(Counted):
         unit: str | None = None,
     ) -> None:
         columns = aligned(
-            left=as_column(left, "left"),
-            right=as_column(right, "right"),
+            left=with_spans(as_column(left, "left")),
+            right=with_spans(as_column(right, "right")),
             entry=entry,
             weights=weights,
         )
         label = "Time" if unit is None else f"Time ({time_unit(unit)})"
         unit = time_unit(unit or "days")
         screen = Screen(len(columns["left"].values), missing)
+        high = screen.amounts(columns["right"], unit, None, finite=False)
+        screen.watch(np.isfinite(high))
+        check_placeholders(columns["right"], np.where(np.isfinite(high), high, 0))
+        high[np.isnan(high)] = np.inf
         low = screen.amounts(columns["left"], unit, "Write 0 where the event preceded all visits")
-        high = screen.amounts(
-            columns["right"], unit, "Write inf where no event was seen", finite=False
-        )
         tolerance = max(tie_tolerance(low), tie_tolerance(high))
         columns["right"].refuse(
             high < low * (1 - tolerance), "is before left", "Correct or remove these rows."
@@ -93,6 +99,8 @@ class IntervalData(Counted):
         weights: str | None = None,
         missing: str = "raise",
         unit: str | None = None,
+        where: Mapping[str, object] | None = None,
+        na_values: object = None,
     ) -> "IntervalData":
         """Take the named columns of a frame.
 
@@ -103,21 +111,22 @@ class IntervalData(Counted):
             Column names, matched regardless of case and outer spaces.
         missing, unit
             As in `SurvivalData`.
+        where, na_values
+            As in `SurvivalData.from_frame`.
 
         Returns
         -------
         IntervalData
         """
-        columns = pick(frame, left=left, right=right, entry=entry, weights=weights)
+        names = {"left": left, "right": right, "entry": entry, "weights": weights}
+        picked, selection = pick_rows(frame, names, where, na_values)
+        selection.report()
+        columns: dict[str, Any] = dict.fromkeys(names) | picked
         return cls(**columns, missing=missing, unit=unit)
 
     def _as_records(self, time: Floats, event: Bools) -> SurvivalData:
-        return SurvivalData._of(
-            Records(
-                time, event, self.entry, self.weights, self._tolerance, self._time_label, None,
-                Findings(),
-            )
-        )  # fmt: skip
+        rows = time, event, self.entry, self.weights
+        return SurvivalData._of(Records(*rows, self._tolerance, self._time_label))
 
     @cached_property
     def _known(self) -> SurvivalData:

@@ -1,19 +1,26 @@
 """The public way into files."""
 
 import os
+from collections.abc import Callable
 from typing import IO, Any, TypeAlias, overload
 
 import pandas as pd
 
 from pchwidget._errors import InputError
 from pchwidget.columns.outcomes import OPTIONS, ROLES
+from pchwidget.columns.selection import columns_named_in
+from pchwidget.data.binning import Data
+from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.io.files import FILE_OPTIONS, load_frame
 from pchwidget.io.python_text import call, file_name
 
 Source: TypeAlias = str | os.PathLike[str] | IO[Any]
+COUNT_ROLES = ("events", "exposure", "censored", "at_risk")
+COLUMN_ROLES = (*ROLES, "left", "right", *COUNT_ROLES)
 RECORD_OPTIONS = (*ROLES, "left", "right", *OPTIONS)
+TABLE_OPTIONS = (*COUNT_ROLES, "timing", "n")
 
 
 def read_frame(
@@ -23,6 +30,8 @@ def read_frame(
     sep: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    header: bool | None = None,
+    na_values: object = None,
 ) -> pd.DataFrame:
     """Read a table from a text, Excel, Stata, SPSS, SAS or Parquet file.
 
@@ -34,31 +43,81 @@ def read_frame(
         The name of an Excel sheet, or its position from 0.
     sep, decimal, encoding : str, optional
         Found from the file unless given. Text that is not Unicode is read as Windows-1252.
+    header : bool, optional
+        Whether there is a row of column names. Without one, the columns are "1", "2" and so on.
+    na_values : scalar, list or dict, optional
+        Further values that mean "missing": in all columns, or in each column of a dict.
 
     Returns
     -------
     pandas.DataFrame
         Indexed by the row in the file.
     """
-    return load_frame(path, sheet=sheet, sep=sep, decimal=decimal, encoding=encoding)
+    return load_frame(
+        path,
+        sheet=sheet,
+        sep=sep,
+        decimal=decimal,
+        encoding=encoding,
+        header=header,
+        na_values=na_values,
+    )
 
 
 def named_columns(options: dict[str, Any]) -> list[str]:
-    """List the column names among the options of `read`."""
-    return [options[role] for role in (*ROLES, "left", "right") if options.get(role) is not None]
+    """List the columns that have a role among the options of `read`."""
+    return [options[role] for role in COLUMN_ROLES if options.get(role) is not None]
 
 
-def from_frame(frame: Any, **options: Any) -> SurvivalData | IntervalData:
-    """Return interval data if the options name left and right, and else ordinary records."""
+def needed_columns(options: dict[str, Any]) -> list[str]:
+    """List all columns that the options mention."""
+    return [*named_columns(options), *columns_named_in(options)]
+
+
+def frame_for(path: Source, options: dict[str, Any], layout: dict[str, Any]) -> pd.DataFrame:
+    """Read a file, with the help of the options that will be applied to it."""
+    helps = {"id_name": options.get("id"), "na_values": options.get("na_values")}
+    return load_frame(path, needed_columns(options), **helps, **layout)
+
+
+def constructor(options: dict[str, Any]) -> tuple[Callable[..., Data], dict[str, Any]]:
+    """Return what makes the kind of data that the options describe, and its arguments."""
     given = {name: value for name, value in options.items() if value is not None}
+    if {*COUNT_ROLES, "timing"} & set(given):
+        if "time" in given and "end" not in given:
+            given["end"] = given.pop("time")
+        counts = "exposure" not in given and {"censored", "at_risk", "timing", "n"} & set(given)
+        allowed = {"start", "end", "events", "n", "where", "na_values"}
+        allowed |= {"censored", "at_risk", "timing"} if counts else {"exposure"}
+        for name in sorted(set(given) - allowed):
+            raise InputError(f"{name}= does not apply to a life table. Leave it out.")
+        if not counts and "start" not in given and "end" in given and options.get("time"):
+            given["start"] = given.pop("end")
+        return EventTable.from_counts if counts else EventTable.from_life_table, given
     if not {"left", "right"} & set(given):
-        return SurvivalData.from_frame(frame, **given)
-    surplus = set(given) - {"left", "right", "entry", "weights", "missing", "unit"}
+        return SurvivalData.from_frame, given
+    surplus = set(given) - {
+        "left",
+        "right",
+        "entry",
+        "weights",
+        "missing",
+        "unit",
+        "where",
+        "na_values",
+    }
     if surplus or not {"left", "right"} <= set(given):
         raise InputError(
-            "Interval data need both left= and right=, and take no time, event or dates."
+            "Interval data need both left= and right=, and take no time, event or dates"
+            + (f": leave out {min(surplus)}=." if surplus else ".")
         )
-    return IntervalData.from_frame(frame, **given)
+    return IntervalData.from_frame, given
+
+
+def from_frame(frame: Any, **options: Any) -> Data:
+    """Return records, intervals or a table, as the options call for."""
+    make, arguments = constructor(options)
+    return make(frame, **arguments)
 
 
 @overload
@@ -87,5 +146,11 @@ def read(
     """
     layout = {name: options.pop(name, None) for name in FILE_OPTIONS}
     options = {"time": time, "event": event} | options
-    data = from_frame(load_frame(path, named_columns(options), **layout), **options)
+    for name in sorted(set(options) & set(TABLE_OPTIONS)):
+        raise TypeError(
+            f"{name!r} is no option of read. For a table, use EventTable.from_life_table or "
+            "from_counts."
+        )
+    data = from_frame(frame_for(path, options, layout), **options)
+    assert not isinstance(data, EventTable)
     return data._loaded_by(call("read", file_name(path), options | layout))

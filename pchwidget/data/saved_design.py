@@ -22,7 +22,7 @@ def _kind(column: "pd.Series[Any]") -> dict[str, object]:
     return {"type": {"b": "bool", "i": "int64", "f": "float64"}.get(column.dtype.kind, "object")}
 
 
-@storable("design", "formula _aliases _names _columns _transforms _levels _pooling")
+@storable("design", "formula _aliases _names _columns _transforms _levels _pooling _dates")
 class SavedDesign(Design):
     """Makes the matrix of new rows only."""
 
@@ -41,7 +41,7 @@ class SavedDesign(Design):
         columns = {alias: _kind(column) for alias, column in design._training.items()}
         self._store(formula=design.formula, _aliases=design._aliases, _names=design.names)
         self._store(_columns=columns, _transforms=design._spec.transform_state, _levels=levels)
-        self._store(_pooling=design._pooling_term)
+        self._store(_pooling=design._pooling_term, _dates=design._dates)
 
     @property
     def is_code(self) -> bool:

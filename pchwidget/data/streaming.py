@@ -9,10 +9,10 @@ import pandas as pd
 from pchwidget._checks import cut_points
 from pchwidget._errors import collect_warnings
 from pchwidget._types import Floats
-from pchwidget.columns.outcomes import Findings, Records
+from pchwidget.columns.outcomes import Records
 from pchwidget.data.binning import candidate_cuts
 from pchwidget.data.event_table import EventTable
-from pchwidget.data.reading import named_columns
+from pchwidget.data.reading import needed_columns
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.io.chunks import Subtotal, checked_chunks, tabulate_chunks
 from pchwidget.io.files import load_blocks
@@ -29,8 +29,10 @@ def _outline(data: SurvivalData, earlier: SurvivalData | None) -> SurvivalData:
     weights = np.concatenate([*(part._event_times.masses for part in parts), [1.0]])
     event, entry = np.arange(len(time)) < len(time) - 1, np.full(len(time), start)
     tolerance = max(part._tolerance for part in parts)
-    records = Records(time, event, entry, weights, tolerance, "Time", None, Findings())
-    return SurvivalData._of(records)
+    records = Records(time, event, entry, weights, tolerance)
+    outline = SurvivalData._of(records)
+    outline._store(_period=data._period, _notes=parts[-1]._notes)
+    return outline
 
 
 def tabulate_file(
@@ -50,7 +52,13 @@ def tabulate_file(
         outline = _outline(SurvivalData._of(records), outline)
 
     def frames(done: int) -> Iterator[pd.DataFrame]:
-        for frame, share in load_blocks(path, named_columns(options), ROWS_PER_CHUNK, **layout):
+        for frame, share in load_blocks(
+            path,
+            needed_columns(options),
+            ROWS_PER_CHUNK,
+            na_values=options.get("na_values"),
+            **layout,
+        ):
             yield frame
             progress((done + share) / passes)
 
@@ -64,4 +72,5 @@ def tabulate_file(
     table = EventTable._of(*sums)
     assert outline is not None
     table._store(_event_times=outline._event_times, _events_at_zero=outline._events_at_zero)
+    table._store(_notes=outline._notes)
     return table._loaded_by(call("read", file_name(path), options | layout))

@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pchwidget._errors import InputError, warn
+from pchwidget._errors import InputError
 from pchwidget._storable import storable
 from pchwidget._types import Floats, Indexes
 from pchwidget._wording import counted
-from pchwidget.columns.column import Column, as_pandas, find_column
-from pchwidget.columns.outcomes import Screen, check_frame
+from pchwidget.columns.column import Column, as_column, as_pandas, find_column
+from pchwidget.columns.numbers import as_numbers, is_missing_text
+from pchwidget.columns.outcomes import check_frame
+from pchwidget.columns.selection import frame_without_markers, select
+from pchwidget.columns.spells import number_subjects
+from pchwidget.data.date_covariates import date_notes, with_dates_as_years
 from pchwidget.data.design import Design, covariate_column, used_columns
 from pchwidget.data.saved_design import SavedDesign
 from pchwidget.data.survival_data import SurvivalData
@@ -46,36 +50,9 @@ class Subjects:
         return f"{counted(self.n, 'subject')}, {counted(self.data.n_events, 'event')}"
 
 
-def _subject_numbers(ids: "pd.Series[Any]", data: SurvivalData) -> tuple[Indexes, float]:
-    """Return each row's subject, numbered in the order of their ids, and the number of subjects."""
-    subject, distinct = pd.factorize(ids.astype(str) if ids.dtype == object else ids, sort=True)
-    column = Column(ids.to_numpy(), "id", str(ids.name), ids.index)
-    if ids.dtype.kind == "f" and ids.abs().max() >= 2.0 ** (24 if ids.dtype == np.float32 else 53):
-        warn(
-            f"{column.label} holds numbers so long that their last digits are lost, which can "
-            "make two subjects one. Store the ids as text."
-        )
-    entry = np.zeros(len(data)) if data.entry is None else data.entry
-    order = np.lexsort((data.time, entry, subject))
-    overlaps = np.zeros(len(data), dtype=bool)
-    overlaps[order[1:]] = (np.diff(subject[order]) == 0) & (
-        entry[order][1:] < data.time[order][:-1] * (1 - data._tolerance)
-    )
-    if overlaps.any():
-        warn(
-            f"{column.label} repeats a subject over the same time in "
-            f"{column.rows(overlaps, show=True)}. For start/stop rows, name the start as entry=."
-        )
-    if data.weights is None:
-        return subject, float(len(distinct))
-    weights = np.zeros(len(distinct))
-    weights[subject] = data.weights
-    column.refuse(
-        weights[subject] != data.weights,
-        "has a subject whose weight varies",
-        "Weights count subjects, so give all rows of a subject the same one.",
-    )
-    return subject, float(weights.sum())
+def _measured(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    """Return as numbers a column that was text only for the words in its gaps."""
+    return pd.Series(as_numbers(as_column(column, "covariate")), column.index)
 
 
 def _check_events_per_level(design: Design, matrix: Floats, events: Floats, used: Any) -> None:
@@ -126,30 +103,49 @@ def check_subjects(
     frame = as_pandas(source)
     if not isinstance(formula, str | Sequence | pd.Index):
         raise InputError(f"formula must be text or a list of column names, not {formula!r:.60}.")
-    names, records = used_columns(frame, formula), check_frame(frame, **options)
-    screen = Screen(len(frame), options.get("missing", "raise"))
-    screen.findings, screen.kept = records.findings, records.kept
+    names = used_columns(frame, formula)
+    records = check_frame(frame, identified=id_name is not None, **options)
+    screen, with_outcome = records.screen, records.screen.kept
     ids = None if id_name is None else find_column(list(frame.columns), id_name, "id")
+    all_names, (selected, _) = list(frame.columns), select(frame, options.get("where"))
+    frame = frame[list(dict.fromkeys([*names, *[ids] * (ids is not None)]))]
+    frame = frame if selected is None else frame[selected]
+    frame = frame_without_markers(frame, options.get("na_values"))
+    frame, dated = with_dates_as_years(frame, names, options.get("dayfirst"))
+    worded = []
     for name in names:
-        screen.note(*covariate_column(frame, name))
+        column, missing = covariate_column(frame, name)
+        screen.note(column, missing)
+        if isinstance(name, str) and any(
+            isinstance(cell, str) and not is_missing_text(cell) for cell in column.values[missing]
+        ):
+            worded.append(name)
     if ids is not None:
         column, missing = covariate_column(frame, ids)
         screen.note(replace(column, role="id"), missing)
     screen.findings.report(options.get("event_value"))
     if screen.kept is not None:
         frame = frame[screen.kept]
-        with_values = screen.kept if records.kept is None else screen.kept[records.kept]
+        with_values = screen.kept if with_outcome is None else screen.kept[with_outcome]
         arrays = {name: getattr(records, name) for name in ("time", "event", "entry", "weights")}
         records = replace(
             records, **{k: v[with_values] for k, v in arrays.items() if v is not None}
         )
+    frame = frame.assign(**{name: _measured(frame[name]) for name in worded})
     data = SurvivalData._of(records)
-    design = Design(frame[names], formula, list(frame.columns))
+    data._store(
+        _identified=ids is not None, _reading_notes=(*data._reading_notes, *date_notes(dated))
+    )
+    design = Design(frame[names], formula, all_names)
+    design._store(_dates=dated)
     matrix = design.training_matrix()
     weights = np.ones(len(data)) if data.weights is None else data.weights
     if design.names and not data.n_events:
         raise InputError("There are no events, so there are no hazard ratios. Check the status.")
     standardised = _standardised(design, matrix, weights / data.n)
     _check_events_per_level(design, matrix, weights * data.event, weights > 0)
-    subject, n = (None, data.n) if ids is None else _subject_numbers(frame[ids], data)
+    subject, n = None, data.n
+    if ids is not None:
+        column = Column(frame[ids].to_numpy(), "id", str(ids), frame.index)
+        subject, n = number_subjects(column, data, data._tolerance)
     return Subjects(data, design, *standardised, subject, n)

@@ -1,5 +1,7 @@
 """Right-censored records."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from pchwidget._checks import cut_points
 from pchwidget._errors import InputError
-from pchwidget._types import Bools, Floats, Line
+from pchwidget._types import Bools, Floats, Indexes, Line
 from pchwidget.columns.outcomes import Records, check_frame, check_records
+from pchwidget.columns.spells import SPELLS_NOTE, look_like_spells
 from pchwidget.data.base import Counted
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.product_limit import risk_sets
@@ -50,6 +53,11 @@ class SurvivalData(Counted):
         Whether rows with a missing value are an error, or are dropped with a warning.
     unit : {"seconds", "minutes", "hours", "days", "weeks", "months", "years"}, optional
         The unit that timedeltas are converted to: days by default. Numbers are left as they are.
+    id : array-like, optional
+        Whose row it is, where a subject has several. Spells that follow on from each other are
+        joined into one row, and BIC, folds and resamples count subjects.
+    censor_at : float, optional
+        Censor all follow-up at this time.
 
     Attributes
     ----------
@@ -64,6 +72,10 @@ class SurvivalData(Counted):
     event: Bools
     entry: Floats | None
     weights: Floats | None
+    _subject: Indexes | None = None  # of each row, if some have several
+    _identified = False
+    _period: float | None = None
+    _reading_notes: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -75,11 +87,15 @@ class SurvivalData(Counted):
         event_value: object = None,
         missing: str = "raise",
         unit: str | None = None,
+        id: ArrayLike | None = None,
+        censor_at: float | None = None,
     ) -> None:
         if isinstance(time, np.ndarray) and time.dtype.names and event is None:
             time, event = _split_outcome(time)
-        sources = {"time": time, "event": event, "entry": entry, "weights": weights}
-        records = check_records(sources, event_value=event_value, missing=missing, unit=unit)
+        sources = {"time": time, "event": event, "entry": entry, "weights": weights, "id": id}
+        records = check_records(
+            sources, event_value=event_value, missing=missing, unit=unit, censor_at=censor_at
+        )
         records.findings.report(event_value)
         self._take(records)
 
@@ -97,6 +113,9 @@ class SurvivalData(Counted):
         unit: str | None = None,
         closing_date: object = None,
         dayfirst: bool | None = None,
+        id: ArrayLike | None = None,
+        censor_at: float | None = None,
+        calendar: bool = True,
     ) -> "SurvivalData":
         """Take the time between two dates.
 
@@ -106,24 +125,36 @@ class SurvivalData(Counted):
             Dates, or text that spells them.
         entry : array-like, optional
             The date on which each row comes under observation.
-        event, weights, event_value, missing, unit
+        event, weights, event_value, missing, unit, id, censor_at
             As in `SurvivalData`. A month is 30.4375 days and a year 365.25.
         closing_date : date or str, optional
-            Rows with no end are censored on this date. Without `event`, the others are events.
+            Rows with no end, or a later one, are censored on this date. Without `event`, the
+            others are events.
         dayfirst : bool, optional
             Whether 01/02/2024 is in February. Needed only if no date shows the order.
+        calendar : bool
+            Count calendar months, if many events fall on monthly anniversaries of the start.
 
         Returns
         -------
         SurvivalData
         """
         records = check_records(
-            {"start": start, "end": end, "event": event, "entry": entry, "weights": weights},
+            {
+                "start": start,
+                "end": end,
+                "event": event,
+                "entry": entry,
+                "weights": weights,
+                "id": id,
+            },
             event_value=event_value,
             missing=missing,
             unit=unit,
             closing_date=closing_date,
             dayfirst=dayfirst,
+            censor_at=censor_at,
+            calendar=calendar,
         )
         records.findings.report(event_value)
         return cls._of(records)
@@ -139,6 +170,9 @@ class SurvivalData(Counted):
         weights: str | None = None,
         start: str | None = None,
         end: str | None = None,
+        id: str | None = None,
+        where: Mapping[str, object] | None = None,
+        na_values: object = None,
         **options: Any,
     ) -> "SurvivalData":
         """Take the named columns of a frame.
@@ -146,19 +180,25 @@ class SurvivalData(Counted):
         Parameters
         ----------
         frame : pandas or Polars frame, or dict of columns
-        time, event, entry, weights : str, optional
+        time, event, entry, weights, id : str, optional
             Column names, matched regardless of case and outer spaces.
         start, end : str, optional
             Columns of dates, in place of `time`.
+        where : dict, optional
+            Use only the rows with these values, as in ``{"arm": "A", "stage": [1, 2]}``.
+        na_values : scalar, list or dict, optional
+            Further values that mean "missing": in all columns, or in each column of a dict.
         **options
-            `event_value`, `missing`, `unit`, `closing_date` and `dayfirst`, as in `from_dates`.
+            `event_value`, `missing`, `unit`, `closing_date`, `dayfirst`, `censor_at` and
+            `calendar`, as in `from_dates`.
 
         Returns
         -------
         SurvivalData
         """
         names = {"time": time, "event": event, "entry": entry, "weights": weights}
-        options = names | {"start": start, "end": end} | options
+        options = names | {"start": start, "end": end, "id": id} | options
+        options |= {"where": where, "na_values": na_values}
         records = check_frame(frame, **options)
         records.findings.report(options.get("event_value"))
         return cls._of(records)._loaded_by(call("SurvivalData.from_frame", "frame", options))
@@ -175,6 +215,13 @@ class SurvivalData(Counted):
         self._store(time=records.time, event=event, entry=records.entry, weights=weights)
         self._store(n=n, n_events=n_events, _start=start, _end=end)
         self._store(_tolerance=records.tolerance, _time_label=records.time_label)
+        if records.n is not None:
+            self._store(n=records.n, _subject=records.subject, _identified=True)
+        if records.renewals is not None:
+            self._store(
+                _period=records.period,
+                _reading_notes=(records.renewals.note,) * records.renewals.always,
+            )
 
     def tabulate(self, cuts: ArrayLike) -> EventTable:
         """Sum the events and the time at risk in each bin.
@@ -194,7 +241,14 @@ class SurvivalData(Counted):
 
     @cached_property
     def _event_times(self) -> EventTimes:
-        return event_times(self.time, self.event, self.weights, self._tolerance)
+        times = event_times(self.time, self.event, self.weights, self._tolerance)
+        return times if self._period is None else replace(times, period=self._period)
+
+    @cached_property
+    def _notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        entry = None if self._identified else self.entry
+        spells = entry is not None and look_like_spells(entry, self.time, self.event)
+        return (*self._reading_notes, *[SPELLS_NOTE] * spells)
 
     @cached_property
     def _events_at_zero(self) -> float:  # type: ignore[override]

@@ -81,7 +81,7 @@ class RowResampler:
         rows = np.repeat(np.arange(len(pieces)), pieces)
         counts = np.zeros((1, folds, len(pieces)))
         np.add.at(counts[0], (rng.permutation(len(rows)) % folds, rows), 1)
-        return self._tables(counts * (self.weights / pieces))
+        return self._tables(counts * (self.weights / np.maximum(pieces, 1)))
 
 
 class CellResampler(RowResampler):
@@ -143,6 +143,21 @@ class CellResampler(RowResampler):
         return self._with_noise(rng, counts[None], fixed_total=True)
 
 
+class SubjectResampler(RowResampler):
+    """Resamples subjects who have several rows, each with all of them."""
+
+    def __init__(self, data: SurvivalData, cuts: Floats) -> None:
+        assert data._subject is not None
+        self.subject, self.event = data._subject, data.event.astype(np.float64)
+        self.weights = np.ones(self.subject.max() + 1)
+        if data.weights is not None:
+            self.weights[self.subject] = data.weights
+        self.spans = Spans.between(data.entry, data.time, cuts, data._tolerance)
+
+    def _tables(self, counts: Floats) -> Tables:
+        return super()._tables(np.ascontiguousarray(counts[..., self.subject]))
+
+
 class PoissonResampler:
     """Draws a table's events as Poisson counts, given its exposure."""
 
@@ -158,6 +173,8 @@ class PoissonResampler:
 
 def record_resampler(data: SurvivalData, cuts: Floats) -> RowResampler:
     """Return the resampler that suits the number of subjects."""
+    if data._subject is not None:
+        return SubjectResampler(data, cuts)
     return (RowResampler if data.n <= ROW_BY_ROW_UP_TO else CellResampler)(data, cuts)
 
 

@@ -120,7 +120,21 @@ def follow_lattice(cuts: Floats, times: EventTimes, lattice: Lattice) -> Floats:
     events = np.bincount(np.searchsorted(recorded, times.values), times.masses, len(cuts) + 1)
     if (unevenness**2 * events[1:-1]).max(initial=0) < 2:
         return recorded
-    return centres + float(residual[near].max()) + 1e-6 * step
+    latest = np.append(0, np.maximum.accumulate(residual[near]))
+    needed = latest[np.searchsorted(values, centres + NEAR * step)]
+    return centres + _spread_out(centres, needed) + 1e-6 * step
+
+
+def _spread_out(cuts: Floats, needed: Floats) -> Floats:
+    """Return shifts that are at least those needed, and widen no bin more than they must."""
+    x, y, corners = np.append(0, cuts), np.append(0, needed), [0]
+    while y[corners[-1]] < y[-1]:
+        last = corners[-1]
+        corners.append(
+            last + 1 + int(np.argmax((y[last + 1 :] - y[last]) / (x[last + 1 :] - x[last])))
+        )
+    shifts: Floats = np.interp(cuts, x[corners], y[corners])
+    return shifts
 
 
 def spaced_grid(times: EventTimes, spacing: float, start: float, end: float) -> Floats:

@@ -32,6 +32,7 @@ class EventTimes:
     values: Floats
     masses: Floats
     tolerance: float
+    period: float | None = None  # of renewals, if the dates showed them
 
     def quantile(self, share: float) -> float:
         """Return the time by which this share of the events has happened."""
@@ -43,6 +44,8 @@ class EventTimes:
         """The coarsest lattice that holds nearly all events, if there is one."""
         if len(self.values) < 2:
             return None
+        if self.period is not None:
+            return Lattice(self.period, 0.0, True)
         # Times of wildly different sizes overflow here, and then match no lattice.
         with np.errstate(all="ignore"):
             return _approximate_lattice(self) or _exact_lattice(self)

@@ -35,10 +35,16 @@ def _numbered(frame: pd.DataFrame, first: int) -> pd.DataFrame:
     return frame.set_axis(pd.RangeIndex(first, first + len(frame), name=FILE_ROW))
 
 
-def _sheet_table(cells: pd.DataFrame, wanted: Sequence[str]) -> pd.DataFrame | None:
+def _sheet_table(
+    cells: pd.DataFrame, wanted: Sequence[str], header: bool | None, *, alone: bool
+) -> pd.DataFrame | None:
     top = cells.head(headers.LOOK_AHEAD).to_numpy().tolist()
     rows = [["" if pd.isna(cell) else str(cell) for cell in row] for row in top]
-    at = headers.find_header(rows, wanted)
+    at = headers.locate(rows, wanted, header)
+    if at is None and alone and len(cells):
+        return _numbered(
+            cells.set_axis(headers.numbered_titles(cells.shape[1], wanted, header), axis=1), 1
+        )
     if at is None:
         return None
     table = cells.iloc[at + 1 :].set_axis(headers.column_titles(rows[at], wanted), axis=1)
@@ -54,7 +60,9 @@ def sheet_names(path: Path) -> list[str]:
         return [str(name) for name in book.sheet_names]
 
 
-def read_excel(path: Path, wanted: Sequence[str], sheet: str | int | None) -> pd.DataFrame:
+def read_excel(
+    path: Path, wanted: Sequence[str], sheet: str | int | None, header: bool | None
+) -> pd.DataFrame:
     """Read the chosen sheet, or else the only one that has the wanted columns."""
     names = sheet_names(path)
     if sheet is not None:
@@ -65,7 +73,10 @@ def read_excel(path: Path, wanted: Sequence[str], sheet: str | int | None) -> pd
             raise InputError(f"There is no sheet {sheet!r}. The sheets are {names}.")
         names = chosen[:1]
     sheets = pd.read_excel(path, sheet_name=names, header=None, dtype=object, keep_default_na=False)
-    found = {name: _sheet_table(cells, wanted) for name, cells in sheets.items()}
+    alone = header is False or sum(len(cells) > 0 for cells in sheets.values()) == 1
+    found = {
+        name: _sheet_table(cells, wanted, header, alone=alone) for name, cells in sheets.items()
+    }
     tables = {name: table for name, table in found.items() if table is not None}
     if not tables:
         raise InputError("The workbook has no row of column names. Add one above the data.")

@@ -1,5 +1,6 @@
 """Event tables from data that never sit in memory at once."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,8 +12,16 @@ from pchwidget._errors import InputError, collect_warnings, require, warn
 from pchwidget._types import Floats
 from pchwidget.columns import dates
 from pchwidget.columns.column import FILE_ROW, as_pandas, column_names, find_column, pick
-from pchwidget.columns.outcomes import ROLES, Findings, Records, check_frame
+from pchwidget.columns.outcomes import ROLES, Records, check_frame
+from pchwidget.columns.renewals import Renewals
+from pchwidget.columns.screen import Findings
+from pchwidget.columns.selection import columns_named_in
 from pchwidget.grids.sums import Sums, extent, tabulate
+
+
+def _kind(message: str) -> str:
+    """Return a warning without the rows that it names."""
+    return re.split(r" in rows? |\d+%", message)[0]
 
 
 @dataclass
@@ -23,13 +32,22 @@ class Subtotal:
     findings: Findings = field(default_factory=Findings)
     warnings: list[str] = field(default_factory=list)
     dayfirst: bool | None = None
+    calendar: Renewals | bool | None = None  # how the first chunk with anybody counted time
 
     def add(self, other: "Subtotal") -> None:
         """Take in later chunks."""
         if other.table is not None:
             self.table = other.table if self.table is None else self.table.plus(other.table)
         self.findings.add(other.findings)
-        self.warnings = self.warnings or other.warnings
+        kinds = {_kind(message) for message in self.warnings}
+        self.warnings += [each for each in other.warnings if _kind(each) not in kinds]
+        if self.calendar is None:
+            self.calendar = other.calendar
+        elif other.calendar is not None and bool(other.calendar) != bool(self.calendar):
+            raise InputError(
+                "Some partitions have their events on monthly anniversaries, and some do not. "
+                "Give calendar=False, to count days in all."
+            )
         if {self.dayfirst, other.dayfirst} == {True, False}:
             raise InputError(
                 "Some chunks have the day first in their dates and some the month. "
@@ -40,6 +58,8 @@ class Subtotal:
     def finish(self, options: dict[str, Any]) -> Sums:
         """Report on all the data, and return their table."""
         self.findings.report(options.get("event_value"))
+        if isinstance(self.calendar, Renewals) and self.calendar.always:
+            warn(self.calendar.note)
         for message in self.warnings:
             warn(message)
         if self.table is None:
@@ -49,14 +69,21 @@ class Subtotal:
 
 def _check_chunk(frame: Any, options: dict[str, Any]) -> tuple[Records | None, Subtotal]:
     """Return a chunk's records, unless it has nobody, and what is to be said of them."""
+    if options.get("id") is not None:
+        raise InputError(
+            "id= needs all of a subject's rows at once, so it does not work on chunks. Join the "
+            "spells first, or leave it out and let BIC count rows."
+        )
     dayfirst = options.get("dayfirst")
     if options.get("start") is not None:
         dated = pick(frame, **{role: options.get(role) for role in ("start", "end", "entry")})
         dayfirst = dates.settle_order([column for column in dated.values() if column], dayfirst)
     with collect_warnings() as warnings:
-        records = check_frame(frame, **options | {"dayfirst": dayfirst})
+        records = check_frame(frame, identified=False, **options | {"dayfirst": dayfirst})
     anybody = len(records.time) and (records.weights is None or records.weights.any())
-    return records if anybody else None, Subtotal(None, records.findings, warnings, dayfirst)
+    calendar = (records.renewals or False) if anybody else None
+    notes = Subtotal(None, records.findings, warnings, dayfirst, calendar)
+    return records if anybody else None, notes
 
 
 def _sums(records: Records, cuts: Floats) -> Sums:
@@ -66,7 +93,8 @@ def _sums(records: Records, cuts: Floats) -> Sums:
 def _used_columns(frame: Any, options: dict[str, Any]) -> list[Any]:
     names = column_names(frame)
     found = (find_column(names, options[r], r) for r in ROLES if options.get(r) is not None)
-    return list(dict.fromkeys(found))
+    others = (find_column(names, name, "where") for name in columns_named_in(options))
+    return list(dict.fromkeys([*found, *others]))
 
 
 def _numbered(frame: Any, options: dict[str, Any], first_row: int) -> pd.DataFrame:
@@ -84,11 +112,13 @@ def checked_chunks(
     frames: Iterable[Any], options: dict[str, Any], total: Subtotal
 ) -> Iterator[Records]:
     """Yield the records of each frame, and gather the findings in `total`."""
+    first_row = 0
     for frame in frames:
-        settled = {} if total.dayfirst is None else {"dayfirst": total.dayfirst}
-        data, notes = _check_chunk(
-            _numbered(frame, options, total.findings.rows), options | settled
-        )
+        known = {"dayfirst": total.dayfirst, "calendar": total.calendar}
+        settled = {name: value for name, value in known.items() if value is not None}
+        frame = _numbered(frame, options, first_row)
+        data, notes = _check_chunk(frame, options | settled)
+        first_row += len(frame)
         total.add(notes)
         if data is not None:
             yield data

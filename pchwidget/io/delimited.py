@@ -14,16 +14,18 @@ from itertools import islice, zip_longest
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
 from pchwidget._errors import InputError, warn
-from pchwidget.columns.column import FILE_ROW, Column, text_positions
-from pchwidget.columns.numbers import MISSING_MARKERS, evident_decimal, is_missing_text, is_number
+from pchwidget.columns.column import FILE_ROW, Column, folded, text_positions
+from pchwidget.columns.numbers import MISSING_MARKERS, evident_decimal, is_no_measure, is_number
 from pchwidget.io import headers, identifiers
 
 _SAMPLE = 1 << 20
 _SPACES, _NO_SEPARATOR, _NO_MARK = " ", "\x1f", "\x1e"
 _SEPARATORS = ("\t", ";", "|", ",", _SPACES)
+_FOOTNOTE = r"(?i)\s*(?:(?:foot)?notes?\b|sources?\b|[*†‡]+|[(\[]\w[)\]] )"
 COMPRESSED = (".gz", ".bz2", ".xz")
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -89,6 +91,15 @@ def _split(lines: Sequence[str], sep: str) -> list[list[str]]:
     return [_cells(line, sep) for line in lines]
 
 
+def _evenness(lines: Sequence[str], sep: str) -> float:
+    """Rate a separator of a table without a header."""
+    rows = [
+        row for row in _split(lines, sep) if headers.filled(row) and not headers.is_comment(row)
+    ]
+    size, repeats = next(iter(Counter(map(len, rows)).most_common(1)), (0, 0))
+    return 0.1 if sep == _NO_SEPARATOR else round(repeats / len(rows), 1) if size > 1 else 0
+
+
 def _merit(lines: Sequence[str], sep: str, wanted: Sequence[str]) -> tuple[int, float]:
     """Rate a separator by the wanted names that it reveals, then by how evenly it splits."""
     rows = _split(lines, sep)
@@ -123,13 +134,18 @@ def _usual_decimal(body: list[list[str]], sep: str) -> str | None:
     marks = {"."} if sep == "," else set()
     for column in islice(zip_longest(*body, fillvalue=""), headers.CELLS_JUDGED):
         cells = {cell for cell in set(column) if not cell.isdigit()}
-        if all(is_number(cell) or is_missing_text(cell) for cell in cells):
+        if all(is_number(cell) or is_no_measure(cell) for cell in cells):
             marks |= {evident_decimal(cells) or ""} - {""}
     return marks.pop() if len(marks) == 1 else None
 
 
 def sniff(
-    sample: str, wanted: Sequence[str], id_name: object, sep: str | None, decimal: str | None
+    sample: str,
+    wanted: Sequence[str],
+    id_name: object,
+    sep: str | None,
+    decimal: str | None,
+    header: bool | None,
 ) -> Layout:
     """Work out the layout from the start of a file."""
     if "\0" in sample:
@@ -141,13 +157,28 @@ def sniff(
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', whole[0], re.IGNORECASE):
         sep, whole[0] = sep or declared[1], ""
     lines = whole[: headers.LOOK_AHEAD]
-    sep = sep or max((*_SEPARATORS, _NO_SEPARATOR), key=lambda each: _merit(lines, each, wanted))
+    choices = [sep] if sep else [*_SEPARATORS, _NO_SEPARATOR]
+    sep = max(choices, key=lambda each: _evenness(lines, each))
     rows = _split(lines, sep)
-    at = headers.find_header(rows, wanted)
+    at = headers.locate(rows, wanted, header)
+    best = max(choices, key=lambda each: _merit(lines, each, wanted))
+    by_place = header is False or (wanted and all(folded(name).isdecimal() for name in wanted))
+    numeric_names = by_place and at is not None and headers.matches(rows[at], wanted) == len(wanted)
+    if (at is not None and not numeric_names) or not (
+        by_place or (best == _NO_SEPARATOR and not _merit(lines, best, wanted)[0])
+    ):
+        sep, rows = best, _split(lines, best)
+        at = headers.locate(rows, wanted, header)
     if at is None:
-        raise InputError("The file has no row of column names. Add one above the data.")
-    names = headers.column_titles(rows[at], wanted)
+        data = [
+            i for i, row in enumerate(rows) if headers.filled(row) and not headers.is_comment(row)
+        ]
+        names = headers.numbered_titles(len(rows[data[0]]) if data else 0, wanted, header)
+        at = data[0] - 1
+    else:
+        names = headers.column_titles(rows[at], wanted)
     body = [row for row in _split(whole[at + 1 : at + 2000], sep) if headers.filled(row)]
+    body = [row for row in body if [cell.strip() for cell in row] != names]
     if body and all(len(row) == len(names) + 1 and row[-1].strip() for row in body):
         labels = {row[0] for row in body}
         if len(labels) == len(body) and (sep != "," or whole[at + 1].startswith('"')):
@@ -189,6 +220,11 @@ def _named(block: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     first = int(block.index[0]) + layout.lines_above_data + 1 if len(block) else 0
     block.index = pd.RangeIndex(first, first + len(block), name=FILE_ROW)
     surplus = block.iloc[:, len(layout.names) :].notna().any(axis=1).to_numpy()
+    if surplus.any():  # the commas in a footnote make no columns
+        first_cells = block.iloc[:, 0].astype(str).str.match(_FOOTNOTE).to_numpy(dtype=bool)
+        surplus = surplus & ~np.logical_or.accumulate(
+            first_cells & (np.arange(len(block)) >= len(block) - 30)
+        )
     Column(surplus, "The table", None, block.index).refuse(
         surplus,
         f"has more than its {len(layout.names)} values",
@@ -223,12 +259,13 @@ def read_blocks(
     sep: str | None,
     decimal: str | None,
     encoding: str | None,
+    header: bool | None,
 ) -> Iterator[tuple[pd.DataFrame, str | None, float]]:
     """Yield blocks of `rows` rows, each with the decimal mark and the share of the file read."""
     if sep is not None and not (isinstance(sep, str) and len(sep) == 1):
         raise InputError(f"sep must be one character, such as ';', not {sep!r}.")
     with path.open("rb") as raw, _as_text(raw, encoding) as text:
-        layout = sniff(_sample(text), wanted, id_name, sep, decimal)
+        layout = sniff(_sample(text), wanted, id_name, sep, decimal, header)
         text.seek(0)
         for _ in range(layout.lines_above_data):
             text.readline()

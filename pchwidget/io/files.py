@@ -4,7 +4,7 @@ import os
 import re
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,20 @@ import pandas as pd
 from pchwidget._checks import one_of
 from pchwidget._errors import InputError, warn
 from pchwidget._types import Array
-from pchwidget.columns.column import folded, text_positions
-from pchwidget.columns.numbers import Unsettled, is_missing_text, is_number, parse_numbers
-from pchwidget.io import binary_formats, delimited, identifiers
+from pchwidget.columns.column import Column, folded, text_positions
+from pchwidget.columns.numbers import (
+    Unsettled,
+    is_missing_text,
+    is_no_measure,
+    is_number,
+    parse_numbers,
+)
+from pchwidget.columns.selection import frame_without_markers
+from pchwidget.io import archives, binary_formats, delimited, identifiers
 
-FILE_OPTIONS = ("sheet", "sep", "decimal", "encoding")
+FILE_OPTIONS = ("sheet", "sep", "decimal", "encoding", "header")
+DECIMAL_MARKS = "decimal_marks"
+TOTAL_ADVICE = "If it sums up the others, delete it."
 _TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt"}
 _SIGNATURES = {
     b"PK\x03\x04": ".xlsx",
@@ -93,12 +102,14 @@ def _tidy_column(
     """Turn a column of text into numbers if all of it reads so; else trim it and mark its gaps."""
     rows, cells = pd.factorize(column.to_numpy(dtype=object))
     unsettled, numbers = np.zeros(len(cells), dtype=bool), None
-    if all(is_number(str(cell)) or is_missing_text(cell) for cell in cells[:50]):
+    if all(is_number(str(cell)) or is_no_measure(cell) for cell in cells[:50]):
         numbers = _whole_numbers(cells)
         if numbers is None:
             numbers, unreadable, ambiguous = parse_numbers(cells, decimal, hint)
             unsettled = unreadable | ambiguous
-    if numbers is not None and not unsettled.any():
+    # A word such as "None" stays, since in a status or a covariate it may be a value.
+    worded = numbers is not None and not all(map(is_missing_text, cells[np.isnan(numbers)]))
+    if numbers is not None and not unsettled.any() and not worded:
         padded = np.append(numbers, np.nan) if (rows < 0).any() else numbers
         if not _merges(cells, padded[: len(cells)], identifies=identifies):
             return pd.Series(padded[rows], column.index)
@@ -108,6 +119,16 @@ def _tidy_column(
             clean[i] = cell.strip() if isinstance(cell, str) else cell
             if unsettled[i] and is_number(str(cell)):
                 clean[i] = Unsettled(clean[i])
+            elif (
+                worded
+                and numbers is not None
+                and is_number(str(cell))
+                and not identifies
+                and (decimal or hint) == ","
+            ):
+                clean[i] = f"{numbers[i]:.15g}" + "0" * bool(
+                    re.search(r"\.\d{3}$", f"{numbers[i]:.15g}")
+                )
     return pd.Series(clean[rows], column.index, dtype=object)
 
 
@@ -127,6 +148,31 @@ def _without_empty_rows(frame: pd.DataFrame) -> pd.DataFrame:
     return frame[~empty].copy() if empty.any() else frame
 
 
+def _without_repeated_headers(frame: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the headers of files that were joined end to end."""
+    named = [
+        i
+        for i, name in enumerate(frame.columns)
+        if not re.fullmatch(r"column \d+|row name", str(name))
+    ]
+    if (
+        not named
+        or not set(named) <= set(text_positions(frame))
+        or any(is_number(str(name)) for name in frame.columns[:3])
+    ):
+        return frame
+    repeats = np.ones(len(frame), dtype=bool)
+    for i in named:
+        cells, name = frame.iloc[repeats, i], folded(frame.columns[i])
+        same = [cell for cell in cells.unique() if folded(cell).strip('\ufeff"') == name]
+        repeats[repeats] = cells.isin(same).to_numpy()
+        if not repeats.any():
+            return frame
+    where = Column(repeats, "", None, frame.index).rows(repeats)
+    warn(f"The header is repeated in {where}, as in files that were joined. It was skipped there.")
+    return frame[~repeats]
+
+
 def _warn_of_totals(frame: pd.DataFrame) -> None:
     for position in text_positions(frame) if len(frame) > 2 else ():
         column = frame.iloc[:, position]
@@ -134,14 +180,20 @@ def _warn_of_totals(frame: pd.DataFrame) -> None:
             if folded(cell).rstrip(":") in _TOTALS and (column == cell).sum() == 1:
                 warn(
                     f"Row {row} of the file says {cell!r}, and was read like any other row. "
-                    "If it sums up the others, delete it."
+                    + TOTAL_ADVICE
                 )
 
 
 def _tidy(
-    frame: pd.DataFrame, decimal: str | None, hint: str | None, only: Sequence[str], id_name: object
+    frame: pd.DataFrame,
+    decimal: str | None,
+    hint: str | None,
+    only: Sequence[str],
+    id_name: object,
+    na_values: object,
 ) -> pd.DataFrame:
     frame, needed = _without_empty_rows(frame), {folded(name) for name in only}
+    frame = frame_without_markers(_without_repeated_headers(frame), na_values)
     _warn_of_totals(frame)
     tidied = {
         i: _tidy_column(
@@ -158,6 +210,8 @@ def _tidy(
     joined: pd.DataFrame = pd.concat(parts, axis=1, ignore_index=True)
     joined = joined.iloc[:, np.argsort([*others, *tidied])].set_axis(frame.columns, axis=1)
     joined.attrs = frame.attrs
+    if decimal or hint:  # for numbers that a footnote keeps from being read here
+        joined.attrs = frame.attrs | {DECIMAL_MARKS: [decimal, hint]}
     return joined
 
 
@@ -185,32 +239,50 @@ def load_blocks(
     sep: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    header: bool | None = None,
+    na_values: object = None,
 ) -> Iterator[tuple[pd.DataFrame, float]]:
     """Yield a file in blocks, each with the share read. Only text and Parquet are split."""
     if decimal is not None:
         one_of(decimal, "decimal", [".", ","])
-    only = wanted if rows else ()
-    with _on_disk(source) as path:
-        suffix = path.suffix.lower()
+    if not isinstance(header, bool | None):
+        raise InputError(f"header must be True, False or None (to find out), not {header!r}.")
+    with _on_disk(source) as path, ExitStack() as stack:
         try:
-            if suffix in binary_formats.EXCEL:
-                yield (
-                    _tidy(
-                        binary_formats.read_excel(path, wanted, sheet), decimal, None, (), id_name
-                    ),
-                    1.0,
+            if archives.is_archive(path):
+                path = archives.unzip(
+                    path, Path(stack.enter_context(tempfile.TemporaryDirectory()))
                 )
+            suffix = path.suffix.lower()
+            if suffix in binary_formats.EXCEL:
+                cells = binary_formats.read_excel(path, wanted, sheet, header)
+                yield _tidy(cells, decimal, None, (), id_name, na_values), 1.0
             elif sheet is not None:
                 raise InputError(f"sheet= applies to Excel files, and {path.name} is not one.")
             elif suffix in binary_formats.STATISTICAL:
-                yield binary_formats.read_statistical(path, encoding), 1.0
+                yield (
+                    frame_without_markers(
+                        binary_formats.read_statistical(path, encoding), na_values
+                    ),
+                    1.0,
+                )
             elif suffix in binary_formats.PARQUET:
-                yield from binary_formats.read_parquet(path, wanted, rows)
+                for block, share in binary_formats.read_parquet(path, wanted, rows):
+                    yield frame_without_markers(block, na_values), share
             else:
+                layout: dict[str, Any] = {
+                    "sep": sep,
+                    "decimal": decimal,
+                    "encoding": encoding,
+                    "header": header,
+                }
                 for block, mark, share in delimited.read_blocks(
-                    path, wanted, rows, id_name=id_name, sep=sep, decimal=decimal, encoding=encoding
+                    path, wanted, rows, id_name=id_name, **layout
                 ):
-                    yield _tidy(block, decimal, mark, only, id_name), share
+                    yield (
+                        _tidy(block, decimal, mark, wanted if rows else (), id_name, na_values),
+                        share,
+                    )
         except (InputError, ImportError, MemoryError, Warning):
             raise
         except Exception as error:  # each library has its own errors for a damaged file
@@ -223,6 +295,8 @@ def is_larger_than(path: Path, size: int) -> bool:
         return False
     suffix, larger = path.suffix.lower(), path.stat().st_size > size
     try:
+        if suffix == ".zip":
+            return archives.unzipped_size(path) > size
         if suffix in binary_formats.PARQUET:
             return larger or binary_formats.parquet_size(path) > size
         return larger or (

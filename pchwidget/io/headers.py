@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from pchwidget._errors import InputError, warn
 from pchwidget.columns.column import folded
 from pchwidget.columns.numbers import is_number
 
@@ -64,3 +65,42 @@ def column_titles(header: Sequence[str], wanted: Sequence[str]) -> list[str]:
     keep_hash = any(folded(name) == folded(header[0]) for name in wanted)
     cells = header if keep_hash else without_hash(header)
     return [cell.strip() or f"column {i + 1}" for i, cell in enumerate(cells)]
+
+
+def _is_data(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> bool:
+    """Tell whether the columns were asked for by number, and the first row is no header."""
+    first = next((row for row in rows if filled(row) and not is_comment(row)), [])
+    cells, names = [cell.strip() for cell in first], [folded(name) for name in wanted]
+    if not names or not all(name.isdecimal() and 0 < int(name) <= len(cells) for name in names):
+        return False
+    counted = any(
+        cells[-len(cells) + skip :] == [str(i) for i in range(start, start + len(cells) - skip)]
+        for start in (0, 1)
+        for skip in (0, not cells[0])
+    )
+    named = not all(map(is_number, cells)) and matches(first, wanted) == len(names)
+    return not (counted or named) and any(is_number(cells[int(name) - 1]) for name in names)
+
+
+def locate(rows: Sequence[Sequence[str]], wanted: Sequence[str], header: bool | None) -> int | None:
+    """Return the position of the header, or None if the table has none."""
+    if header is False or (header is None and _is_data(rows, wanted)):
+        return None
+    at = find_header(rows, wanted)
+    return (
+        next((i for i, row in enumerate(rows) if filled(row)), None)
+        if at is None and header
+        else at
+    )
+
+
+def numbered_titles(width: int, wanted: Sequence[str], header: bool | None) -> list[str]:
+    """Name the columns of a table without a header by their place, from 1."""
+    names = [str(i + 1) for i in range(width)]
+    said = "The file has no row of column names (no header)"
+    if not names or not {folded(name) for name in wanted} <= set(names):
+        remedy = f", or give the columns by number, from 1 to {width}" * bool(names)
+        raise InputError(f"{said}. Add one above the data{remedy}.")
+    if header is None:
+        warn(f"{said}, so its columns were numbered from 1. To confirm that, give header=False.")
+    return names

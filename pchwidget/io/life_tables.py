@@ -1,57 +1,108 @@
-"""Published tables of events and person-time."""
-
-from typing import Any
+"""Published tables: of events and person-time, or of counts per period."""
 
 import numpy as np
 
-from pchwidget._checks import cut_points
+from pchwidget._checks import cut_points, one_of
 from pchwidget._errors import InputError, warn
-from pchwidget.columns.column import aligned, pick
-from pchwidget.columns.numbers import as_numbers
-from pchwidget.columns.outcomes import Screen
+from pchwidget._types import Floats
 from pchwidget.grids.sums import Sums, check_sums
-from pchwidget.io.files import is_file, load_frame
+from pchwidget.io.periods import Periods
 
 
-def load_life_table(
-    source: Any, names: dict[str, str], n: float | None, file_options: dict[str, Any]
-) -> Sums:
-    """Turn rows of start, end, events and exposure into a table."""
-    frame = load_frame(source, list(names.values()), **file_options) if is_file(source) else source
-    columns = aligned(**pick(frame, **names))
-    screen = Screen(len(columns["start"].values), "drop")
-    values = {}
-    for role in ("start", "events", "exposure"):
-        values[role] = screen.amounts(columns[role], "years")
-        columns[role].refuse(np.isnan(values[role]), "is missing", "Fill it in.", show=False)
-    start, end = values["start"], as_numbers(columns["end"], "years")
-    if not len(start):
-        raise InputError("The life table has no rows.")
-    order = np.argsort(start, kind="stable")
-    if np.isnan(end[order[-1]]) or end[order[-1]] == start[order[-1]]:
-        end[order[-1]] = np.inf
-    following, repeated = end.copy(), np.zeros(len(start), dtype=bool)
-    following[order[:-1]], repeated[order[1:]] = start[order[1:]], np.diff(start[order]) == 0
-    columns["end"].refuse(
-        ~(end >= start), "is missing or before the start", "Each row must cover (start, end]."
-    )
-    columns["end"].refuse(
-        (end * (1 - 1e-9) > following) | repeated,
+def _edges(periods: Periods) -> Floats:
+    """Return each start and then the last end, which is NaN if the table does not give it."""
+    start, end = periods.start.copy(), periods.end.copy()
+    column = periods.columns.get("end") or periods.columns["start"]
+    start = np.where(np.isnan(start), np.append(0, end[:-1]), start)
+    if end[-1] == start[-1]:
+        end[-1] = np.nan
+    following = np.append(start[1:], end[-1])
+    if "end" in periods.columns:
+        lacking = np.append(np.isnan(end[:-1]), False) | (end < start)
+        column.refuse(
+            lacking, "is missing or before the start", "Each row must cover (start, end]."
+        )
+    column.refuse(
+        (end * (1 - 1e-9) > following) | (start == following),
         "overlaps the next interval",
-        "If the table has strata, such as sexes or years, select one or sum them first.",
+        "Leave out subtotals. If the table has several sets of periods, select one with where=.",
     )
-    columns["exposure"].refuse(
-        (values["exposure"] == 0) & (values["events"] > 0),
+    if (gaps := end < following * (1 - 1e-9)).any():
+        warn(
+            f"{column.label} stops short of the next start in {column.rows(gaps)}. "
+            "Each such interval was taken to run on to the next, as with ages 0-4, 5-9."
+        )
+    return np.append(start, end[-1])
+
+
+def _sums(edges: Floats, events: Floats, exposure: Floats, n: float | None) -> Sums:
+    check_sums(events, exposure)
+    span = float(edges[0]), np.inf if np.isnan(edges[-1]) else float(edges[-1])
+    return Sums(cut_points(edges[1:-1], "cuts"), events, exposure, n, span)
+
+
+def life_table(periods: Periods, n: float | None) -> Sums:
+    """Turn rows of events and person-time into a table."""
+    edges, events, exposure = _edges(periods), periods.counts["events"], periods.counts["exposure"]
+    periods.columns["exposure"].refuse(
+        (exposure == 0) & (events > 0),
         "is 0 although there are events",
         "Correct the person-time, or merge the row with a neighbour.",
     )
-    gaps = end < following * (1 - 1e-9)
-    if gaps.any():
-        warn(
-            f"{columns['end'].label} stops short of the next start in {columns['end'].rows(gaps)}. "
-            "Each such interval was taken to run on to the next, as with ages 0-4, 5-9."
+    return _sums(edges, events, exposure, n)
+
+
+def _at_risk(periods: Periods, n: float | None) -> tuple[Floats, Floats, float]:
+    """Return those at risk as each period starts, those who leave in it, and all subjects."""
+    counts, events = periods.counts, periods.counts["events"]
+    if "at_risk" not in counts:
+        leaving = events + counts.get("censored", 0)
+        if n is not None and n < leaving.sum() * (1 - 1e-9):
+            raise InputError(
+                f"n={n:g}, but the table counts {leaving.sum():g} who leave. Correct it."
+            )
+        n = n or float(leaving.sum())
+        return np.cumsum(leaving[::-1])[::-1] + max(n - leaving.sum(), 0), leaving, n
+    at_risk = counts["at_risk"]
+    stayed = at_risk - events - counts.get("censored", 0)
+    periods.columns["at_risk"].refuse(
+        stayed < -1e-9 * at_risk,
+        "is less than the number who leave",
+        "Give those at risk as each period starts.",
+    )
+    change = np.append(at_risk[1:] - stayed[:-1], 0)
+    return (
+        at_risk,
+        at_risk - stayed - np.minimum(change, 0),
+        n or float(at_risk[0] + np.maximum(change, 0).sum()),
+    )
+
+
+def count_table(periods: Periods, n: float | None, timing: str) -> Sums:
+    """Turn counts of events, and of the censored or those at risk, into a table."""
+    edges, events = _edges(periods), periods.counts["events"]
+    at_risk, leaving, n = _at_risk(periods, n)
+    column, widths = periods.columns.get("start") or periods.columns["end"], np.diff(edges)
+    last = np.arange(len(events)) == len(events) - 1
+    if np.isnan(edges[-1]):
+        even = len(widths) > 1 and np.allclose(widths[:-1], widths[0])
+        column.refuse(
+            last & (not even) & (events > 0),
+            "gives no end for the last period",
+            "Name a column of ends with end=.",
         )
-    events, exposure = values["events"][order], values["exposure"][order]
-    check_sums(events, exposure)
-    span = float(start[order[0]]), float(end[order[-1]])
-    return Sums(cut_points(start[order][1:], "cuts"), events, exposure, n, span)
+        widths[-1] = widths[0] if even else 0
+    elif np.isinf(edges[-1]):
+        column.refuse(
+            last & (events > 0),
+            "has events in an open period",
+            "Their time at risk is unknown. Give the period an end, or count them as censored.",
+        )
+        widths[-1] = 0
+    edges[-1] = edges[-2] + widths[-1]
+    share = 0.5 if one_of(timing, "timing", ["end", "middle"]) == "middle" else 0
+    exposure, used = (
+        (at_risk - share * leaving) * widths,
+        len(events) - (widths[-1] == 0 < len(events) - 1),
+    )
+    return _sums(edges[: used + 1], events[:used], exposure[:used], n or None)

@@ -26,9 +26,13 @@ def literal(value: object) -> str:
     """Write a plain value, a list of them, or else the text of an object."""
     if isinstance(value, np.generic):
         value = str(value) if isinstance(value, np.datetime64) else value.item()
-    if isinstance(value, list | tuple | set | np.ndarray):
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{literal(k)}: {literal(v)}' for k, v in value.items())}}}"
+    if isinstance(value, list | range | tuple | set | np.ndarray):
         return f"[{', '.join(map(literal, value))}]"
-    plain = type(value) in (bool, int, str) or (type(value) is float and np.isfinite(value))
+    plain = type(value) in (bool, int, str, type(None)) or (
+        type(value) is float and np.isfinite(value)
+    )
     return repr(value if plain else str(value))
 
 

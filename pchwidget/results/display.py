@@ -44,7 +44,10 @@ def _sides(notes: Sequence[str]) -> tuple[list[str], list[str]]:
 
 def with_notes_text(table: str, notes: Sequence[str]) -> str:
     """Put notes around the text of a table."""
-    above, beneath = ([textwrap.fill(note, 100) for note in side] for side in _sides(notes))
+    above, beneath = (
+        [textwrap.fill(note, 100, break_on_hyphens=False) for note in side]
+        for side in _sides(notes)
+    )
     return "\n".join([*above, table, *beneath])
 
 

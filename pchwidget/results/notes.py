@@ -89,8 +89,8 @@ def calibration_notes(data: Described) -> list[str]:
 
 
 def data_notes(data: Described, start: float) -> list[str]:
-    """Say what is unusual about the beginning of follow-up."""
-    notes = []
+    """Say how the data were read, and what is unusual about the beginning of follow-up."""
+    notes = list(data._notes)
     if start > 0:
         notes.append(
             f"Nobody was at risk before {number(start)}. The curves carry the "

@@ -1,5 +1,6 @@
 """The lines of Python that reproduce a display."""
 
+from pchwidget.data.reading import constructor
 from pchwidget.io.python_text import call, literal
 from pchwidget.widgets.data_source import MISSING_GROUP
 from pchwidget.widgets.fit_cache import Display
@@ -16,8 +17,8 @@ def python_code(display: Display, *, bands: bool) -> str:
         fitting = call(choice.model.with_covariates.__name__, first, source.options | arguments)
     else:
         if source.frame is not None:
-            kind = "IntervalData" if "left" in source.options else "SurvivalData"
-            lines.append(f"data = {call(f'{kind}.from_frame', rows, source.outcome)}")
+            make, options = constructor(source.options)
+            lines.append(f"data = {call(make.__qualname__, rows, options)}")
         fitting = call(choice.model.fit.__name__, "data", arguments)
     key = "" if group is None else "[label]"
     name = "fit" if group is None else "fits[label]"

@@ -1,31 +1,19 @@
-"""The panels that pick a file, its columns, the groups and the covariates."""
+"""The panel that picks a file, and says what its columns mean."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 import ipywidgets as w
-import pandas as pd
 
 from pchwidget._wording import number
-from pchwidget.columns.column import folded
-from pchwidget.columns.labels import as_status
+from pchwidget.columns.numbers import SECONDS_PER, read_number
+from pchwidget.columns.selection import as_list
 from pchwidget.columns.status import code_of, event_codes
-from pchwidget.engine.criteria import INFORMATION_CRITERIA
-from pchwidget.models.catalogue import MODELS
+from pchwidget.data.reading import COUNT_ROLES
 from pchwidget.widgets.data_source import Source, from_upload
-from pchwidget.widgets.elements import (
-    Control,
-    button,
-    checkbox,
-    close_all,
-    column,
-    dropdown,
-    row,
-    show,
-    styled,
-    text,
-)
+from pchwidget.widgets.elements import checkbox, column, dropdown, row, show, styled, text, text_box
+from pchwidget.widgets.pickers import Ticks, column_choices, common_values
 from pchwidget.widgets.state import Session
 from pchwidget.widgets.upload import upload_button, upload_limit
 
@@ -36,68 +24,117 @@ _PICKERS = {
     "weights": ("Weights", "(none)"),
     "start": ("Start date", "(time is a duration)"),
     "right": ("Interval end", "(times are exact)"),
+    "id": ("Subject", "(one row each)"),
+    "events": ("Event count", "(rows are subjects)"),
+    "exposure": ("Person-time", "(none)"),
+    "censored": ("Censored", "(none)"),
+    "at_risk": ("At risk", "(none)"),
 }
-_MOST_TICKS = 60
+_FOR_DATES = ("closing_date", "dayfirst", "calendar")
+_FOR_RECORDS = ("event", "event_value", "id", "censor_at", *_FOR_DATES)
+_ORDERS = [("(as the dates show)", ""), ("Day first", "day"), ("Month first", "month")]
 
 
-def _named(source: Source, nothing: str) -> tuple[tuple[str, Any], ...]:
-    # A dropdown takes None to mean that nothing is selected, so "" stands for no column.
-    return ((nothing, ""), *((str(name), name) for name in source.columns if name != ""))
+def _roles(picks: dict[str, Any]) -> dict[str, Any]:
+    """Turn the pickers' values into options, clearing those that the kind of data has not."""
+    picks |= {"left": None, "end": None}
+    if picks["events"] is not None:
+        return picks | dict.fromkeys(
+            [*_FOR_RECORDS, "entry", "weights", "right", "missing", "unit"]
+        )
+    picks |= dict.fromkeys([*COUNT_ROLES, "timing", "n"])
+    if picks["right"] is not None:
+        return picks | dict.fromkeys([*_FOR_RECORDS, "time", "start"]) | {"left": picks["time"]}
+    if picks["start"] is not None:
+        return picks | {"end": picks["time"], "time": None}
+    return picks | dict.fromkeys(_FOR_DATES)
 
 
-class _Ticks:
-    """A row of checkboxes that is rebuilt when its options change."""
+class _RowFilter:
+    """A column, and those of its values whose rows are used."""
 
-    def __init__(self, label: str, css: str, action: Callable[[list[Any]], None]) -> None:
-        self._label, self._css, self._action = styled(w.HTML(text(label)), "caption"), css, action
-        self._boxes: dict[Any, Control] = {}
-        self._options: dict[Any, str] = {}
-        self.box = row(self._label)
+    def __init__(self, action: Callable[[dict[Any, Any] | None], None]) -> None:
+        self._action, self._source = action, Source("", "")
+        self.picker = dropdown("Only rows by", "pick-where", self._picked)
+        self.ticks = Ticks("Keep", "where-value", self._ticked)
 
-    def _changed(self, _: bool) -> None:
-        self._action([value for value, box in self._boxes.items() if box.widget.value])
+    def _picked(self, _: object) -> None:
+        self._offer({})
+        if self._source.options.get("where"):
+            self._action(None)
 
-    def put(self, options: dict[Any, str], ticked: Callable[[Any], bool]) -> None:
-        if options != self._options:
-            old, self._options = [box.widget for box in self._boxes.values()], options
-            self._boxes = {
-                value: checkbox(label, self._css, self._changed) for value, label in options.items()
-            }
-            self.box.children = [self._label, *(box.widget for box in self._boxes.values())]
-            close_all(*old)
-        for value, box in self._boxes.items():
-            box.put(value=ticked(value))
-        show(self.box, bool(options))
+    def _ticked(self, values: list[Any]) -> None:
+        where = {**self._source.options.get("where", {}), self.picker.widget.value: values}
+        self._action({name: each for name, each in where.items() if each != []} or None)
+
+    def _offer(self, where: Mapping[Any, Any]) -> None:
+        name = self.picker.widget.value
+        kept = [code_of(value) for value in as_list(where.get(name, []))]
+        self.ticks.put(common_values(self._source, name, 30), lambda value: code_of(value) in kept)
+
+    def update(self, source: Source) -> None:
+        self._source, where = source, source.options.get("where", {})
+        names = [name for name in (*where, self.picker.widget.value) if name in source.columns]
+        self.picker.put(options=column_choices(source, "(all rows)"), value=[*names, ""][0])
+        self._offer(where)
 
 
 class DataPanel:
-    """Upload, and the pickers for the outcome's columns."""
+    """Upload, the pickers for the outcome's columns, and the options for reading them."""
 
     def __init__(self, session: Session) -> None:
-        self._session = session
+        self._session, self._name = session, w.HTML()
         self._upload = upload_button(lambda *file: self._load(partial(from_upload, *file)))
-        self._name = w.HTML()
-        self._sheet = dropdown(
-            "Sheet", "sheet", lambda s: self._load(lambda: session.source.with_sheet(s))
+        self._sheet = dropdown("Sheet", "sheet", lambda sheet: self._reread(sheet=sheet))
+        self._header = checkbox(
+            "No header", "no-header", lambda on: self._reread(header=False if on else None)
         )
         self._pickers = {
             role: dropdown(label, f"pick-{role}", partial(self._picked, role))
             for role, (label, _) in _PICKERS.items()
         }
-        self._events = _Ticks(
+        self._events = Ticks(
             "An event is", "event-value", lambda v: self._set(event_value=v or None)
         )
-        self._drop = checkbox(
-            "Drop rows with missing values",
-            "drop",
-            lambda on: self._set(missing="drop" if on else None),
-        )
+        self._filter = _RowFilter(lambda where: self._set(where=where))
+        self._options = {
+            "closing_date": text_box(
+                "Closing date",
+                "closing-date",
+                lambda day: self._set(closing_date=day or None),
+                "2024-12-31",
+            ),
+            "dayfirst": dropdown(
+                "Dates",
+                "dayfirst",
+                lambda first: self._set(dayfirst=first == "day" if first else None),
+                _ORDERS,
+            ),
+            "unit": dropdown("Unit", "unit", lambda unit: self._set(unit=unit), list(SECONDS_PER)),
+            "censor_at": text_box("Censor at", "censor-at", self._censor, "(no limit)"),
+            "na_values": text_box("Also missing", "na-values", self._mark, "9999; refused"),
+            "calendar": checkbox(
+                "Follow monthly renewals",
+                "calendar",
+                lambda on: self._set(calendar=None if on else False),
+            ),
+            "missing": checkbox(
+                "Drop rows with missing values",
+                "drop",
+                lambda on: self._set(missing="drop" if on else None),
+            ),
+        }
         self._columns = column(
             row(*(picker.widget for picker in self._pickers.values())),
             self._events.box,
-            self._drop.widget,
+            styled(
+                row(self._filter.picker.widget, *(each.widget for each in self._options.values())),
+                "reading",
+            ),
+            self._filter.ticks.box,
         )
-        self.box = column(row(self._upload, self._sheet.widget, self._name), self._columns)
+        file = row(self._upload, self._sheet.widget, self._header.widget, self._name)
+        self.box = column(file, self._columns)
         self._shown: Source | None = None
 
     def _load(self, read: Callable[[], Source]) -> None:
@@ -108,38 +145,48 @@ class DataPanel:
         else:
             self._session.load(source)
 
+    def _reread(self, **layout: Any) -> None:
+        self._load(partial(self._session.source.reread, **layout))
+
     def _set(self, **changes: Any) -> None:
-        source = self._session.source
-        options = {
-            name: value for name, value in (source.options | changes).items() if value is not None
-        }
-        self._session.load(source.with_options(options))
+        self._session.load(self._session.source.changed(**changes))
+
+    def _censor(self, written: str) -> None:
+        time = read_number(written, ".")
+        self._set(censor_at=(written or None) if time is None else time)
+
+    def _mark(self, written: str) -> None:
+        self._set(na_values=[each.strip() for each in written.split(";") if each.strip()] or None)
 
     def _picked(self, role: str, _: Any) -> None:
         picks = {name: picker.widget.value for name, picker in self._pickers.items()}
-        picks = {name: None if value == "" else value for name, value in picks.items()}
-        picks |= {"left": None, "end": None}
-        if picks["right"] is not None:
-            picks |= {"left": picks["time"], "time": None, "event": None, "start": None}
-        elif picks["start"] is not None:
-            picks |= {"end": picks["time"], "time": None}
+        picks = _roles({name: None if value == "" else value for name, value in picks.items()})
         if role == "event" or picks["event"] is None:
             picks["event_value"] = None
         self._set(**picks)
 
-    @staticmethod
-    def _status_values(source: Source) -> dict[Any, str]:
-        if source.frame is None or "event" not in source.options:
-            return {}
-        status = source.frame[source.options["event"]]
-        if not isinstance(status, pd.Series):
-            return {}
-        counts = as_status(status).astype(object).value_counts().head(12)
-        values = {str(v) if isinstance(v, str) else code_of(v): int(k) for v, k in counts.items()}
-        return {
-            value: f"{value if isinstance(value, str) else number(value)} ({values[value]:,} rows)"
-            for value in sorted(values, key=str)
-        }
+    def _show_options(self, source: Source) -> None:
+        options, limit = source.options, source.options.get("censor_at", "")
+        records = not source.is_table and "right" not in options
+        dates, markers = records and "start" in options, options.get("na_values", [])
+        for name, value, applies in (
+            ("closing_date", str(options.get("closing_date", "")), dates),
+            ("dayfirst", {True: "day", False: "month", None: ""}[options.get("dayfirst")], dates),
+            (
+                "unit",
+                next(
+                    (u for u in SECONDS_PER if u.startswith(str(options.get("unit")).lower())),
+                    "days",
+                ),
+                dates,
+            ),
+            ("calendar", options.get("calendar", True), dates),
+            ("censor_at", number(limit, 12) if isinstance(limit, float) else str(limit), records),
+            ("na_values", "; ".join(map(str, as_list(markers))), not isinstance(markers, Mapping)),
+            ("missing", options.get("missing") == "drop", not source.is_table),
+        ):
+            self._options[name].put(value=value)
+            show(self._options[name].widget, applies)
 
     def update(self) -> None:
         """Show the current source and picks."""
@@ -154,64 +201,21 @@ class DataPanel:
         self._name.value = text(loaded) + text(kinds, "pch-muted")
         show(self._sheet.widget, len(source.sheets) > 1)
         self._sheet.put(options=source.sheets, value=source.sheet if source.sheets else None)
+        show(self._header.widget, source.origin is not None)
+        self._header.put(value=source.layout.get("header") is False)
         show(self._columns, source.frame is not None)
         picked = {"time": options.get("left", options.get("end", ""))} | options
         for role, picker in self._pickers.items():
-            picker.put(options=_named(source, _PICKERS[role][1]), value=picked.get(role, ""))
+            picker.put(
+                options=column_choices(source, _PICKERS[role][1]), value=picked.get(role, "")
+            )
+            shared = role in ("time", "start", "events")
+            show(picker.widget, shared or source.is_table == (role in COUNT_ROLES))
+        self._pickers["start"].put(description="Period start" if source.is_table else "Start date")
         self._pickers["event"].put(disabled="right" in options)
         wanted = event_codes(options["event_value"]) if "event_value" in options else []
-        self._events.put(self._status_values(source), lambda value: code_of(value) in wanted)
-        self._drop.put(value=options.get("missing") == "drop")
-
-
-class ComparePanel:
-    """The column that makes groups, and the covariates to adjust for."""
-
-    def __init__(self, session: Session) -> None:
-        self._session = session
-        self._group = dropdown(
-            "Groups", "group", lambda g: session.update(group=None if g == "" else g)
+        self._events.put(
+            common_values(source, options.get("event")), lambda value: code_of(value) in wanted
         )
-        self._covariates = _Ticks("Adjust for", "covariate", self._adjust)
-        self._id = dropdown("Subject", "pick-id", self._identify)
-        drop = button("Drop rows with missing values", "drop-rows", self._drop_missing)
-        self._drop, self._note = drop, w.HTML()
-        self.box = column(
-            self._note, row(self._group.widget, self._id.widget, drop), self._covariates.box
-        )
-
-    def _adjust(self, names: list[Any]) -> None:
-        estimator, criterion = self._session.settings.estimator, self._session.settings.criterion
-        able = [name for name, model in MODELS.items() if model.with_covariates]
-        if estimator not in able or criterion not in (None, *INFORMATION_CRITERIA):
-            estimator, criterion = able[0], "bic"
-        self._session.update(covariates=tuple(names), estimator=estimator, criterion=criterion)
-
-    def _identify(self, name: Any) -> None:
-        source = self._session.source
-        self._session.load(
-            source.with_options(source.outcome | ({"id": name} if name != "" else {}))
-        )
-
-    def _drop_missing(self) -> None:
-        source = self._session.source
-        self._session.load(source.with_options(source.options | {"missing": "drop"}))
-
-    def update(self) -> None:
-        """Show the current source and picks."""
-        source, settings = self._session.source, self._session.settings
-        names = source.possible_covariates
-        if source.frame is None:
-            note = "To compare groups, give the explorer a frame, or open a file under Data."
-        else:
-            note = f"The first {_MOST_TICKS} columns are offered." * (len(names) > _MOST_TICKS)
-        self._note.value = text(note, "pch-muted") if note else ""
-        show(self._group.widget, source.frame is not None)
-        show(self._drop, 'missing="drop"' in self._session.error)
-        group = settings.group if settings.group in source.columns else ""
-        self._group.put(options=_named(source, "(none)"), value=group)
-        show(self._id.widget, bool(settings.covariates) and "entry" in source.options)
-        self._id.put(options=_named(source, "(one row each)"), value=source.options.get("id", ""))
-        ticked = set(map(folded, settings.covariates))
-        offered = [c for c in source.columns if c in names[:_MOST_TICKS] or folded(c) in ticked]
-        self._covariates.put({c: str(c) for c in offered}, lambda name: folded(name) in ticked)
+        self._filter.update(source)
+        self._show_options(source)

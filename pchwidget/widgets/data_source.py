@@ -15,13 +15,20 @@ from pchwidget._errors import InputError, collect_warnings
 from pchwidget._types import Floats
 from pchwidget.columns.column import as_pandas, find_column, folded
 from pchwidget.columns.labels import as_covariate
-from pchwidget.columns.outcomes import ROLES
+from pchwidget.columns.selection import select
 from pchwidget.data.binning import Data
-from pchwidget.data.reading import RECORD_OPTIONS, from_frame, named_columns
+from pchwidget.data.reading import (
+    COLUMN_ROLES,
+    COUNT_ROLES,
+    RECORD_OPTIONS,
+    TABLE_OPTIONS,
+    from_frame,
+    named_columns,
+)
 from pchwidget.datasets import pbc_frame
 from pchwidget.drawing.panel import PALETTE
 from pchwidget.io.binary_formats import sheet_names
-from pchwidget.io.files import FILE_OPTIONS, is_file, load_frame, name_and_content
+from pchwidget.io.files import FILE_OPTIONS, TOTAL_ADVICE, is_file, load_frame, name_and_content
 
 MISSING_GROUP = "(missing)"
 _USUAL_NAMES = {"time": ("time", "duration"), "event": ("event", "status")}
@@ -41,6 +48,7 @@ class Source:
     sheet: str | int | None = None
     origin: Path | bytes | None = None
     warnings: tuple[str, ...] = ()  # from reading the file
+    layout: dict[str, Any] = field(default_factory=dict)
 
     @property
     def columns(self) -> list[Any]:
@@ -48,37 +56,46 @@ class Source:
         return [] if self.frame is None else list(dict.fromkeys(self.frame.columns))
 
     @property
-    def complete(self) -> bool:
-        """Whether enough is picked to try a fit."""
-        return self.frame is None or bool({"time", "end", "left"} & set(self.options))
+    def is_table(self) -> bool:
+        """Whether the rows are periods with counts."""
+        return bool(set(self.options) & set(COUNT_ROLES))
 
     @property
-    def outcome(self) -> dict[str, Any]:
-        """The options without `id`, which only a regression takes."""
-        return {name: value for name, value in self.options.items() if name != "id"}
+    def complete(self) -> bool:
+        """Whether enough is picked to try a fit."""
+        needed = {"time", "end", "left", *["start"] * self.is_table}
+        return self.frame is None or bool(needed & set(self.options))
 
     @property
     def possible_covariates(self) -> list[Any]:
         """The columns that the outcome leaves free."""
-        taken = [*named_columns(self.options), self.options.get("id")]
-        return [] if "left" in self.options else [c for c in self.columns if c not in taken]
+        if "left" in self.options or self.is_table:
+            return []
+        return [name for name in self.columns if name not in named_columns(self.options)]
 
     def has_times_of(self, options: dict[str, Any]) -> bool:
         """Tell whether other picks would leave the time axis as it is."""
         roles = ("time", "start", "end", "left", "right")
-        return all(options.get(role) == self.options.get(role) for role in roles)
+        same = all(options.get(role) == self.options.get(role) for role in roles)
+        return same and ("start" not in options or options.get("unit") == self.options.get("unit"))
 
-    def with_options(self, options: dict[str, Any]) -> "Source":
+    def changed(self, **changes: Any) -> "Source":
         """Return the source with other picks. A grid was meant for the times it came with."""
+        options = {k: v for k, v in (self.options | changes).items() if v is not None}
         same = self.has_times_of(options)
         return replace(self, options=options, grid=self.grid if same else None)
 
-    def with_sheet(self, sheet: str) -> "Source":
-        """Return another sheet of the same workbook."""
+    def reread(self, **layout: Any) -> "Source":
+        """Return the same file, read in another way, such as another sheet."""
         if isinstance(self.origin, bytes):
-            return from_upload(self.name, self.origin, sheet=sheet)
+            return from_upload(self.name, self.origin, **self.layout | layout)
         assert self.origin is not None
-        return _from_file(self.origin, str(self.origin), {"sheet": sheet})
+        return _from_file(self.origin, str(self.origin), self.layout | layout)
+
+    @property
+    def file_warnings(self) -> list[str]:
+        """The warnings from reading the file that apply to the current picks."""
+        return [each for each in self.warnings if not (self.is_table and TOTAL_ADVICE in each)]
 
     def records(self, rows: pd.DataFrame | None = None) -> Data:
         """Return the data of all rows, or of some."""
@@ -86,13 +103,15 @@ class Source:
             return self.data
         if not self.complete:
             raise InputError(f"Choose the time and status columns of {self.name}, under Data.")
-        return from_frame(self.frame if rows is None else rows, **self.outcome)
+        return from_frame(self.frame if rows is None else rows, **self.options)
 
     def split(self, group: str) -> dict[str, pd.DataFrame]:
         """Return the rows of each value of a column. Missing values form a group too."""
         if self.frame is None:
             raise InputError("Groups need columns: give the explorer a frame or a file.")
-        column = self.frame[find_column(self.columns, group, "group")]
+        selected, _ = select(self.frame, self.options.get("where"))
+        frame = self.frame if selected is None else self.frame[selected]
+        column = frame[find_column(self.columns, group, "group")]
         labels = column.convert_dtypes().astype("string").fillna(MISSING_GROUP)
         column = as_covariate(column)
         in_order = labels if column.dtype == object else column
@@ -103,15 +122,15 @@ class Source:
                 f"Column {group!r} has {len(values):,} values, and up to {len(PALETTE)} groups can "
                 "be compared. Merge its values first, or tick it as a covariate."
             )
-        return {value: self.frame[labels == value] for value in values}
+        return {value: frame[labels == value] for value in values}
 
 
 def _picked(frame: pd.DataFrame, options: dict[str, Any]) -> dict[str, Any]:
     """Spell the given columns as the frame does; with none given, propose the usual names."""
-    for name in set(options) - {*RECORD_OPTIONS, "id"}:
+    for name in set(options) - {*RECORD_OPTIONS, *TABLE_OPTIONS}:
         raise TypeError(f"explore() got an unexpected keyword argument {name!r}")
     names, options = list(frame.columns), {k: v for k, v in options.items() if v is not None}
-    for role in {*ROLES, "left", "right", "id"} & set(options):
+    for role in set(COLUMN_ROLES) & set(options):
         options[role] = find_column(names, options[role], role)
     if not named_columns(options):
         found = {
@@ -137,12 +156,16 @@ def _from_file(path: Path, written: str, options: dict[str, Any]) -> Source:
         else:
             layout["sheet"] = sheets[0]
     with collect_warnings() as warnings:
-        frame = load_frame(path, id_name=options.get("id"), **layout)
+        layout |= {"na_values": options["na_values"]} if options.get("na_values") else {}
+        by_place = [name for name in named_columns(options) if str(name).isdecimal()]
+        frame = load_frame(path, by_place, id_name=options.get("id"), **layout)
     arguments = "".join(f", {name}={value!r}" for name, value in layout.items())
     loading = f"frame = pch.read_frame({written!r}{arguments})"
     source = Source(path.name, loading, frame=frame, options=_picked(frame, options))
     sheet = frame.attrs.get("sheet")
-    return replace(source, sheets=sheets, sheet=sheet, origin=path, warnings=tuple(warnings))
+    return replace(
+        source, sheets=sheets, sheet=sheet, origin=path, warnings=tuple(warnings), layout=layout
+    )
 
 
 def from_upload(name: str, content: bytes, **options: Any) -> Source:

@@ -86,6 +86,12 @@ def dropdown(
     return Control(styled(w.Dropdown(description=label, options=options), "picker"), css, action)
 
 
+def text_box(label: str, css: str, action: Callable[[str], None], hint: str) -> Control:
+    """Return a labelled field, whose action runs on Enter or on leaving it."""
+    box = w.Text(description=label, placeholder=hint, continuous_update=False)
+    return Control(styled(box, "picker"), css, lambda value: action(value.strip()))
+
+
 def _never_mathematics(label: str) -> str:
     """Escape what MathJax would typeset in a description, as in "paid $5 to $10"."""
     return label.replace("\\", "\\\u2060").replace("$", "\\$")

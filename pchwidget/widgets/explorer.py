@@ -15,8 +15,9 @@ from pchwidget.results.display import table_html
 from pchwidget.results.report import Fitted, Report, band_caption
 from pchwidget.widgets import elements
 from pchwidget.widgets.code_export import python_code
+from pchwidget.widgets.compare_panel import ComparePanel
 from pchwidget.widgets.controls import ModelPanel, Sliders
-from pchwidget.widgets.data_panel import ComparePanel, DataPanel
+from pchwidget.widgets.data_panel import DataPanel
 from pchwidget.widgets.data_source import open_source
 from pchwidget.widgets.elements import row, show, styled, text
 from pchwidget.widgets.figures import Figures

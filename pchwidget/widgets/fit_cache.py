@@ -11,7 +11,6 @@ from pchwidget._errors import InputError, collect_warnings
 from pchwidget._types import Floats, Span
 from pchwidget.columns.column import find_column
 from pchwidget.data.binning import Data
-from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.spacings import Spacings
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.models.base import Model
@@ -123,7 +122,7 @@ class Analysis:
             for each in self.groups:
                 if isinstance(each.data, SurvivalData) and each.data.entry is not None:
                     kaplan_meier(each.data)
-        self.warnings += [*further, *source.warnings]
+        self.warnings += [*further, *source.file_warnings]
         self._fits: dict[object, tuple[Fitted, list[str]]] = {}
 
     def _group(self, label: str, rows: pd.DataFrame) -> Group:
@@ -136,7 +135,7 @@ class Analysis:
     def _call(self, group: Group, choice: Choice, arguments: dict[str, object]) -> Fitted:
         if not choice.covariates:
             return choice.model.fit(group.data, **arguments)
-        if group.rows is None or isinstance(group.data, IntervalData):
+        if group.rows is None or not isinstance(group.data, SurvivalData):
             raise InputError("Covariates need a frame or a file with time and status columns.")
         if choice.model.with_covariates is None:
             able = " or ".join(

@@ -1,0 +1,119 @@
+"""Rows that are spells of one subject's follow-up."""
+
+import re
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from pchwidget._errors import warn
+from pchwidget._types import Bools, Floats, Indexes
+from pchwidget.columns.column import Column, as_column, column_names, folded
+from pchwidget.columns.numbers import is_missing_text
+
+SPELLS_NOTE = (
+    "Many rows start where another ends, as if they were spells of the same subjects, but each "
+    "was counted as a subject. If they are spells, name the subjects' column with id=."
+)
+_START_NAME = re.compile(r"(^|[\W_]|^t|^time)(start|begin|from|entry|enter)|^t(ime)?[\W_]?[01]$")
+_SAMPLE = 200_000
+
+
+class Spells(Protocol):
+    """Checked rows."""
+
+    time: Floats
+    event: Bools
+    entry: Floats | None
+    weights: Floats | None
+
+
+def missing_ids(column: Column) -> Bools:
+    """Flag the rows without an id."""
+    if column.values.dtype != object:
+        return np.asarray(pd.isna(column.values))
+    rows, cells = pd.factorize(column.values.astype(str))
+    absent: Bools = np.array([is_missing_text(cell) for cell in cells], bool)[rows]
+    return absent | pd.isna(column.values)
+
+
+def number_subjects(column: Column, rows: Spells, tolerance: float) -> tuple[Indexes, float]:
+    """Return each row's subject, numbered in the order of their ids, and the number of subjects."""
+    ids = column.values
+    subject, distinct = pd.factorize(ids.astype(str) if ids.dtype == object else ids, sort=True)
+    if ids.dtype.kind == "f" and np.abs(ids).max() >= 2.0 ** (
+        24 if ids.dtype == np.float32 else 53
+    ):
+        warn(
+            f"{column.label} holds numbers so long that their last digits are lost, which can "
+            "make two subjects one. Store the ids as text."
+        )
+    entry = np.zeros(len(ids)) if rows.entry is None else rows.entry
+    order = np.lexsort((rows.time, entry, subject))
+    overlaps = np.zeros(len(ids), dtype=bool)
+    overlaps[order[1:]] = (np.diff(subject[order]) == 0) & (
+        entry[order][1:] < rows.time[order][:-1] * (1 - tolerance)
+    )
+    if overlaps.any():
+        warn(
+            f"{column.label} repeats a subject over the same time in "
+            f"{column.rows(overlaps, show=True)}. For start/stop rows, name the start as entry=."
+        )
+    if rows.weights is None:
+        return subject, float(len(distinct))
+    weights = np.zeros(len(distinct))
+    weights[subject] = rows.weights
+    column.refuse(
+        weights[subject] != rows.weights,
+        "has a subject whose weight varies",
+        "Weights count subjects, so give all rows of a subject the same one.",
+    )
+    return subject, float(weights.sum())
+
+
+def joined_spells(subject: Indexes, rows: Spells, tolerance: float) -> tuple[Indexes, Indexes]:
+    """Return the first and the last row of each unbroken stretch without an event inside it."""
+    entry = np.zeros(len(subject)) if rows.entry is None else rows.entry
+    order = np.lexsort((rows.event, rows.time, entry, subject))
+    before, after = order[:-1], order[1:]
+    touching = np.abs(entry[after] - rows.time[before]) <= tolerance * rows.time[before]
+    breaks = ~((subject[after] == subject[before]) & touching & ~rows.event[before])
+    return order[np.append(True, breaks)], order[np.append(breaks, True)]
+
+
+def look_like_spells(entry: Floats, time: Floats, event: Bools) -> bool:
+    """Tell whether rows start where censored ones end, far more often than by chance."""
+    entry, time, event = entry[:_SAMPLE], time[:_SAMPLE], event[:_SAMPLE]
+    follows = (entry[1:] == time[:-1]) & ~event[:-1] & (entry[1:] > entry[:-1])
+    if np.count_nonzero(follows) >= max(3, len(time) / 4):
+        return True
+    # In any order of rows: nearly every late start has an end of its own to follow.
+    starts, wanted = np.unique(entry[entry > entry.min()], return_counts=True)
+    ends = np.sort(time[~event & (time > entry)])
+    offered = np.searchsorted(ends, starts, "right") - np.searchsorted(ends, starts, "left")
+    return bool(wanted.sum() >= 3 and np.minimum(wanted, offered).sum() >= 0.98 * wanted.sum())
+
+
+def check_unused_start(frame: Any, column: Column, event: Bools) -> None:
+    """Warn if a column that was not given seems to hold the starts of spells."""
+    if column.values.dtype.kind not in "fiu" or len(event) != len(column.values):
+        return
+    for name in [each for each in column_names(frame)[:200] if _START_NAME.search(folded(each))]:
+        if (
+            getattr(getattr(frame[name], "dtype", None), "kind", "f") not in "fiu"
+            or np.ndim(frame[name]) != 1
+        ):
+            continue
+        start, time = as_column(frame[name], "entry").values, column.values
+        if (
+            start.dtype.kind in "fiu"
+            and len(start) == len(time) > 0
+            and (start <= time).all()
+            and look_like_spells(start, time, event)
+        ):
+            warn(
+                f"Column {name!r} seems to hold the start of each row, but every row was counted "
+                f"from time 0. If the rows are spells, give entry={name!r}, and name the subjects' "
+                "column with id=."
+            )
+            return

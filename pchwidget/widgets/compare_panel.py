@@ -1,0 +1,67 @@
+"""The panel that picks the groups and the covariates."""
+
+from typing import Any
+
+import ipywidgets as w
+
+from pchwidget.columns.column import folded
+from pchwidget.engine.criteria import INFORMATION_CRITERIA
+from pchwidget.models.catalogue import MODELS
+from pchwidget.widgets.elements import button, column, dropdown, row, show, text
+from pchwidget.widgets.pickers import Ticks, column_choices
+from pchwidget.widgets.state import Session
+
+_MOST_TICKS = 60
+
+
+class ComparePanel:
+    """The column that makes groups, and the covariates to adjust for."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._group = dropdown(
+            "Groups", "group", lambda g: session.update(group=None if g == "" else g)
+        )
+        self._covariates = Ticks("Adjust for", "covariate", self._adjust)
+        self._id = dropdown("Subject", "pick-id", self._identify)
+        drop = button("Drop rows with missing values", "drop-rows", self._drop_missing)
+        self._drop, self._note = drop, w.HTML()
+        self.box = column(
+            self._note, row(self._group.widget, self._id.widget, drop), self._covariates.box
+        )
+
+    def _adjust(self, names: list[Any]) -> None:
+        estimator, criterion = self._session.settings.estimator, self._session.settings.criterion
+        able = [name for name, model in MODELS.items() if model.with_covariates]
+        if estimator not in able or criterion not in (None, *INFORMATION_CRITERIA):
+            estimator, criterion = able[0], "bic"
+        self._session.update(covariates=tuple(names), estimator=estimator, criterion=criterion)
+
+    def _identify(self, name: Any) -> None:
+        source = self._session.source
+        self._session.load(source.changed(id=None if name == "" else name))
+
+    def _drop_missing(self) -> None:
+        source = self._session.source
+        self._session.load(source.changed(missing="drop"))
+
+    def update(self) -> None:
+        """Show the current source and picks."""
+        source, settings = self._session.source, self._session.settings
+        names = source.possible_covariates
+        if source.frame is None:
+            note = "To compare groups, give the explorer a frame, or open a file under Data."
+        else:
+            note = f"The first {_MOST_TICKS} columns are offered." * (len(names) > _MOST_TICKS)
+        self._note.value = text(note, "pch-muted") if note else ""
+        show(self._group.widget, source.frame is not None)
+        show(self._drop, 'missing="drop"' in self._session.error)
+        group = settings.group if settings.group in source.columns else ""
+        self._group.put(options=column_choices(source, "(none)"), value=group)
+        show(self._id.widget, bool(settings.covariates) and "entry" in source.options)
+        self._id.put(
+            options=column_choices(source, "(one row each)"), value=source.options.get("id", "")
+        )
+        ticked = set(map(folded, settings.covariates))
+        offered = [c for c in source.columns if c in names[:_MOST_TICKS] or folded(c) in ticked]
+        self._covariates.put({c: str(c) for c in offered}, lambda name: folded(name) in ticked)

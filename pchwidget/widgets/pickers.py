@@ -1,0 +1,58 @@
+"""The ways to pick a column, and some of its values."""
+
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets as w
+import pandas as pd
+
+from pchwidget._wording import number
+from pchwidget.columns.labels import as_status
+from pchwidget.columns.status import code_of
+from pchwidget.widgets.data_source import Source
+from pchwidget.widgets.elements import Control, checkbox, close_all, row, show, styled, text
+
+
+def column_choices(source: Source, nothing: str) -> tuple[tuple[str, Any], ...]:
+    """Return the options of a list of columns."""
+    # A dropdown takes None to mean that nothing is selected, so "" stands for no column.
+    return ((nothing, ""), *((str(name), name) for name in source.columns if name != ""))
+
+
+class Ticks:
+    """A row of checkboxes that is rebuilt when its options change."""
+
+    def __init__(self, label: str, css: str, action: Callable[[list[Any]], None]) -> None:
+        self._label, self._css, self._action = styled(w.HTML(text(label)), "caption"), css, action
+        self._boxes: dict[Any, Control] = {}
+        self._options: dict[Any, str] = {}
+        self.box = row(self._label)
+
+    def _changed(self, _: bool) -> None:
+        self._action([value for value, box in self._boxes.items() if box.widget.value])
+
+    def put(self, options: dict[Any, str], ticked: Callable[[Any], bool]) -> None:
+        """Offer these values, by their labels."""
+        if options != self._options:
+            old, self._options = [box.widget for box in self._boxes.values()], options
+            self._boxes = {
+                value: checkbox(label, self._css, self._changed) for value, label in options.items()
+            }
+            self.box.children = [self._label, *(box.widget for box in self._boxes.values())]
+            close_all(*old)
+        for value, box in self._boxes.items():
+            box.put(value=ticked(value))
+        show(self.box, bool(options))
+
+
+def common_values(source: Source, name: object, most: int = 12) -> dict[Any, str]:
+    """Label the commonest values of a column with their counts."""
+    values = None if source.frame is None or name is None else source.frame.get(name)
+    if not isinstance(values, pd.Series):
+        return {}
+    counts = as_status(values).astype(object).value_counts().head(most)
+    codes = {str(v) if isinstance(v, str) else code_of(v): int(k) for v, k in counts.items()}
+    return {
+        code: f"{code if isinstance(code, str) else number(code)} ({codes[code]:,} rows)"
+        for code in sorted(codes, key=str)
+    }
