@@ -5,9 +5,11 @@ import sys
 import tempfile
 import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
@@ -78,6 +80,27 @@ def streamed(n, suffix, folder):
     )
 
 
+def reading(folder):
+    rng, n, rows = np.random.default_rng(0), 10**6, []
+    start = pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.integers(0, 1000, n), "D")
+    end = start + pd.to_timedelta(rng.integers(0, 900, n), "D")
+    numbers = {"id": np.arange(n), "t": rng.exponential(50, n), "e": rng.integers(0, 2, n)}
+    dates = {"id": np.arange(n), "s": start, "e": end.where(end < "2023-01-01")}
+    for name, columns, options, parse in (
+        ("Numbers", numbers, {"time": "t", "event": "e"}, False),
+        ("Dates", dates, {"start": "s", "end": "e", "closing_date": "2022-12-31"}, ["s", "e"]),
+    ):
+        path = Path(folder, f"{name}.csv")
+        pd.DataFrame(columns).assign(arm=rng.choice(["a", "b"], n)).to_csv(path, index=False)
+        seconds = race(
+            5,
+            pandas=partial(pd.read_csv, path, parse_dates=parse),
+            ours=partial(pch.read, path, **options),
+        )
+        rows.append((name, *map(ms, seconds.values()), times(seconds["ours"] / seconds["pandas"])))
+    table("Reading a million rows", ["Outcome", "`pandas.read_csv`", "`read`", "Ratio"], rows)
+
+
 def main():
     header = [
         "Rows",
@@ -89,6 +112,7 @@ def main():
     ]
     table("In memory", header, [in_memory(10**power) for power in (5, 6, 7, 8)])
     with tempfile.TemporaryDirectory() as folder:
+        reading(folder)
         cases = [(6, "csv"), (7, "csv"), (6, "parquet"), (7, "parquet"), (8, "parquet")]
         rows = [streamed(10**power, suffix, folder) for power, suffix in cases]
     table(

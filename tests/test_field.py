@@ -403,7 +403,8 @@ def test_splitting_rows_changes_nothing(rng):
 def test_recurrent_events_are_resampled_by_subject():
     # Half of the subjects have ten events each, and the others none.
     entry, subject = np.tile(np.arange(10.0), 40), np.repeat(np.arange(40), 10)
-    data = pch.SurvivalData(entry + 1, subject < 20, entry=entry, id=subject)
+    with pytest.warns(pch.DataWarning, match="same status"):
+        data = pch.SurvivalData(entry + 1, subject < 20, entry=entry, id=subject)
     assert (data.n, len(data)) == (40, 220)
     spread = pch.fit_fixed(data, []).bootstrap(2000).rates.std()
     assert spread == pytest.approx(0.5 / np.sqrt(40), rel=0.05)

@@ -11,7 +11,7 @@ from pchwidget._types import Floats
 from pchwidget._wording import counted, number
 from pchwidget.assessment.evidence import Evidence
 from pchwidget.results.bands import Bands
-from pchwidget.results.fit import Fit
+from pchwidget.results.fit import Fit, poisson_limits
 from pchwidget.results.notes import describe_p
 
 MOST_SPELLED_OUT = 5
@@ -109,7 +109,9 @@ class Verdict(NamedTuple):
     def _level(self) -> str:
         fit, per = self.fit, f"events per {self._unit or 'unit of time'} at risk"
         if not len(fit.cuts):
-            lower, upper = (number(float(each[0]), 3) for each in fit._limits(0.95))
+            sums, weight = fit._segments, fit.data._event_weight
+            limits = poisson_limits(sums.events / weight, sums.exposure / weight, 0.95)
+            lower, upper = (number(float(each[0]), 3) for each in limits)
             return (
                 f"The overall rate is {number(fit.rates[0], 3)} {per} "
                 f"(95% interval {lower} to {upper})."

@@ -67,6 +67,8 @@ def _from_pandas(series: "pd.Series[Any]") -> Array:
 
 
 def _with_time_types(values: Array) -> Array:
+    if len(values) and isinstance(values[0], str) and values[0]:
+        return values
     kind = pd.api.types.infer_dtype(values[~pd.isna(values)])
     if kind in ("timedelta", "timedelta64"):
         return pd.to_timedelta(pd.Series(values)).to_numpy()

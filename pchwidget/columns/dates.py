@@ -1,6 +1,7 @@
 """Dates as people write them."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -145,18 +146,30 @@ def _day_numbers(columns: list[Column]) -> bool:
     return bool(len(numbers)) and numbers.min() > 366 and 30_000 <= numbers.max() < 110_000
 
 
-def _parsed(column: Column, dayfirst: bool | None, *, numbered: bool) -> tuple[Array, Bools]:
-    """Return the dates, and flags for the cells that are neither a date nor missing."""
+def _distinct(column: Column) -> tuple[Array | None, Column]:
+    """Return each row's place among the distinct cells, and those. Real dates stay as they are."""
     if column.values.dtype.kind == "M":
+        return None, column
+    rows, cells = pd.factorize(column.values)
+    return rows, replace(column, values=cells, index=None)
+
+
+def _parsed(
+    rows: Array | None, column: Column, dayfirst: bool | None, *, numbered: bool
+) -> tuple[Array, Bools]:
+    """Return the dates, and flags for the cells that are neither a date nor missing."""
+    if rows is None:
         return column.values.astype("M8[us]"), np.zeros(len(column.values), dtype=bool)
-    rows, cells = pd.factorize(column.values.astype(object))
+    cells = column.values.astype(object)
     texts = pd.Series([_unambiguous(cell, dayfirst) for cell in cells], dtype=object)
     parsed = pd.to_datetime(texts, format="mixed", errors="coerce", utc=True)
     dates = np.append(parsed.dt.tz_localize(None).to_numpy("M8[us]"), np.datetime64("NaT", "us"))
     unreadable = np.zeros(len(dates), dtype=bool)
     for i in np.flatnonzero(~(dates[:-1] > np.datetime64("1700"))):
         cell, text = cells[i], str(cells[i]).strip()
-        if is_no_measure(cell) or _NO_DATE.fullmatch(text):
+        if text.lower().lstrip("+") in ("inf", "infinity"):  # as PostgreSQL writes it
+            dates[i] = np.datetime64("9999-12-31")
+        elif is_no_measure(cell) or _NO_DATE.fullmatch(text):
             dates[i] = np.datetime64("NaT")
         elif (
             numbered
@@ -182,11 +195,12 @@ def as_dates(
     columns: dict[str, Column], dayfirst: bool | None
 ) -> tuple[dict[str, Array], bool | None]:
     """Return columns as datetime64 in UTC, with NaT where missing, and whether days come first."""
-    together = list(columns.values())
+    distinct = {role: _distinct(column) for role, column in columns.items()}
+    together = [cells for _, cells in distinct.values()]
     dayfirst, numbered, found = settle_order(together, dayfirst), _day_numbers(together), {}
     _check_zones(together)
     for role, column in columns.items():
-        found[role], unreadable = _parsed(column, dayfirst, numbered=numbered)
+        found[role], unreadable = _parsed(*distinct[role], dayfirst, numbered=numbered)
         if unreadable.any():
             remedy = f"Write dates as 2024-01-31. {NOT_A_VALUE.partition('. ')[2]}"
             if role in ("start", "end") and is_number(str(column.values[unreadable][0])):

@@ -1,8 +1,10 @@
 """From dates to the end of each row's follow-up. A placeholder is never an event."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from pchwidget._errors import InputError, warn
 from pchwidget._types import Array, Bools, Floats
@@ -15,6 +17,7 @@ _ZERO_DATES = np.array(
 )
 _NEVER = np.datetime64("2250", "us")
 _CLOSE = "If it means that there is no end yet, give the last day of observation as closing_date=."
+_UNKNOWN = re.compile(r"\bunk|not known|don.?t know", re.IGNORECASE)
 _NINES = {
     float(digit * size + last) for size in range(1, 10) for digit, last in ("99", "98", "97", "88")
 }
@@ -44,6 +47,34 @@ def check_placeholders(column: Column, time: Floats) -> None:
         )
 
 
+def check_unknown_ends(column: Column, absent: Bools) -> None:
+    """Warn if words such as "Unknown" stand beside blanks, and so may mean something else."""
+    if column.values.dtype != object or not absent.any():
+        return
+    rows, cells = pd.factorize(column.values[absent])
+    unknown = absent.copy()
+    unknown[absent] = np.array([*(bool(_UNKNOWN.search(str(c))) for c in cells), False])[rows]
+    if unknown.any() and (absent & ~unknown).any():
+        warn(
+            f"{column.label} is unknown in {column.rows(unknown, show=True)}. Like the empty "
+            "ones, these were read as having had no event. If they had one at an unknown time, "
+            "remove them."
+        )
+
+
+def _check_zero_starts(column: Column, start: Array) -> None:
+    if not len(start) or np.fmin.reduce(start) not in _ZERO_DATES:
+        return
+    zero = start == np.fmin.reduce(start)
+    others = start[~zero & ~np.isnat(start)]
+    if len(others) and others.min() - start[zero][0] > 3650 * _DAY:
+        warn(
+            f"{column.label} has what looks like a computer's zero date in "
+            f"{column.rows(zero, show=True)}. It was read as a date. If it means that the date is "
+            f"unknown, give na_values={str(start[zero][0].astype('M8[D]'))!r}."
+        )
+
+
 def _has_clock(dates: Array) -> bool:
     return bool((dates.view(np.int64)[~np.isnat(dates)] % 86_400_000_000).any())
 
@@ -65,6 +96,15 @@ class FollowUp:
     open: Bools  # no end was given
     closed: Bools  # censored at the closing date
     unborn: Bools  # came under observation only after it
+    through_midnight: bool = False  # whether the closed run to the end of the closing day
+
+    @property
+    def last_seen(self) -> Array:
+        """The ends, each within the last day on which an event could have been seen."""
+        ends: Array = self.dates["end"] - self.closed * np.timedelta64(
+            int(self.through_midnight), "us"
+        )
+        return np.maximum(ends, self.dates["start"])
 
     def _check_ends(self, *, has_status: bool) -> None:
         column, end = self.columns["end"], self.dates["end"]
@@ -125,6 +165,7 @@ class FollowUp:
             and not (isinstance(given, np.datetime64) and _has_clock(closing))
         )
         stop = closing + _DAY if whole_day and any(map(_has_clock, dates.values())) else closing
+        self.through_midnight = bool((stop != closing).any())
         for role in {"start", "entry"} & set(dates):
             late = self._after(role, closing, stop)
             if not drop:
@@ -167,6 +208,7 @@ def follow_up(
         dated[role].refuse(
             dates[role] >= _NEVER, "is not a date but a placeholder", "Leave it empty."
         )
+    _check_zero_starts(dated["start"], dates["start"])
     early = dates["end"] < dates["start"]
     if early.any() and (zero := early & np.isin(dates["end"], _ZERO_DATES)).any():
         where = dated["end"].rows(zero, show=True)
@@ -184,5 +226,7 @@ def follow_up(
     if closing_date is None:
         found._check_ends(has_status="event" in columns)
     else:
+        if "event" not in columns:
+            check_unknown_ends(dated["end"], found.open)
         found._close(closing_date, has_status="event" in columns, drop=drop)
     return found

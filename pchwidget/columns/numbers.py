@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -68,6 +69,7 @@ def read_number(text: str, decimal: str) -> float | None:
     return float(text.translate(_TO_PLAIN[decimal])) if _NUMBER[decimal].fullmatch(text) else None
 
 
+@lru_cache(maxsize=4096)  # finding a header asks about the same cells many times
 def is_number(text: str) -> bool:
     """Tell whether text is a number under either decimal mark."""
     return any(read_number(text, mark) is not None for mark in ".,")

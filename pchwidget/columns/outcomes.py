@@ -12,7 +12,7 @@ from pchwidget.columns import spells, status
 from pchwidget.columns.column import Column, aligned
 from pchwidget.columns.follow_up import FollowUp, check_placeholders, follow_up
 from pchwidget.columns.numbers import SECONDS_PER, time_unit, with_spans
-from pchwidget.columns.renewals import Renewals, calendar_spans, find_renewals
+from pchwidget.columns.renewals import Renewals, calendar_spans, find_renewals, whole_periods
 from pchwidget.columns.screen import Findings, Screen
 from pchwidget.columns.selection import pick_rows
 
@@ -118,7 +118,8 @@ def _spans(
         if source in dates:
             values = dates[source] - start
             if renewals is not None:
-                values = calendar_spans(renewals, start, dates[source], ends)
+                last = dated.last_seen if source == "end" else dates[source]
+                values = calendar_spans(renewals, start, last, ends)
             spans[role] = replace(
                 columns[source], values=np.where(np.isnat(values), np.timedelta64(0, "s"), values)
             )
@@ -204,14 +205,16 @@ def check_records(
     entry, weights = entry_and_weights(columns, screen, unit, time, tolerance)
     if numeric:
         check_placeholders(column, time)
+    period = renewals and renewals.months * SECONDS_PER["months"] / SECONDS_PER[unit]
     if censor_at is not None:
         limit = _time_limit(censor_at)
+        if period and renewals and renewals.always:
+            limit = whole_periods(limit, period)
         event, time = event & ~(time * (1 - tolerance) > limit), np.minimum(time, limit)
         entry = None if entry is None else np.minimum(entry, limit)
     if ids := columns.get("id"):
         screen.note(ids, spells.missing_ids(ids))
     time, event, entry, weights = map(screen.keep, (time, event, entry, weights))
-    period = renewals and renewals.months * SECONDS_PER["months"] / SECONDS_PER[unit]
     records = Records(
         time, event, entry, weights, tolerance, label, screen, renewals, period or None
     )

@@ -1,9 +1,11 @@
 """Ends that fall on monthly anniversaries of the start, as renewals and monthly records do."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from pchwidget._errors import warn
 from pchwidget._types import Array, Bools, Floats
 from pchwidget.columns.numbers import SECONDS_PER
 
@@ -74,10 +76,23 @@ def find_renewals(start: Array, end: Array, event: Bools) -> Renewals | None:
 
 def calendar_spans(renewals: Renewals, start: Array, end: Array, event: Bools) -> Array:
     """Return the time between dates, with every calendar month as long as the mean one."""
-    months = _calendar_months(start, end + event * np.timedelta64(renewals.days_early, "D"))
+    months = _calendar_months(start, end + np.timedelta64(renewals.days_early, "D"))
     # Whoever is censored before an anniversary has met only the risk that lies in between.
     with np.errstate(invalid="ignore"):
         begun = months % renewals.months
     months = months - np.where(event, 0, begun * (1 if renewals.always else renewals.share))
     spans: Array = (months * SECONDS_PER["months"]).round().astype("m8[s]")
     return spans
+
+
+def whole_periods(limit: float, period: float) -> float:
+    """Move a limit of follow-up to a renewal, since part of a period has time but no events."""
+    periods = math.floor(limit / period * 1.02)  # 360 or 365 days stand for 12 months
+    periods = min(periods, round(limit / period))
+    if not periods or math.isclose(periods * period, limit):
+        return limit
+    warn(
+        f"Events fall only on renewals, so follow-up was stopped at {periods * period:g}, the end "
+        f"of period {periods}, in place of {limit:g}."
+    )
+    return periods * period

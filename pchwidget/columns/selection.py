@@ -31,8 +31,11 @@ def _key(value: object) -> object:
     return text if text.isdigit() and len(text) > 15 else code_of(text)
 
 
-def _matches(values: Array, wanted: Iterable[object]) -> list[Bools]:
-    """Flag, for each wanted value, the rows that have it."""
+def _matches(values: Array, wanted: Iterable[object], *, as_written: bool = False) -> list[Bools]:
+    """Flag, for each wanted value, the rows that have it.
+
+    With `as_written`, a code such as "250.10" that occurs as text does not also match "250.1".
+    """
     if values.dtype.kind == "f":
         keys = [_key(value) for value in wanted]
         return [
@@ -51,7 +54,13 @@ def _matches(values: Array, wanted: Iterable[object]) -> list[Bools]:
         for cell in cells
     ]
     names.append({None})  # for the rows that pandas takes as missing
-    return [np.array([key in each for each in names])[rows] for key in map(_key, wanted)]
+    texts = np.array([*(folded(c) if type(c) is str else None for c in cells), None], dtype=object)
+    flags = []
+    for value in wanted:
+        key, same = _key(value), texts == folded(value)
+        exact = as_written and isinstance(value, str) and isinstance(key, float) and same.any()
+        flags.append((same if exact else np.array([key in each for each in names]))[rows])
+    return flags
 
 
 def markers_of(na_values: object, name: object) -> list[Any]:
@@ -133,7 +142,8 @@ def select(frame: Any, where: object) -> tuple[Bools | None, Selection]:
         values, wanted = as_column(frame[found], "event").values, as_list(given)
         if not wanted:
             raise InputError(f"where gives no value for {name!r}. Name one, or leave it out.")
-        flags, usual = _matches(values, wanted), pd.unique(values[:10_000].astype(str)).tolist()
+        flags = _matches(values, wanted, as_written=True)
+        usual = pd.unique(values[:10_000].astype(str)).tolist()
         for value, rows in zip(wanted, flags, strict=True):
             key = str(name), str(value)
             selection.complaints[key] = (

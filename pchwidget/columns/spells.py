@@ -37,6 +37,28 @@ def missing_ids(column: Column) -> Bools:
     return absent | pd.isna(column.values)
 
 
+def _check_sequence(
+    column: Column, subject: Indexes, order: Indexes, entry: Floats, rows: Spells
+) -> None:
+    """Warn of two habits that misstate spells. `subject` is in the given order of the rows."""
+    same = np.diff(subject) == 0
+    before, after = order[:-1][same], order[1:][same]
+    if len(before) >= 2 and (entry[after] - rows.time[before] == 1).all():
+        warn(
+            f"Each later row of a subject in {column.label} starts 1 after the one before ends, "
+            "and that gap was not counted as time at risk. If both ends of a spell are included, "
+            "as in 1-7 and 8-14, subtract 1 from every start."
+        )
+    # Recurrent events alone would not split the rows of those who have none.
+    earlier = rows.event[before]
+    if earlier.sum() >= 2 and not earlier.all() and (earlier == rows.event[after]).all():
+        warn(
+            f"Every subject in {column.label} has the same status in all of their rows, and each "
+            "such row was counted as an event. If the final status was copied to earlier rows, "
+            "mark those as censored."
+        )
+
+
 def number_subjects(column: Column, rows: Spells, tolerance: float) -> tuple[Indexes, float]:
     """Return each row's subject, numbered in the order of their ids, and the number of subjects."""
     ids = column.values
@@ -57,8 +79,10 @@ def number_subjects(column: Column, rows: Spells, tolerance: float) -> tuple[Ind
     if overlaps.any():
         warn(
             f"{column.label} repeats a subject over the same time in "
-            f"{column.rows(overlaps, show=True)}. For start/stop rows, name the start as entry=."
+            f"{column.rows(overlaps, show=True)}. For start/stop rows, name each row's start as "
+            "entry=. With dates, start= must then hold the subject's first date in every row."
         )
+    _check_sequence(column, subject[order], order, entry, rows)
     if rows.weights is None:
         return subject, float(len(distinct))
     weights = np.zeros(len(distinct))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pchwidget._types import Bools, Floats
 from pchwidget.columns.column import aligned, as_column
-from pchwidget.columns.follow_up import check_placeholders
+from pchwidget.columns.follow_up import check_placeholders, check_unknown_ends
 from pchwidget.columns.numbers import time_unit, with_spans
 from pchwidget.columns.outcomes import Records, entry_and_weights, tie_tolerance
 from pchwidget.columns.screen import Screen
@@ -68,6 +68,7 @@ class IntervalData(Counted):
         high = screen.amounts(columns["right"], unit, None, finite=False)
         screen.watch(np.isfinite(high))
         check_placeholders(columns["right"], np.where(np.isfinite(high), high, 0))
+        check_unknown_ends(columns["right"], np.isnan(high))
         high[np.isnan(high)] = np.inf
         low = screen.amounts(columns["left"], unit, "Write 0 where the event preceded all visits")
         tolerance = max(tie_tolerance(low), tie_tolerance(high))

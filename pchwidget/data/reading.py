@@ -151,6 +151,6 @@ def read(
             f"{name!r} is no option of read. For a table, use EventTable.from_life_table or "
             "from_counts."
         )
-    data = from_frame(frame_for(path, options, layout), **options)
+    data = from_frame(frame_for(path, options, layout | {"only_wanted": True}), **options)
     assert not isinstance(data, EventTable)
     return data._loaded_by(call("read", file_name(path), options | layout))

@@ -25,7 +25,7 @@ from pchwidget.io import headers, identifiers
 _SAMPLE = 1 << 20
 _SPACES, _NO_SEPARATOR, _NO_MARK = " ", "\x1f", "\x1e"
 _SEPARATORS = ("\t", ";", "|", ",", _SPACES)
-_FOOTNOTE = r"(?i)\s*(?:(?:foot)?notes?\b|sources?\b|[*†‡]+|[(\[]\w[)\]] )"
+FOOTNOTE = r"(?i)\s*(?:(?:foot)?notes?\b|sources?\b|[*†‡]+|[(\[]\w[)\]] )"
 COMPRESSED = (".gz", ".bz2", ".xz")
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -221,7 +221,7 @@ def _named(block: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     block.index = pd.RangeIndex(first, first + len(block), name=FILE_ROW)
     surplus = block.iloc[:, len(layout.names) :].notna().any(axis=1).to_numpy()
     if surplus.any():  # the commas in a footnote make no columns
-        first_cells = block.iloc[:, 0].astype(str).str.match(_FOOTNOTE).to_numpy(dtype=bool)
+        first_cells = block.iloc[:, 0].astype(str).str.match(FOOTNOTE).to_numpy(dtype=bool)
         surplus = surplus & ~np.logical_or.accumulate(
             first_cells & (np.arange(len(block)) >= len(block) - 30)
         )

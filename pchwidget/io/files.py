@@ -100,7 +100,8 @@ def _tidy_column(
     column: "pd.Series[Any]", decimal: str | None, hint: str | None, *, identifies: bool
 ) -> "pd.Series[Any]":
     """Turn a column of text into numbers if all of it reads so; else trim it and mark its gaps."""
-    rows, cells = pd.factorize(column.to_numpy(dtype=object))
+    rows, distinct = pd.factorize(column)
+    cells = distinct.to_numpy(dtype=object)
     unsettled, numbers = np.zeros(len(cells), dtype=bool), None
     if all(is_number(str(cell)) or is_no_measure(cell) for cell in cells[:50]):
         numbers = _whole_numbers(cells)
@@ -235,6 +236,7 @@ def load_blocks(
     rows: int | None,
     *,
     id_name: object = None,
+    only_wanted: bool = False,
     sheet: str | int | None = None,
     sep: str | None = None,
     decimal: str | None = None,
@@ -279,10 +281,8 @@ def load_blocks(
                 for block, mark, share in delimited.read_blocks(
                     path, wanted, rows, id_name=id_name, **layout
                 ):
-                    yield (
-                        _tidy(block, decimal, mark, wanted if rows else (), id_name, na_values),
-                        share,
-                    )
+                    only = wanted if rows or only_wanted else ()
+                    yield _tidy(block, decimal, mark, only, id_name, na_values), share
         except (InputError, ImportError, MemoryError, Warning):
             raise
         except Exception as error:  # each library has its own errors for a damaged file

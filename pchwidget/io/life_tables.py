@@ -32,6 +32,9 @@ def _edges(periods: Periods) -> Floats:
             f"{column.label} stops short of the next start in {column.rows(gaps)}. "
             "Each such interval was taken to run on to the next, as with ages 0-4, 5-9."
         )
+        shortfalls = (following - end)[:-1]
+        if np.allclose(shortfalls, shortfalls[0]):
+            end[-1] += shortfalls[0]
     return np.append(start, end[-1])
 
 
@@ -71,6 +74,12 @@ def _at_risk(periods: Periods, n: float | None) -> tuple[Floats, Floats, float]:
         "Give those at risk as each period starts.",
     )
     change = np.append(at_risk[1:] - stayed[:-1], 0)
+    if (rises := np.append(False, change[:-1] > 1e-9 * at_risk[:-1])).any():
+        column = periods.columns["at_risk"]
+        warn(
+            f"{column.label} is more than those who stayed in {column.rows(rises)}. The rest were "
+            "read as late entrants. If the table has several groups, select one with where=."
+        )
     return (
         at_risk,
         at_risk - stayed - np.minimum(change, 0),
@@ -78,10 +87,25 @@ def _at_risk(periods: Periods, n: float | None) -> tuple[Floats, Floats, float]:
     )
 
 
+def _after_time_zero(periods: Periods) -> Periods:
+    """Leave out a first row that only states who was there at the start."""
+    later = np.arange(len(periods.end)) > 0
+    periods.columns["events"].refuse(
+        ~later & (periods.counts["events"] > 0),
+        "has events at time 0",
+        "If the times are the starts of periods, name their column with start=.",
+    )
+    counts = {role: each[1:] for role, each in periods.counts.items()}
+    columns = {role: each.subset(later) for role, each in periods.columns.items()}
+    return Periods(periods.start[1:], periods.end[1:], counts, columns)
+
+
 def count_table(periods: Periods, n: float | None, timing: str) -> Sums:
     """Turn counts of events, and of the censored or those at risk, into a table."""
-    edges, events = _edges(periods), periods.counts["events"]
     at_risk, leaving, n = _at_risk(periods, n)
+    if len(at_risk) > 1 and np.isnan(periods.start[0]) and periods.end[0] == 0:
+        periods, at_risk, leaving = _after_time_zero(periods), at_risk[1:], leaving[1:]
+    edges, events = _edges(periods), periods.counts["events"]
     column, widths = periods.columns.get("start") or periods.columns["end"], np.diff(edges)
     last = np.arange(len(events)) == len(events) - 1
     if np.isnan(edges[-1]):

@@ -15,27 +15,30 @@ from pchwidget.columns.labels import says_no_value
 from pchwidget.columns.numbers import as_numbers, is_no_measure, is_number, parse_numbers
 from pchwidget.columns.screen import Screen
 from pchwidget.columns.selection import columns_named_in, pick_rows, select
+from pchwidget.io.delimited import FOOTNOTE
 from pchwidget.io.files import DECIMAL_MARKS, TOTAL_ADVICE, is_file, load_frame
+from pchwidget.io.strata import TOTAL, check_merged_cells, check_summed
 
 _MEANINGS = {
     "start": "of ages, or of other starts of periods,",
     "events": "of events",
     "exposure": "of person-time",
 }
+_WITHOUT_EXPOSURE = (
+    " A table without person-time needs censored=, at_risk= or n= instead, which "
+    "EventTable.from_counts takes."
+)
 _MARK = re.compile(r"(?<=[\d+a-z])\s*(?:[*†‡¹²³⁴]+|\([a-z]\)|\[\w\]| \(\d\))$", re.IGNORECASE)
 _UNIT = re.compile(
     r"(?<![a-z])(y(?:ea)?rs?|y|months?|weeks?|days?|hours?)(?![a-z])\.?(?: old| of age)?"
 )
+_EUROSTAT = {r"^y_lt(?=\d)": "<", r"^y_ge(?=\d)": ">=", r"^y(?=\d)": ""}
 _NUMBER = r"(\d+(?:\.\d+)?)"
 _RANGE = re.compile(rf"[\[(]?{_NUMBER} ?(?:[-–—−\u2010]+ ?<?|to|,|;) ?(\d+(?:\.\d+)?|inf)[\])]?")
 _BELOW = re.compile(rf"(?:(<=|≤|up to)|<|under|less than|below) ?{_NUMBER}")
 _ABOVE = re.compile(
     rf"(?:>=|≥|(>|over|above|more than)) ?{_NUMBER}"
     rf"|{_NUMBER} ?(?:\+|plus|[-–]|(?:and|or|&) (?:over|older|above|more|up))"
-)
-_TOTAL = re.compile(
-    r"(?:(?:grand |sub-?)?totals?|all(?: ages)?|sum|overall"
-    r"|both(?: sexes)?|persons)\b.{0,12}|all .*"
 )
 
 
@@ -74,6 +77,8 @@ def _read_labels(column: Column) -> list[Label | None]:
     if column.values.dtype != object:
         return [Label(value) if value == value else None for value in as_numbers(column, "years")]
     texts = [re.sub(r"^ages?d? ", "", " ".join(folded(cell).split())) for cell in column.values]
+    for code, words in _EUROSTAT.items():
+        texts = [re.sub(code, words, text) for text in texts]
     bare = [" ".join(_UNIT.sub("", text).split()) for text in texts]
     cells = [c if is_number(t) else b for c, t, b in zip(column.values, texts, bare, strict=True)]
     numbers = parse_numbers(np.array(cells, dtype=object))
@@ -102,10 +107,11 @@ def _body(
     numeric = np.array(
         [[is_number(str(cell)) for cell in columns[role].values] for role in counts], bool
     ).any(axis=0)
+    numeric &= known | np.array([not re.match(FOOTNOTE, str(cell)) for cell in key.values], bool)
     if known.any() and numeric.any():  # a footnote may begin with its number
         known[np.flatnonzero(numeric)[-1] + 1 :] &= key.values.dtype != object
     words = [folded(cell).rstrip(":") for cell in key.values]
-    totals = ~known & numeric & np.array([bool(_TOTAL.fullmatch(word)) for word in words], bool)
+    totals = ~known & numeric & np.array([bool(TOTAL.fullmatch(word)) for word in words], bool)
     unstated = (
         ~known & numeric & np.array([says_no_value(word) or word == "ns" for word in words], bool)
     )
@@ -135,19 +141,6 @@ def _bounds(labels: list[Label]) -> tuple[Floats, Floats]:
     return start, end
 
 
-def _refuse_double_counts(frame: Any, rows: Bools, used: set[str | None]) -> None:
-    for name, cells in as_pandas(frame)[rows].items():
-        if str(name) not in used and cells.dtype.kind == "O":
-            values = pd.unique(cells.astype(str))
-            totals = [value for value in values if _TOTAL.fullmatch(folded(value))]
-            if totals and len(values) > 1:
-                raise InputError(
-                    f"Rows with the same period are summed, but column {name!r} has {totals[0]!r} "
-                    "beside other values, which would count them twice. Select one, as in "
-                    f"where={{{name!r}: {totals[0]!r}}}."
-                )
-
-
 def _frame(source: Any, names: dict[str, str], options: dict[str, Any]) -> Any:
     if not is_file(source):
         return source
@@ -169,9 +162,10 @@ def load_periods(source: Any, given: Mapping[str, str | None], options: dict[str
         if role == "end" and "start" in names:
             del names[role]
         elif role in _MEANINGS:
+            lacking = names.get("exposure") == "exposure" and "exposure" not in present
             raise InputError(
                 f"Name the column {_MEANINGS[role]} with {role}=. The table has "
-                f"{', '.join(map(repr, column_names(frame)[:20]))}."
+                f"{', '.join(map(repr, column_names(frame)[:20]))}." + _WITHOUT_EXPOSURE * lacking
             )
     if folded(names.get("start")) == folded(names.get("end")):
         del names["end"]
@@ -208,15 +202,16 @@ def load_periods(source: Any, given: Mapping[str, str | None], options: dict[str
         columns["end"].refuse(unread, "is not a number", "Leave the end of an open period empty.")
         end = np.where(np.isnan(ends), end, ends)
     group, first = _groups(start, end)
+    selected, _ = select(frame, options.get("where"))
+    check_merged_cells(frame, options.get("where"), selected, names["events"])
+    by_row = {role: _counts(columns[role], sums[role]) for role in counted}
     if len(first) < len(group):
-        selected, _ = select(frame, options.get("where"))
-        rows = body.copy() if selected is None else selected.copy()
-        if selected is not None:
-            rows[selected] = body
-        _refuse_double_counts(frame, rows, {column.name for column in columns.values()})
-    counts: dict[str, Any] = {
-        role: np.bincount(group, _counts(columns[role], sums[role])) for role in counted
-    }
+        rows = np.flatnonzero(body) if selected is None else np.flatnonzero(selected)[body]
+        table, used = as_pandas(frame).iloc[rows], {column.name for column in columns.values()}
+        check_summed(
+            table.loc[:, [str(name) not in used for name in table.columns]], group, columns, by_row
+        )
+    counts: dict[str, Any] = {role: np.bincount(group, each) for role, each in by_row.items()}
     shown = {
         role: replace(c, values=c.values[first], index=None if c.index is None else c.index[first])
         for role, c in columns.items()
