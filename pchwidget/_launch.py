@@ -50,9 +50,9 @@ def explore(
     Returns
     -------
     ipywidgets.Widget
-        With `fit`, `fits`, `bands`, `code` and `close()`, and the traits `penalty`, `spacing`,
-        `estimator`, `criterion`, `alpha`, `seed`, `n_cuts`, `order`, `options`, `group`,
-        `covariates`, `show_bands` and `log_scale`.
+        With `fit`, `fits`, `assessment`, `bands`, `code` and `close()`, and the traits `penalty`,
+        `spacing`, `estimator`, `criterion`, `alpha`, `seed`, `n_cuts`, `order`, `options`, `cuts`,
+        `group`, `covariates`, `show_bands`, `log_scale`, `per` and `zoom`.
     """
     from pchwidget.widgets.explorer import Explorer
 
@@ -88,7 +88,7 @@ def classroom(scenario: str = "steps", *, n: int = 400, seed: int = 0) -> "Class
     -------
     ipywidgets.Widget
         With `fit` and `close()`, and the traits `scenario`, `n`, `dropout`, `seed`, `estimator`,
-        `penalty`, `view` and `iteration`.
+        `penalty`, `view`, `iteration`, `guess` and `revealed`.
     """
     from pchwidget.widgets.classroom import Classroom
 

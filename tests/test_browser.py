@@ -63,13 +63,11 @@ def test_sliders_and_clicks(page):
         headline(page).to_contain_text(result)
     expect(page.locator(".pch-readout").last).to_have_text("20 (240 bins)")
     page.click(".pch-tab-path")
-    for figure, share in [(".pch-criterion", 0.25), (".pch-path", 0.5)]:
-        wait_for_lines(page, figure=figure)
-        before, box = lines(page), page.locator(figure).bounding_box()
-        page.mouse.click(box["x"] + share * box["width"], box["y"] + 90)
-        wait_for_lines(page, before)
-        headline(page).to_contain_text("(penalty 0.")
-    assert page.locator(".pch-root").bounding_box()["height"] < 768
+    for plot, share, result in [("criterion", 0.05, "cuts at"), ("map", 0.98, "no cut")]:
+        wait_for_lines(page, figure=f".pch-{plot}")
+        page.mouse.click(*at(page, plot, share))
+        headline(page).to_contain_text(result)
+    assert page.locator(".pch-root").bounding_box()["height"] < 820
     page.click(".pch-tab-model")
     for button, result in [("ebic", "extended BIC"), ("cv", "cross-validation"), ("bic", "(BIC")]:
         page.locator(f".pch-{button}").press("Enter")
@@ -86,8 +84,54 @@ def test_sliders_and_clicks(page):
         expect(page.locator(".pch-drawer .pch-active:visible")).to_have_count(1)
 
 
+def at(page, plot, share):
+    box = page.locator(f"[data-plot={plot}]").first.bounding_box()
+    return box["x"] + share * box["width"], box["y"] + box["height"] / 2
+
+
+def drag(page, plot, start, end):
+    page.mouse.move(*at(page, plot, start))
+    page.mouse.down()
+    page.mouse.move(*at(page, plot, end), steps=4)
+    page.mouse.up()
+
+
+def test_pointer_and_keyboard(page):
+    tip = expect(page.locator(".pch-tip"))
+    for plot, day, at_risk in (("hazard", 1000, "328"), ("survival", 3000, "76")):
+        page.mouse.move(*at(page, plot, day / 4795))
+        tip.to_contain_text(re.compile(rf"Time \(days\): {day}.*%.*{at_risk}$"))
+        tip.to_be_visible()
+    drag(page, "hazard", 3081 / 4795, 2001 / 4795)
+    headline(page).to_contain_text("1 cut at 2001")
+    expect(page.locator(".pch-scores")).to_contain_text("Best fit")
+    page.mouse.dblclick(*at(page, "hazard", 1001 / 4795))
+    headline(page).to_contain_text("2 cuts at 1001, 2001")
+    page.focus('[data-index="1"]')
+    for key, result in [
+        ("ArrowRight", "2011"),
+        ("ArrowRight", "2021"),
+        ("Delete", "1 cut at 1001"),
+    ]:
+        page.keyboard.press(key)
+        headline(page).to_contain_text(result)
+    page.keyboard.press("ArrowRight")
+    tip.to_contain_text("Time (days): 2490")
+    page.keyboard.press("Enter")
+    headline(page).to_contain_text("2 cuts at 1001, 2491")
+    drag(page, "survival", 0.01, 0.5)
+    expect(page.locator(".pch-zoom input")).to_have_value(re.compile(r"^0; 2[34]\d\d$"))
+    page.click(".pch-zoom-out")
+    page.click(".pch-keep")
+    headline(page).to_contain_text("no cut")
+    page.set_viewport_size({"width": 420, "height": 800})
+    page.wait_for_function(
+        "[...document.querySelectorAll('.pch-root :is(.pch-plot, button, select, .pch-slider)')]"
+        ".every(each => each.getBoundingClientRect().right <= 420)"
+    )
+
+
 def test_bands(page):
-    page.click(".pch-tab-model")
     page.check(".pch-bands input")
     note = expect(page.locator(".pch-band-note"))
     note.to_contain_text("repeats the choice of the penalty")
@@ -144,19 +188,19 @@ def test_upload_and_download(page, frame, tmp_path):
     page.click(".pch-tab-compare")
     page.select_option(".pch-group select", label="<b>x</b>")
     headline(page).to_contain_text("<b>x</b> 264 subjects")
-    expect(page.locator(".pch-hazard")).to_contain_text("<b>x</b>: =1+1")
+    expect(page.locator(".pch-key")).to_contain_text("<b>x</b>: =1+1")
     assert page.locator(".pch-root b:text-is('x')").count() == 0
     page.click(".pch-tab-export")
     saved = {}
-    for control in ("download", "save-hazard-png", "save-survival-svg"):
+    for control in ("save-segments", "save-png", "save-svg"):
         with page.expect_download() as download:
             page.click(f".pch-{control}")
         saved[download.value.suggested_filename] = download.value.path()
     table = pd.read_csv(saved["segments.csv"])
     assert set(table["group"]) == {"<b>x</b>", "'=1+1"}
     assert table["events"].sum() == (frame["status"][:300] == 2).sum()
-    assert saved["hazard.png"].read_bytes().startswith(b"\x89PNG")
-    assert b"<svg" in saved["survival.svg"].read_bytes()
+    assert saved["figure.png"].read_bytes().startswith(b"\x89PNG")
+    assert b"<svg" in saved["figure.svg"].read_bytes()
 
 
 def kernels(server):
@@ -235,7 +279,10 @@ def test_jupyterlab(browser, tmp_path):
             move()
             assert "NaN" not in wait_for_lines(page, before, f"{view} .pch-hazard")
         expect(page.locator(".pch-explorer .pch-headline")).to_contain_text("no cut")
-        page.click(".pch-tab-data")
+        page.mouse.move(*at(page, "survival", 0.5))
+        expect(page.locator(".pch-tip")).to_contain_text("At risk")
+        page.click(".pch-view-rounds")
+        expect(page.locator(".pch-classroom .pch-title")).to_contain_text("Round 3")
         send(page, tmp_path / "big.csv", 11_000_000)
         expect(page.locator(".pch-refusal")).to_contain_text("the limit for uploads is 10 MB")
         assert_labels_stay_text(page, tmp_path)

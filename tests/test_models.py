@@ -10,7 +10,14 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
-from test_widgets import assert_code_reproduces, find, open_every_panel, page_text, wait_for_bands
+from test_widgets import (
+    assert_code_reproduces,
+    drawn,
+    find,
+    open_every_panel,
+    page_text,
+    wait_for_bands,
+)
 
 import pchwidget as pch
 from pchwidget.cli import main
@@ -36,13 +43,14 @@ def test_results(model, tmp_path):
 
 def test_the_explorer_draws_what_plot_does(model):
     explorer = pch.explore(DATA, estimator=model.name, spacing=4)
+    explorer.per = 1
     for option in model.controls:
         find(explorer, "tab-model").click()
         find(explorer, option.name).value = max(option.choices)
         assert f"{option.name}={max(option.choices)}" in explorer.code
     for kind in Report(explorer.fit).panel_names:
         static = explorer.fit.plot(kind, ax=Figure().subplots()).lines[0]
-        live = find(explorer, kind).marks[2]
+        live = drawn(explorer, kind, "estimate")
         assert_array_equal(live.x.ravel(), static.get_xdata())
         assert_array_equal(live.y.ravel(), static.get_ydata())
     if model.slider:

@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import chi2
 
 import pchwidget as pch
 
@@ -55,6 +56,37 @@ def test_every_fit_draws(estimator, pbc, events):
     bands.plot("hazard", ax=axes[2])
     pch.PiecewiseHazard(fit.cuts, fit.rates).plot(ax=axes[3])
     assert all(ax.lines and np.isfinite(ax.get_ylim()).all() for ax in axes)
+
+
+def test_observed_rates_are_pooled_and_exact(pbc, pbc_fit):
+    ax = pbc_fit.plot(per="1,000 person-years")
+    assert ax.get_ylabel() == "Hazard\nper 1,000 person-years"
+    assert_allclose(ax.lines[0].get_ydata()[0], pbc_fit.rates[0] * 365_250)
+    limits, extents = (np.array(each.get_segments()) for each in ax.collections[:2])
+    pools = pbc.tabulate(extents[1:, 0, 0])
+    assert np.median(pools.events) >= 12
+    assert_allclose(ax.lines[1].get_ydata(), 365_250 * pools.events / pools.exposure)
+    assert_allclose(
+        limits[:, 1, 1], 365_250 * chi2.ppf(0.975, 2 * pools.events + 2) / 2 / pools.exposure
+    )
+    rug = ax.lines[2].get_xdata()
+    assert np.abs(rug[:, None] - pbc.time[pbc.event]).min(axis=0).max() < pbc.time.max() / 399
+
+
+@pytest.mark.parametrize("per", [0, -1, "", "soon", "5 parsecs", None, np.nan, "100 years"])
+def test_a_unit_that_cannot_be(per):
+    with pytest.raises(pch.InputError, match="per"):
+        pch.fit(pch.SurvivalData([1, 2, 3])).plot(per=per)
+
+
+def test_the_map_has_a_line_wherever_a_cut_is_kept(pbc_fit):
+    x, y = (each.reshape(-1, 3) for each in pbc_fit.plot("map").lines[0].get_data())
+    shown = [fit for fit in pbc_fit.path if x.min() <= fit.penalty]
+    assert len(shown[0].cuts) > 3
+    for fit in shown:
+        crossed = (x[:, 0] <= fit.penalty) & (fit.penalty < x[:, 1])
+        assert y[crossed, 0].tolist() == fit.cuts.tolist()
+    assert np.ptp(pbc_fit.plot("criterion").get_ylim()) < 35
 
 
 def test_kaplan_meier_and_forest(pbc, frame):

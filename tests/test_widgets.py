@@ -50,12 +50,28 @@ def tick(widget, label):
 
 
 def page_text(widget):
-    return " ".join(each.value for each in list(walk(widget))[2:] if isinstance(each, w.HTML))
+    texts = (each.value for each in walk(widget) if isinstance(each, w.HTML))
+    return re.sub(r"(?s)<style.*?</style>", "", " ".join(texts))
+
+
+def saved(explorer, what):
+    """Click one of Export's buttons, and return the file's name and content."""
+    find(explorer, "tab-export").click()
+    find(explorer, f"save-{what}").click()
+    link = re.search(r'download="(.*?)".*base64,([^"]+)', find(explorer, "link").value)
+    assert link, find(explorer, "link").value
+    return link[1], base64.b64decode(link[2])
+
+
+def drawn(widget, chart, layer):
+    view = getattr(widget, "_view", None)
+    plots = view._figures._shown if view else widget._plots
+    return plots[chart].chart.marks[layer]
 
 
 def open_every_panel(explorer):
     texts = []
-    for name in ("model", "path", "table", "compare", "data", "export"):
+    for name in ("model", "path", "notes", "compare", "data", "export"):
         find(explorer, f"tab-{name}").click()
         texts.append(page_text(explorer))
     return " ".join(texts)
@@ -97,7 +113,10 @@ def test_every_stop_of_the_penalty_slider_is_a_new_model_from_the_cache(explore,
         slider.value = stop
         seen.append(tuple(explorer.fit.cuts))
         assert explorer.penalty == explorer.fit.penalty
-    assert len(set(seen)) == len(seen) > 20
+    assert len(set(seen)) == len(seen)
+    whole = {tuple(fit.cuts) for fit in explorer.fit.path}
+    assert {cuts for cuts in whole if len(cuts) <= 10} < set(seen)
+    assert len(seen[0]) == max(map(len, whole))
 
 
 def test_traits_steer_and_follow(explore, pbc):
@@ -187,12 +206,13 @@ def test_only_the_controls_that_apply_show(explore):
 
 def test_a_band_is_never_that_of_an_older_setting(explore, pbc):
     explorer = explore(pbc)
+    of_the_test = drawn(explorer, "survival", "band").y
     explorer.show_bands = True
     assert_array_equal(wait_for_bands(explorer).rates, explorer.fit.bootstrap(1000).rates)
     assert "repeats the choice of the penalty" in page_text(explorer)
     for explorer.penalty in (0.3, 0.4, 0.5):
         assert explorer.bands is None
-        assert not find(explorer, "survival").marks[0].visible
+        assert_array_equal(drawn(explorer, "survival", "band").y, of_the_test)
     bands = wait_for_bands(explorer)
     assert_array_equal(bands.rates, assert_code_reproduces(explorer, data=pbc)["bands"].rates)
     assert "keeps the penalty at 0.5" in page_text(explorer)
@@ -240,9 +260,7 @@ def test_names_stay_text(explore, frame, name):
     explorer = explore(frame, **PBC | {"time": name + "t"}, group=name, covariates=[name + "a"])
     page = open_every_panel(explorer)
     assert "<b>x</b>" not in page
-    tables = [
-        pd.read_csv(io.BytesIO(base64.b64decode(x))) for x in re.findall(r'base64,([^"]+)', page)
-    ]
+    tables = [pd.read_csv(io.BytesIO(saved(explorer, what)[1])) for what in ("segments", "ratios")]
     written = f"'{name}" if name.startswith("=") else name
     assert set(tables[0]["group"]) == {written, "other"}
     assert set(tables[1]["term"]) == {written + "a"}
@@ -260,13 +278,13 @@ def test_classroom():
     find(room, "view-rounds").click()
     levels = []
     for room.iteration in (0, 99):
-        levels.append(len(np.unique(np.log(find(room, "hazard").marks[-1].y).round(3))))
+        levels.append(len(np.unique(np.log(drawn(room, "hazard", "estimate").y).round(3))))
     assert levels[0] > 40 > 8 > levels[1]
     for room.scenario in pch.datasets.SCENARIOS:
         for room.estimator in ("adaptive", "exact", "average", "ridge"):
             for room.view in ("rounds", "sample", "many"):
                 assert "pch-error" not in page_text(room)
-    assert len(find(room, "hazard").marks[1].y) == 40
+    assert len(drawn(room, "hazard", "many").y) == 40
     room.close()
     assert set(w.widgets.widget._instances) <= before
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.linalg import cholesky_banded, solve_banded
 
-from pchwidget._types import Floats
+from pchwidget._types import Bools, Floats
 from pchwidget.data.base import Described
 from pchwidget.data.event_table import EventTable
 from pchwidget.models.steps.average import Averaging
@@ -48,12 +48,20 @@ def _smooth_draws(table: EventTable, rng: Generator) -> Floats | None:
     return draws if smoother.converged and np.isfinite(draws).all() else None
 
 
+def _as_counts(table: EventTable, data: Described) -> EventTable:
+    weight = data._event_weight
+    return table._of(table.cuts, table.events / weight, table.exposure / weight, None, table._span)
+
+
+def cut_draws(table: EventTable, data: Described, seed: int) -> Bools:
+    """Return draws of the cuts under the prior of `fit_average`, a row for each."""
+    rng = np.random.default_rng([seed, 2])
+    return np.diff(Averaging(0.5, 2, 3).draw(_as_counts(table, data), rng, N_DRAWS)).astype(bool)
+
+
 def hazard_band(table: EventTable, data: Described, seed: int, *, smooth: bool) -> Bands:
     """Return posterior draws: of smooth hazards, or of steps over all segmentations."""
-    weight, rng = data._event_weight, np.random.default_rng([seed, 1])
-    counts = table._of(
-        table.cuts, table.events / weight, table.exposure / weight, None, table._span
-    )
+    counts, rng = _as_counts(table, data), np.random.default_rng([seed, 1])
     draws, over = _smooth_draws(counts, rng) if smooth else None, "smooth hazards"
     if draws is None:
         draws, over = _step_draws(counts, rng), "all numbers and places of cuts"

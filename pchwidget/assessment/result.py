@@ -23,6 +23,7 @@ from pchwidget.assessment.verdict import MOST_SPELLED_OUT, Verdict, ratios
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.drawing import static
 from pchwidget.drawing.panel import CURVES, Panel
+from pchwidget.drawing.units import in_units
 from pchwidget.engine.bootstrap import Progress
 from pchwidget.io.replacing import replace_files
 from pchwidget.models.spline.result import SplineFit
@@ -189,7 +190,13 @@ class Assessment(Frozen, Displayed):
         return panel._replace(title=title[0].upper() + title[1:])
 
     def plot(
-        self, kind: str = "hazard", *, ax: "Axes | None" = None, log: bool = False, **style: Any
+        self,
+        kind: str = "hazard",
+        *,
+        ax: "Axes | None" = None,
+        log: bool = False,
+        per: float | str = 1,
+        **style: Any,
     ) -> "Axes":
         """Draw the estimate, the band and the data with matplotlib.
 
@@ -199,6 +206,8 @@ class Assessment(Frozen, Displayed):
         ax : matplotlib.axes.Axes, optional
         log : bool
             Use a logarithmic scale for the hazard.
+        per : float or str
+            The time at risk that a rate refers to, such as 1000 or "1000 years".
         **style
             Passed to the line, such as `color` and `label`.
 
@@ -206,7 +215,8 @@ class Assessment(Frozen, Displayed):
         -------
         matplotlib.axes.Axes
         """
-        return static.draw(self._panel(one_of(kind, "kind", list(CURVES)), log=log), ax, style)
+        panel = self._panel(one_of(kind, "kind", list(CURVES)), log=log)
+        return static.draw(in_units(panel, per), ax, style)
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str | None:
         """Write one self-contained page: verdict, figures, tables, methods and code.

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +9,13 @@ import numpy as np
 from pchwidget._types import Floats
 from pchwidget._wording import counted, number
 from pchwidget.assessment.evidence import Evidence
+from pchwidget.drawing.units import unit_in
 from pchwidget.results.bands import Bands
-from pchwidget.results.fit import Fit, poisson_limits
+from pchwidget.results.fit import Fit
 from pchwidget.results.notes import describe_p
+from pchwidget.results.observed import poisson_limits
 
 MOST_SPELLED_OUT = 5
-_UNIT = re.compile(r"(?:^|\()(second|minute|hour|day|week|month|year)s\)?$")
 _SHAPES = {
     "steps": "It changes by jumps: steps fit clearly better than a gradual trend.",
     "gradual": "It changes gradually: a trend fits clearly better than steps.",
@@ -47,8 +47,7 @@ class Verdict(NamedTuple):
 
     @property
     def _unit(self) -> str | None:
-        found = _UNIT.search(self.fit.data._time_label.lower())
-        return found[1] if found else None
+        return unit_in(self.fit.data._time_label)
 
     def _time(self, t: float) -> str:
         return counted(t, self._unit) if self._unit else f"time {number(t)}"

@@ -170,7 +170,7 @@ def _parsed(
         if text.lower().lstrip("+") in ("inf", "infinity"):  # as PostgreSQL writes it
             dates[i] = np.datetime64("9999-12-31")
         elif is_no_measure(cell) or _NO_DATE.fullmatch(text):
-            dates[i] = np.datetime64("NaT")
+            dates[i] = np.datetime64("NaT", "us")
         elif (
             numbered
             and _DAY_NUMBER.fullmatch(text)

@@ -213,7 +213,10 @@ def follow_up(
     if early.any() and (zero := early & np.isin(dates["end"], _ZERO_DATES)).any():
         where = dated["end"].rows(zero, show=True)
         warn(f"{dated['end'].label} has a computer's zero date in {where}. It was read as empty.")
-        dates["end"], early = np.where(zero, np.datetime64("NaT"), dates["end"]), early & ~zero
+        dates["end"], early = (
+            np.where(zero, np.datetime64("NaT", "us"), dates["end"]),
+            early & ~zero,
+        )
     dated["end"].refuse(early, "is before the start", "Correct the dates.")
     if "entry" in dates:
         dated["entry"].refuse(

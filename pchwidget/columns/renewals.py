@@ -10,6 +10,7 @@ from pchwidget._types import Array, Bools, Floats
 from pchwidget.columns.numbers import SECONDS_PER
 
 _FEWEST, _SAMPLE = 30, 20_000
+_DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 
 
 class Renewals(NamedTuple):
@@ -47,13 +48,13 @@ def _calendar_months(start: Array, end: Array) -> Floats:
 
     def anniversary(count: Array) -> Array:
         month = first + count
-        found: Array = np.minimum(month + day, (month + 1).astype("M8[D]") - 1)
+        found: Array = np.minimum(month + day, (month + _MONTH).astype("M8[D]") - _DAY)
         return found
 
     whole = end.astype("M8[M]") - first
-    whole -= (anniversary(whole) > end).astype(np.int64)
+    whole -= (anniversary(whole) > end) * _MONTH
     last = anniversary(whole)
-    months: Floats = whole / np.timedelta64(1, "M") + (end - last) / (anniversary(whole + 1) - last)
+    months: Floats = whole / _MONTH + (end - last) / (anniversary(whole + _MONTH) - last)
     return months
 
 

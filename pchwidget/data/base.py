@@ -5,7 +5,7 @@ from typing import NoReturn, TypeVar
 from pchwidget._errors import InputError
 from pchwidget._frozen import Frozen
 from pchwidget._storable import fields_of, storable
-from pchwidget._types import Line
+from pchwidget._types import Line, Span
 from pchwidget._wording import counted
 
 AnyData = TypeVar("AnyData", bound="Described")
@@ -26,6 +26,10 @@ class Described(Frozen):
 
     def _headline(self) -> str:
         raise NotImplementedError
+
+    def _survival_within(self, span: Span) -> Line | None:
+        """Return Kaplan–Meier, if possible finely enough for a picture of these times."""
+        return self._survival_outline
 
     def _loaded_by(self: AnyData, code: str) -> AnyData:
         self._store(_loading=code)

@@ -25,6 +25,9 @@ class RiskSets(NamedTuple):
 
 def _weight_from(values: Floats, weights: Floats | None, thresholds: Floats) -> Floats:
     """Return the weight of the values at or above each threshold."""
+    if thresholds.shape == (1,):  # as under a pointer, where sorting would be felt
+        above = values >= thresholds[0]
+        return np.array([np.count_nonzero(above) if weights is None else weights @ above], float)
     if weights is None:
         return len(values) - np.searchsorted(np.sort(values), thresholds).astype(np.float64)
     order = np.argsort(values)

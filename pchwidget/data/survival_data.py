@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from pchwidget._checks import cut_points
 from pchwidget._errors import InputError
-from pchwidget._types import Bools, Floats, Indexes, Line
+from pchwidget._types import Bools, Floats, Indexes, Line, Span
 from pchwidget.columns.outcomes import Records, check_frame, check_records
 from pchwidget.columns.spells import SPELLS_NOTE, look_like_spells
 from pchwidget.data.base import Counted
 from pchwidget.data.event_table import EventTable
-from pchwidget.data.product_limit import risk_sets
+from pchwidget.data.product_limit import RiskSets, risk_sets
 from pchwidget.grids.event_times import EventTimes, event_times
 from pchwidget.grids.sums import extent, tabulate
 from pchwidget.io.python_text import call
@@ -270,12 +270,24 @@ class SurvivalData(Counted):
         reach = self._event_times.quantile(0.98) - self._start
         return self._start + 2 * reach if 0 < 5 * reach < self._end - self._start else self._end
 
-    @cached_property
-    def _survival_outline(self) -> Line:  # type: ignore[override]
-        sets = risk_sets(self, self._tolerance)
-        mesh = np.union1d(*np.linspace(self._start, [self._focus, self._end], 400).T)
+    def _outline_on(self, sets: RiskSets, mesh: Floats) -> Line:
         steps, first = np.unique(np.searchsorted(sets.times, mesh, "right"), return_index=True)
         return np.append(mesh[first], self._end), sets.survival[steps]
+
+    @cached_property
+    def _survival_outline(self) -> Line:  # type: ignore[override]
+        mesh = np.union1d(*np.linspace(self._start, [self._focus, self._end], 400).T)
+        return self._outline_on(risk_sets(self, self._tolerance), mesh)
+
+    @cached_property
+    def _risk_sets(self) -> RiskSets:
+        """Kept only once a viewer zooms in, since they are as large as the records."""
+        return risk_sets(self, self._tolerance)
+
+    def _survival_within(self, span: Span) -> Line:
+        if span[1] - span[0] > 0.8 * (self._focus - self._start):
+            return self._survival_outline
+        return self._outline_on(self._risk_sets, np.linspace(*span, 400))
 
     def __len__(self) -> int:
         return len(self.time)

@@ -139,11 +139,26 @@ def simulate(name: str, n: int, seed: int | None = 0, *, dropout: float = 0) -> 
     SurvivalData
     """
     truth, size = scenario(name), whole_number(n, "n", 1, 1e9)
+    data = sample_of(truth, size, seed, positive_number(dropout, "dropout", or_zero=True))
+    options = {"seed": seed, "dropout": dropout or None}
+    return data._loaded_by(call("datasets.simulate", f"{name!r}, {size}", options))
+
+
+def sample_of(truth: Scenario, size: int, seed: int | None, dropout: float) -> SurvivalData:
+    """Draw records, for arguments that are known to be sound."""
     rng = np.random.default_rng(seed_sequence(seed))
     events, censoring = truth._events(rng, size), truth._censoring(rng, size)
-    if positive_number(dropout, "dropout", or_zero=True):
+    if dropout:
         censoring = np.minimum(censoring, rng.exponential(1 / dropout, size))
-    code = call(
-        "datasets.simulate", f"{name!r}, {size}", {"seed": seed, "dropout": dropout or None}
-    )
-    return SurvivalData(np.minimum(events, censoring), events <= censoring)._loaded_by(code)
+    return SurvivalData(np.minimum(events, censoring), events <= censoring)
+
+
+def mystery(seed: int) -> Scenario:
+    """Invent a hazard with one to three cuts, for a class to guess."""
+    rng = np.random.default_rng([seed, 1])
+    count = int(rng.integers(1, 4))
+    cuts = np.sort(rng.choice([10, 25, 40, 55], count, replace=False)) + rng.integers(0, 8, count)
+    rates = [rng.uniform(0.005, 0.02)]
+    for factor in rng.uniform(2, 3.5, count):
+        rates.append(rates[-1] / factor if rates[-1] > 0.012 else rates[-1] * factor)
+    return _piecewise("mystery", tuple(map(float, cuts)), rates)

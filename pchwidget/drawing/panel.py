@@ -9,6 +9,7 @@ from pchwidget._types import Floats, Line, Span
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999999", "#B8A800")
+DASHES = ("solid", "dashed", "dotted", "dash_dotted")  # so that groups differ by more than colour
 GREY = "#8A8A8A"
 CURVES = {
     "hazard": ("Hazard", "Events per unit of time at risk"),
@@ -18,7 +19,7 @@ CURVES = {
 
 Role: TypeAlias = Literal[
     "band",  # a closed outline
-    "dots",
+    "rug",  # the times of events
     "observed",  # a line without a model
     "many",  # faint lines, one in each row of y
     "truth",
@@ -26,6 +27,8 @@ Role: TypeAlias = Literal[
     "rival",  # another estimate that fits about as well
     "rates",  # the rows of x are middles, starts and ends; of y, rates and their limits
     "windows",  # stretches of time; the rows of x are their starts and ends
+    "doubts",  # the times of cuts that may be chance
+    "chance",  # a probability along time
     "marker",  # an upright line at x
     "intervals",  # the rows of x are estimates, lower and upper limits
 ]
@@ -49,17 +52,18 @@ class Panel(NamedTuple):
     x_span: Span | None
     y_span: Span | None
     unit: str = ""  # what the y axis measures, if the name does not say
-    over: str = ""  # what the estimate is drawn over
+    has_rates: bool = False  # whether every y is a rate
     log_x: bool = False
     log_y: bool = False
     rows: Sequence[str] = ()  # names in place of numbers on the y axis
-    title: str = ""  # with one, the legend goes beneath the axes
+    title: str = ""
 
 
 def curve_panel(kind: str, marks: Sequence[Mark], span: Span, time_label: str) -> Panel:
     """Return the axes of one of the `CURVES`."""
     name, unit = CURVES[kind]
-    return Panel(name, marks, time_label, span, (0, 1.02) if kind == "survival" else None, unit)
+    shares = (0, 1.02) if kind == "survival" else None
+    return Panel(name, marks, time_label, span, shares, unit, has_rates=kind == "hazard")
 
 
 def band_mark(x: Floats, lower: Floats, upper: Floats, level: float | None = None) -> Mark:

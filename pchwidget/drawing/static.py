@@ -12,6 +12,7 @@ from pchwidget.drawing.panel import GREY, PALETTE, Mark, Panel
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_DASHES = ("-", "--", ":", "-.")
 _BENEATH: dict[str, Any] = {
     "loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "ncols": 2, "fontsize": "small"
 }  # fmt: skip
@@ -30,9 +31,10 @@ def _log_x(ax: "Axes") -> None:
     ax.xaxis.set_minor_locator(ticker.NullLocator())
 
 
-def _draw_mark(ax: "Axes", mark: Mark, line: dict[str, Any]) -> None:
+def _draw_mark(ax: "Axes", mark: Mark, line: dict[str, Any], group: int | None) -> None:
     role, x, y, label = mark
     colour = line["color"]
+    quiet = "0.35" if group is None else colour  # data take the colour of their group
     if role == "estimate":
         y = np.where(y > 0, y, np.nan) if ax.get_yscale() == "log" else y
         line = {"label": label} | line
@@ -40,16 +42,24 @@ def _draw_mark(ax: "Axes", mark: Mark, line: dict[str, Any]) -> None:
     elif role == "band":
         x, lower, upper = np.split(x, 2)[0], *np.split(y, 2)
         ax.fill_between(x, lower, upper[::-1], color=colour, alpha=0.2, linewidth=0, label=label)
-    elif role == "dots":
-        ax.plot(x, y, ".", color=GREY, alpha=0.5, markersize=4, label=label)
+    elif role == "rug":
+        heights, low = np.full(len(x), 0.018 + 0.035 * (group or 0)), ax.get_xaxis_transform()
+        ax.plot(x, heights, "|", color=quiet, markersize=6, alpha=0.6, transform=low, label=label)
+    elif role == "doubts":
+        upright = ax.get_xaxis_transform()
+        ax.vlines(x, 0, 1, colour, ":", transform=upright, linewidth=1, label=label or "")
+    elif role == "chance":
+        ax.fill_between(x, y, color=colour, alpha=0.25, linewidth=0)
+        ax.plot(x, y, gid="estimate", color=colour, linestyle=line["linestyle"], linewidth=1)
     elif role in ("observed", "truth"):
-        ax.plot(x, y, color="0.3", linewidth=1, label=label)
+        ax.plot(x, y, color=quiet, linewidth=0.9, label=label)
     elif role == "rival":
         ax.plot(x, y, color=PALETTE[2], linewidth=1.5, linestyle="--", zorder=3, label=label)
     elif role == "rates":
-        ax.vlines(x[0], y[1], y[2], color=GREY, linewidth=0.8, alpha=0.7)
-        ax.hlines(y[0], x[1], x[2], color=GREY, linewidth=0.8, alpha=0.7)
-        ax.plot(x[0], y[0], "o", color="0.35", markersize=3.5, label=label)
+        thin: dict[str, Any] = {"color": quiet, "linewidth": 0.7, "alpha": 0.45}
+        ax.vlines(x[0], y[1], y[2], **thin)
+        ax.hlines(y[0], x[1], x[2], **thin)
+        ax.plot(x[0], y[0], "o", color=quiet, markersize=3.5, label=label)
     elif role == "windows":
         for index, (start, end) in enumerate(x.T):
             shade: dict[str, Any] = {"color": PALETTE[4], "linewidth": 0, "zorder": 0}
@@ -65,15 +75,28 @@ def _draw_mark(ax: "Axes", mark: Mark, line: dict[str, Any]) -> None:
         ax.text(x[0], 1.01, label or "", color=colour, ha="center", va="bottom", transform=above)
 
 
+def _legend(ax: "Axes") -> None:
+    """Name each kind of mark once: beneath the axes, if the figure makes room by itself."""
+    entries: dict[str, Any] = {}
+    for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+        entries.setdefault(label, handle)
+    if len(entries) > 1:
+        roomy = getattr(ax.figure, "get_layout_engine", lambda: None)() is not None
+        place = _BENEATH if roomy else {"fontsize": "small"}
+        for text in ax.legend(entries.values(), entries, frameon=False, **place).get_texts():
+            text.set_parse_math(False)
+
+
 def draw(panel: Panel, ax: "Axes | None", style: Mapping[str, object] = {}) -> "Axes":
     """Draw a panel in the next colour of the palette, keeping in view any curve already there."""
     if ax is None:
-        height = 1.2 + 0.35 * len(panel.rows) if panel.rows else 4.4 if panel.title else 3.8
+        height = 1.2 + 0.35 * len(panel.rows) if panel.rows else 4.4 if panel.title else 4.1
         pyplot = require("matplotlib.pyplot", "plot")
         ax = pyplot.subplots(figsize=(6.2, height), layout="constrained")[1]
     assert ax is not None
     ax.set_xlabel(panel.x_label, parse_math=False)
-    ax.set_ylabel(panel.name)
+    unit = panel.unit.removeprefix("Events ")
+    ax.set_ylabel(f"{panel.name}\n{unit}" if panel.has_rates else panel.name)
     ax.spines[["top", "right"]].set_visible(False)
     if panel.log_y:
         ax.set_yscale("log")
@@ -81,11 +104,12 @@ def draw(panel: Panel, ax: "Axes | None", style: Mapping[str, object] = {}) -> "
         panel = panel._replace(y_span=None)
     earlier = sum(line.get_gid() == "estimate" for line in ax.lines)
     line = {"color": PALETTE[earlier % len(PALETTE)], "linewidth": 2, "zorder": 3}
+    line |= {"linestyle": _DASHES[earlier % len(_DASHES)]}
     line |= require("matplotlib.cbook", "plot").normalize_kwargs(
         dict(style), require("matplotlib.lines", "plot").Line2D
     )
     for mark in panel.marks:
-        _draw_mark(ax, mark, line)
+        _draw_mark(ax, mark, line, earlier if earlier or "label" in style else None)
     for span, get, put in (
         (panel.x_span, ax.get_xlim, ax.set_xlim),
         (panel.y_span, ax.get_ylim, ax.set_ylim),
@@ -98,9 +122,7 @@ def draw(panel: Panel, ax: "Axes | None", style: Mapping[str, object] = {}) -> "
         ax.set_title(panel.title, loc="left", fontsize="medium", fontweight="bold")
     if panel.rows:
         ax.set_yticks(range(len(panel.rows)), panel.rows, parse_math=False)
-    if len(ax.get_legend_handles_labels()[0]) > 1:
-        for text in ax.legend(frameon=False, **(_BENEATH if panel.title else {})).get_texts():
-            text.set_parse_math(False)
+    _legend(ax)
     return ax
 
 
@@ -110,6 +132,47 @@ def picture(panels: Sequence[Panel], kind: str) -> bytes:
     figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
     for panel, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
         draw(panel, ax)
+    return _content(figure, kind, 200)
+
+
+def sheet(
+    columns: Sequence[Sequence[Panel]], labels: Sequence[str], strip: Sequence[Panel], kind: str
+) -> bytes:
+    """Return a figure for print. Columns have a panel per group; the strip is under the first."""
+    size = (4.6 * len(columns), 4.6)
+    figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
+    top = list(range(len(columns)))
+    beneath = [[-1, *top[1:]]] * bool(strip)
+    axes = figure.subplot_mosaic([top, *beneath], height_ratios=[6, 1][: 1 + len(beneath)])
+    entries: dict[str, Any] = {f" {label}": None for label in labels if label}  # groups come first
+    for place, panels in [*enumerate(columns), *[(-1, strip)] * bool(strip)]:
+        ax = axes[place]
+        for panel, label in zip(panels, labels, strict=True):
+            draw(panel, ax, {"label": f" {label}"} if label else {})  # "_a" would be left out
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+            entries[label] = entries.get(label) or handle
+        if ax.get_legend():
+            ax.get_legend().remove()
+        if place >= 0:
+            ax.set_title("abcdef"[place], loc="left", fontweight="bold")
+    if strip:
+        axes[0].set(xlabel="", xticklabels=[])
+        axes[-1].set(ylabel="Chance\nof a cut", yticks=[0, 1])
+    entries = {label: handle for label, handle in entries.items() if handle is not None}
+    legend = figure.legend(
+        entries.values(),
+        entries,
+        loc="outside lower center",
+        ncols=4,
+        frameon=False,
+        fontsize="small",
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    return _content(figure, kind, 300)
+
+
+def _content(figure: Any, kind: str, dpi: int) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=200)
+    figure.savefig(buffer, format=kind, dpi=dpi)
     return buffer.getvalue()

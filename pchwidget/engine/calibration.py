@@ -162,9 +162,9 @@ class Calibration:
             p_values[np.delete(alive, heirs)], alive = p, alive[heirs]
         return p_values
 
-    def cut_limits(self) -> tuple[Floats, Floats]:
-        """Return a 95% interval for the time of each cut, given its neighbours."""
-        edges = np.concatenate(([0], self.cuts + 1, [len(self.events)]))
+    def cut_limits(self, cuts: Indexes | None = None) -> tuple[Floats, Floats]:
+        """Return a 95% interval for each supported or given cut, between its neighbours."""
+        edges = np.concatenate(([0], (self.cuts if cuts is None else cuts) + 1, [len(self.events)]))
         times, limits = np.clip(np.r_[0, self.table.cuts, np.inf], *self.table._drawn_span), []
         for start, here, end in zip(edges, edges[1:], edges[2:], strict=False):
             gains, _ = _split_gains(self.events[start:end], self.exposure[start:end])

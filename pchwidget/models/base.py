@@ -2,11 +2,19 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
+from pchwidget._types import Floats
 from pchwidget.data.event_table import EventTable
 from pchwidget.results.hazard import Hazard
 from pchwidget.results.report import Fitted
+
+
+class Round(NamedTuple):
+    """One solve of the reweighting: the weight of each candidate's jump, and the hazard it gave."""
+
+    weights: Floats
+    hazard: Hazard
 
 
 @dataclass(frozen=True)
@@ -35,7 +43,7 @@ class Model:
     takes_intervals: bool = False
     on_cuts: Callable[..., Fitted] | None = None  # takes data and `cuts`
     with_covariates: Callable[..., Fitted] | None = None  # takes a frame and column names
-    rounds: Callable[[EventTable, float], Sequence[Hazard]] | None = None  # for the classroom
+    rounds: Callable[[EventTable, float], Sequence[Round]] | None = None  # for the classroom
 
     @property
     def controls(self) -> list[Option]:

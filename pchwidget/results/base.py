@@ -126,6 +126,10 @@ class Result(Frozen, Displayed, Generic[Draws]):
         """The times that a picture should cover."""
         return self._binned._drawn_span
 
+    def _segment_rows(self) -> dict[str, Floats] | None:
+        """Return each segment's events, rate and any limits, if the result has plain cuts."""
+        return None
+
     def _cautions(self) -> list[str]:
         """Say what is too important to leave to the notes alone."""
         return []
@@ -222,8 +226,8 @@ class Result(Frozen, Displayed, Generic[Draws]):
         return self.path._panel(kind, self.penalty)
 
     def _penalty_stops(self) -> Floats:
-        """Return the penalties at which the picture changes."""
-        return np.empty(0) if self.path is None else self.path.penalties[self.path._changes()]
+        """Return the penalties of the models that are worth a look."""
+        return np.empty(0) if self.path is None else self.path.penalties[self.path._stops]
 
     def _fields(self) -> dict[str, object]:
         """Return the estimates that a document lists apart from the tables."""

@@ -4,9 +4,8 @@ from typing import TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaincinv, xlogy
+from scipy.special import xlogy
 
-from pchwidget._checks import tail_share
 from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget.data.binning import Data
@@ -16,18 +15,11 @@ from pchwidget.results.base import Origin
 from pchwidget.results.display import noted
 from pchwidget.results.fitted import FittedHazard
 from pchwidget.results.hazard import PiecewiseHazard
+from pchwidget.results.observed import poisson_limits
 from pchwidget.results.path import Path
 from pchwidget.results.pictures import Subject
 
 AnyFit = TypeVar("AnyFit", bound="Fit")
-
-
-def poisson_limits(events: Floats, exposure: Floats, level: float) -> tuple[Floats, Floats]:
-    """Return the exact (Garwood) limits of rates."""
-    tail = tail_share(level)
-    lower = np.where(events > 0, gammaincinv(np.maximum(events, 1e-300), tail), 0.0)
-    with np.errstate(over="ignore"):
-        return lower / exposure, gammaincinv(events + 1, 1 - tail) / exposure
 
 
 def poisson_log_likelihood(table: EventTable, rates: Floats) -> float:
@@ -85,6 +77,12 @@ class Fit(FittedHazard, PiecewiseHazard):
 
     def _limits(self, level: float) -> tuple[Floats, Floats]:
         return poisson_limits(self._segments.events, self._segments.exposure, level)
+
+    def _segment_rows(self) -> dict[str, Floats] | None:
+        if self.method in ("average", "ridge"):  # these have a rate for each bin
+            return None
+        lower, upper = self._limits(0.95)
+        return {"events": self._segments.events, "rate": self.rates, "lower": lower, "upper": upper}
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Tabulate the segments.

@@ -11,6 +11,7 @@ from pchwidget.curves.base import middles
 from pchwidget.data.binning import Data
 from pchwidget.drawing import static
 from pchwidget.drawing.panel import CURVES
+from pchwidget.drawing.units import in_units
 from pchwidget.results.bands import Bands, Resampled, with_limits
 from pchwidget.results.base import Result
 from pchwidget.results.hazard import Hazard
@@ -41,13 +42,14 @@ class FittedHazard(Result[Bands], Hazard):
         level: float = 0.95,
         log: bool = False,
         observed: bool = True,
+        per: float | str = 1,
         **style: Any,
     ) -> "Axes":
         """Draw the fit with matplotlib.
 
         Parameters
         ----------
-        kind : {"hazard", "survival", "cumulative_hazard", "path", "criterion"}
+        kind : {"hazard", "survival", "cumulative_hazard", "path", "criterion", "map"}
         ax : matplotlib.axes.Axes, optional
         bands : Bands, optional
             A band to draw behind the curve, at `level`.
@@ -55,7 +57,9 @@ class FittedHazard(Result[Bands], Hazard):
         log : bool
             Use a logarithmic scale for the hazard.
         observed : bool
-            Show the raw rates per bin, or Kaplan–Meier.
+            Show the observed rates and the events, or Kaplan–Meier.
+        per : float or str
+            The time at risk that a rate refers to, such as 1000 or "1000 years".
         **style
             Passed to the line, such as `color` and `label`.
 
@@ -66,7 +70,8 @@ class FittedHazard(Result[Bands], Hazard):
         kind = one_of(kind, "kind", [*dict.fromkeys([*CURVES, *self._panel_names]), *PATH_PANELS])
         # Between fixed cuts the raw rates are the fit itself.
         observed = observed and (kind, self.method) != ("hazard", "fixed")
-        return static.draw(self._panel(kind, View(bands, level, log, observed)), ax, style)
+        panel = self._panel(kind, View(bands, level, log, observed))
+        return static.draw(in_units(panel, per), ax, style)
 
     def _resampled_limits(self, bands: Bands, level: float) -> pd.DataFrame:
         """Return the bootstrap's limits for each row of the summary."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from pchwidget._checks import MAX_BINS_CALIBRATED
 from pchwidget._errors import ConvergenceWarning, warn
-from pchwidget._types import Floats
+from pchwidget._types import Floats, Indexes
 from pchwidget._wording import counted, listed, number
 from pchwidget.data.base import Described
 from pchwidget.data.event_table import EventTable
@@ -51,24 +51,37 @@ def describe_p(p: float, least: float) -> str:
     return f"p ≤ {least:.2g}" if p <= least * 1.0001 else f"p = {p:.2g}"
 
 
-def support_note(cuts: Floats, table: EventTable, data: Described) -> str:
-    """Say which of some cuts the calibrated test supports."""
-    if len(table.events) > MAX_BINS_CALIBRATED:
-        return "The grid is too fine to test these cuts. assess() does that on a coarser one."
-    test = Calibration(table, data, 0.05, 0)
-    found, p = table.cuts[test.cuts], describe_p(test.p_value, test.least_p)
-    nearest = cuts[np.abs(cuts - found[:, None]).argmin(axis=1)]
-    lower, upper = test.cut_limits()
-    matched = (lower <= nearest) & (nearest <= upper)
-    supported = np.unique(nearest[matched])
+def matched_cuts(cuts: Floats, found: Floats, lower: Floats, upper: Floats) -> Indexes:
+    """Return, for each supported cut, the nearest of `cuts` in its interval; or -1 for none."""
+    if not len(cuts):
+        return np.full(len(found), -1)
+    nearest = np.abs(cuts - found[:, None]).argmin(axis=1)
+    return np.where((lower <= cuts[nearest]) & (cuts[nearest] <= upper), nearest, -1)
+
+
+def describe_support(cuts: Floats, found: Floats, matches: Indexes) -> str:
+    """Write "supports this cut", "supports only 1 cut at 20", and the like."""
+    supported = cuts[np.unique(matches[matches >= 0])]
+    if not len(cuts):
+        return f"finds {describe_cuts(found)}"
     if len(cuts) == 1:
         verdict = "supports this cut" if len(supported) else "does not support this cut"
     elif len(supported) in (0, len(cuts)):
         verdict = f"supports {'all' if len(supported) else 'none'} of these cuts"
     else:
         verdict = f"supports only {describe_cuts(supported)}"
-    others = "" if matched.all() else f", but finds {describe_cuts(found[~matched])}"
-    return f"{LEAD} {verdict}{others} ({p} against a constant hazard). See assess()."
+    missed = found[matches < 0]
+    return verdict + f", but finds {describe_cuts(missed)}" * bool(len(missed))
+
+
+def support_note(cuts: Floats, table: EventTable, data: Described) -> str:
+    """Say which of some cuts the calibrated test supports."""
+    if len(table.events) > MAX_BINS_CALIBRATED:
+        return "The grid is too fine to test these cuts. assess() does that on a coarser one."
+    test = Calibration(table, data, 0.05, 0)
+    found, p = table.cuts[test.cuts], describe_p(test.p_value, test.least_p)
+    support = describe_support(cuts, found, matched_cuts(cuts, found, *test.cut_limits()))
+    return f"{LEAD} {support} ({p} against a constant hazard). See assess()."
 
 
 def calibration_notes(data: Described) -> list[str]:

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Iterator
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 import numpy as np
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Model = TypeVar("Model", covariant=True)
-PATH_PANELS = ("path", "criterion")
+PATH_PANELS = ("path", "criterion", "map")
+_VISIBLE_RISE = 30  # a model that scores worse by more is out of the question
 
 
 class PathSource(Protocol[Model]):
@@ -91,31 +93,52 @@ class Path(Frozen, Displayed, Generic[Model]):
         columns = np.unique([self._source.rates(self, i)[shown] for i in changes], axis=1)
         return np.repeat(columns, np.diff(changes, append=len(self)), axis=0).T
 
-    def _panel(
-        self, kind: str, penalty: float | None, criterion: str | None = None, lines: int = 500
-    ) -> Panel:
-        """Return the rates or the criterion against the penalty, with a mark at one penalty."""
+    @cached_property
+    def _of_interest(self) -> Indexes:
+        """The first penalties of the models with few enough cuts to be taken seriously."""
+        changes, chosen = self._changes(), int(self.n_cuts[best_index(self.scores)])
+        few = np.flatnonzero(self.n_cuts[changes] <= max(10, 2 * chosen + 4))
+        return changes[max(min(few.min(initial=len(changes)), len(changes) - 4), 0) :]
+
+    @cached_property
+    def _stops(self) -> Indexes:
+        """Those models, and two that show how a small penalty overfits."""
+        crowded = self._changes()[: -len(self._of_interest)]
+        return np.union1d(crowded[:: len(crowded) // 2 + 1], self._of_interest)
+
+    def _lasting_cuts(self, shown: slice) -> Mark:
+        """Return a level line for each stretch of penalties over which a cut is kept."""
+        kept, x = self._kept[shown], self.penalties[shown]
+        changes = np.diff(np.pad(kept.T, ((0, 0), (1, 1))).astype(np.int8))
+        (cuts, first), (_, after) = np.nonzero(changes > 0), np.nonzero(changes < 0)
+        ends = x[first], np.append(x[1:], x[-1] * 1.05)[after - 1], x[first]
+        times = np.outer(self._source.grid[cuts], [1, 1, np.nan])
+        return Mark("estimate", np.column_stack(ends).ravel(), times.ravel())
+
+    def _panel(self, kind: str, penalty: float | None, criterion: str | None = None) -> Panel:
+        """Return the rates, cuts or criterion against the penalty, with a mark at one penalty."""
         criterion = criterion or self.criterion
         scores = self._scores(criterion)
-        penalty = penalty or float(self.penalties[best_index(scores)])
-        # Nothing happens after the last change of model.
-        shown = slice(max(int(self._changes()[-1] * 1.1) + 5, np.sum(self.penalties <= penalty)))
+        best = int(best_index(scores))
+        penalty = penalty or float(self.penalties[best])
+        here = int(np.searchsorted(self.penalties, penalty))
+        first = 0 if kind == "path" else min(int(self._of_interest[0]), here, best)
+        last = int(self._changes()[-1])  # nothing happens after it
+        shown = slice(first, max(last + max(5, (last - first) // 6), here + 1))
         x, scores = self.penalties[shown], scores[shown]
         if kind == "path":
-            rates = self._bin_rates(lines)[:, shown]
+            rates = self._bin_rates(500)[:, shown]
             top = 1.15 * max(np.quantile(rates[:, 0], 0.9), rates[:, -1].max())
             name, mark, limits = "Hazard of each bin", Mark("many", x, rates), (0.0, top or 1)
+        elif kind == "map":
+            name, mark = "Time of the cut", self._lasting_cuts(shown)
+            limits = 0.0, 1.02 * float(self._source.grid.max(initial=0)) or 1.0
         else:
             least = float(scores.min())
-            rise = 1.1 * max(np.quantile(scores, 0.75) - least, scores[-1] - least, 1e-9 * least, 1)
+            rise = max(min(1.1 * float(np.ptp(scores)), _VISIBLE_RISE), 1e-9 * abs(least), 1)
             name, mark = SCORE_NAMES[criterion], Mark("estimate", x, scores)
-            limits = least - 0.04 * rise, least + rise
-        marker = Mark(
-            "marker",
-            np.full(2, penalty),
-            np.array([limits[0], 2 * abs(limits[1])]),
-            f"{penalty:.3g}",
-        )
+            limits = least - 0.08 * rise, least + rise
+        marker = Mark("marker", np.full(2, penalty), np.array(limits), f"{penalty:.3g}")
         span = min(float(x[0]), penalty) / 1.05, max(float(x[-1]), penalty) * 1.05
         return Panel(name, [mark, marker], "Penalty", span, limits, log_x=True)
 
@@ -134,11 +157,11 @@ class Path(Frozen, Displayed, Generic[Model]):
         return self._source.model(self, int(best_index(self._scores(criterion))), criterion)
 
     def plot(self, kind: str = "path", *, ax: "Axes | None" = None) -> "Axes":
-        """Draw each bin's rate, or the criterion, against the penalty.
+        """Draw each bin's rate, the criterion, or a map of the kept cuts, against the penalty.
 
         Parameters
         ----------
-        kind : {"path", "criterion"}
+        kind : {"path", "criterion", "map"}
         ax : matplotlib.axes.Axes, optional
 
         Returns

@@ -5,14 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pchwidget._types import Floats, Span
-from pchwidget.curves.base import middles
 from pchwidget.data.base import Described
 from pchwidget.data.event_table import EventTable
 from pchwidget.drawing.panel import Mark, Panel, band_mark, curve_panel, stairs
 from pchwidget.results.bands import Bands
 from pchwidget.results.hazard import Hazard, outline
-
-_MOST_DOTS = 600
+from pchwidget.results.observed import POOLS, pooled_rates, rug
 
 
 class View(NamedTuple):
@@ -22,7 +20,9 @@ class View(NamedTuple):
     level: float = 0.95
     log: bool = False
     observed: bool = True
+    since: float = 0
     until: float = np.inf
+    pools: int = POOLS
 
 
 class Subject(NamedTuple):
@@ -36,46 +36,49 @@ class Subject(NamedTuple):
     span: Span
 
 
-def _raw_rates(table: EventTable, span: Span) -> Mark:
-    if len(table.cuts) > _MOST_DOTS:
-        table = table.coarsen(table.cuts[:: len(table.cuts) // _MOST_DOTS + 1])
-    at_risk = table.exposure > 0
-    times = middles(np.clip(np.concatenate(([0.0], table.cuts, [np.inf])), *span))
-    rates = table.events[at_risk] / table.exposure[at_risk]
-    return Mark("dots", times[at_risk], rates, "Rate per bin")
-
-
-def _rate_limits(subject: Subject, upper: Floats | None, *, log: bool) -> Span:
+def _rate_limits(subject: Subject, span: Span, others: list[Floats], *, log: bool) -> Span:
     """Return an axis range that a segment with almost no time at risk cannot stretch."""
-    _, rates, exposure, table, *_ = subject
+    hazard, rates, exposure, table, *_ = subject
     pooled = float(table.events.sum() / table.exposure.sum()) or 1 / float(table.exposure.sum())
     sound = (exposure * pooled >= 0.5) | (exposure * rates >= 5) | (exposure == exposure.max())
-    raw = table.events[table.exposure > 0] / table.exposure[table.exposure > 0]
-    shown = np.concatenate([rates[sound], [pooled, np.quantile(raw, 0.9)]])
-    if upper is not None:
-        shown = np.append(shown, np.quantile(np.minimum(upper, 1e300), [0.2, 0.8]))
+    breaks = hazard._curves.breaks
+    ends = np.r_[0, breaks if len(breaks) + 1 == len(rates) else table.cuts, np.inf]
+    shown = np.concatenate([rates[sound & (ends[1:] > span[0]) & (ends[:-1] < span[1])], *others])
+    shown = shown[shown > 0] if shown.any() else np.array([pooled])
     top = float(min(shown.max(), 1e306))
-    return (max(float(shown[shown > 0].min()) / 3, top * 1e-5), 3 * top) if log else (0, 1.2 * top)
+    return (max(float(shown.min()) / 3, top * 1e-5), 3 * top) if log else (0, 1.2 * top)
+
+
+def _worth_showing(observed: Mark) -> Floats:
+    """Return the observed rates that are not mostly noise, and a typical upper limit."""
+    rates, lower, upper = observed.y
+    return np.append(rates[lower > rates / 4], np.quantile(upper, 0.8) if len(upper) else [])
 
 
 def fitted_panel(kind: str, subject: Subject, view: View) -> Panel:
-    """Return a curve: the hazard over each bin's rate, and survival over Kaplan–Meier."""
+    """Return a curve: the hazard over the observed rates, and survival over Kaplan–Meier."""
     hazard, data = subject.hazard, subject.data
-    span = min(subject.span[0], view.until), min(subject.span[1], view.until)
-    marks, upper = [Mark("estimate", *outline(hazard, kind, span), "Fit")], None
-    panel = curve_panel(kind, marks, span, data._time_label)
+    start, end = np.clip(subject.span, view.since, view.until).tolist()
+    span, in_view = (start, end), list[Floats]()
+    if subject.span[1] <= view.since or subject.span[0] >= view.until:
+        return curve_panel(kind, [], span, data._time_label)
+    marks = [Mark("estimate", *outline(hazard, kind, span), "Fit")]
     if kind == "hazard" and view.observed and data._exact_times:
-        marks.append(_raw_rates(subject.table, subject.span))
-        panel = panel._replace(over="each bin's rate")
-    elif kind == "survival" and view.observed and (steps := data._survival_outline):
+        marks += [
+            pooled_rates(subject.table, data._event_weight, span, view.pools),
+            *rug(data, span),
+        ]
+        in_view.append(_worth_showing(marks[1]))
+    elif kind == "survival" and view.observed and (steps := data._survival_within(span)):
         # Under delayed entry it starts from 1 at the first entry, and the fit from 1 at time 0.
         x, y = stairs(*steps)
-        marks.append(Mark("observed", x, y * marks[0].y[0], "Kaplan–Meier"))
-        panel = panel._replace(over="Kaplan–Meier")
+        marks.append(Mark("observed", x, y * hazard.survival(subject.span[0]), "Kaplan–Meier"))
     if view.bands is not None:
         x, (_, lower, upper) = view.bands._outline(kind, span, view.level)
         marks.append(band_mark(x, lower, upper, view.level))
+        in_view.append(np.quantile(np.minimum(upper, 1e300), [0.2, 0.8]))
+    panel = curve_panel(kind, marks, span, data._time_label)
     if kind != "hazard":
         return panel
     log = view.log and bool(subject.rates.any())
-    return panel._replace(y_span=_rate_limits(subject, upper, log=log), log_y=log)
+    return panel._replace(y_span=_rate_limits(subject, span, in_view, log=log), log_y=log)

@@ -111,15 +111,31 @@ class Report:
         """The two panels of a saved figure."""
         return "hazard", "survival" if isinstance(self.result, Hazard) else "effects"
 
-    def panel(self, name: str, *, log: bool = False, until: float = float("inf")) -> Panel:
+    def panel(self, name: str, view: View | None = None) -> Panel:
         """Return a panel, with the band if there is one."""
         bands = self.bands._drawn if self.bands else None
-        return self.result._panel(name, View(bands, self.level, log, True, until))
+        return self.result._panel(name, (view or View())._replace(bands=bands, level=self.level))
 
     def path_panel(self, name: str, penalty: float | None, criterion: str) -> Panel:
-        """Return a panel of the result's path, with few enough lines to follow a slider."""
+        """Return a panel of the result's path."""
         assert self.result.path is not None
-        return self.result.path._panel(name, penalty, criterion, 60)
+        return self.result.path._panel(name, penalty, criterion)
+
+    @property
+    def segment_rows(self) -> dict[str, Floats] | None:
+        """Each segment's events, rate and any limits. None unless the result has plain cuts."""
+        return self.result._segment_rows()
+
+    @property
+    def time_label(self) -> str:
+        """The name of the time axis."""
+        return self.result._data._time_label
+
+    @property
+    def overall_rate(self) -> float:
+        """All events over all time at risk."""
+        table = self.result._subject.table
+        return float(table.events.sum() / table.exposure.sum())
 
     def at_risk(self, times: Floats) -> Floats | None:
         """Return the numbers at risk, if there are records to count."""

@@ -67,6 +67,14 @@ def save(result: object, path: str | os.PathLike[str]) -> None:
         raise InputError(
             f"save takes a result, such as a fit, not a {type(result).__name__}. {remedy}"
         )
+    try:
+        replace_files({str(Path(path).expanduser()): saved_text(result).encode()})
+    except OSError as error:
+        raise InputError(f"Could not write {path}: {error.strerror or error}.") from error
+
+
+def saved_text(result: Displayed | EventTable) -> str:
+    """Return what `save` writes."""
     content = Encoder()(result, "result")
     document: dict[str, Json] = {
         "format": FORMAT,
@@ -76,10 +84,7 @@ def save(result: object, path: str | os.PathLike[str]) -> None:
         "sha256": _digest(content),
         "result": content,
     }
-    try:
-        replace_files({str(Path(path).expanduser()): f"{_text(document)}\n".encode()})
-    except OSError as error:
-        raise InputError(f"Could not write {path}: {error.strerror or error}.") from error
+    return f"{_text(document)}\n"
 
 
 def _read(path: Path) -> dict[str, Any]:

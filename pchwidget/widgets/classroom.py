@@ -8,18 +8,23 @@ import ipywidgets as w
 import numpy as np
 
 from pchwidget._checks import one_of, whole_number
+from pchwidget._errors import InputError
 from pchwidget.datasets import SCENARIOS
-from pchwidget.drawing.panel import Mark, curve_panel
-from pchwidget.models.catalogue import MODELS
-from pchwidget.results.hazard import Hazard, outline
+from pchwidget.drawing.panel import Role
+from pchwidget.models.catalogue import DEFAULT, MODELS
 from pchwidget.results.notes import NOT_CONVERGED
 from pchwidget.results.report import Fitted, Report
 from pchwidget.widgets import elements
 from pchwidget.widgets.chart import Chart
-from pchwidget.widgets.classroom_state import OVERLAID, VIEWS, Lesson, LessonSettings
-from pchwidget.widgets.elements import StopSlider, row, show, styled, text
+from pchwidget.widgets.classroom_state import VIEWS, Lesson, LessonSettings
+from pchwidget.widgets.elements import StopSlider, button, row, show, styled, text
+from pchwidget.widgets.key import key
+from pchwidget.widgets.pointer import Gesture, Plot, Pointer, edited_cuts
+from pchwidget.widgets.slides import SLIDES, Slide
 from pchwidget.widgets.state import explain
 
+_ROLES: tuple[Role, ...] = ("rug", "rates", "observed", "many", "truth", "rival", "estimate")
+_ROUND_MS = 700
 _SIZES = (20, 50, 100, 200, 400, 1000, 2000, 5000, 10_000, 100_000)
 _DROPOUTS = (0, 0.002, 0.005, 0.01, 0.02, 0.03, 0.05)
 
@@ -56,25 +61,38 @@ class Classroom(LessonSettings, w.VBox):  # type: ignore[misc]
             "Automatic penalty", "automatic", partial(setter("penalty"), None)
         )
         self._views = {
-            name: elements.button(label, f"view-{name}", partial(setter("view"), name))
+            name: elements.button(label, f"view-{name}", partial(self._enter, name))
             for name, label in VIEWS.items()
         }
         draw = elements.button(
             "New sample", "new-sample", lambda: setattr(self, "seed", self.seed + 1)
         )
-        self._charts = {
-            kind: Chart(kind, ("dots", "many", "truth", "estimate"))
-            for kind in ("hazard", "survival")
+        self._guess = elements.times_box("Your cuts", "guess", self._typed, "such as 20; 45")
+        self._reveal = styled(
+            button("Reveal the truth", "reveal", partial(setter("revealed"), True)), "active"
+        )
+        # It counts in the browser, so nothing runs on once the page is closed.
+        self._timer = w.Play(interval=_ROUND_MS, layout={"display": "none"})
+        self._ticks = elements.Control(self._timer, "timer", self._tick)
+        self._timer.observe(lambda _: self._show_playing(), "playing")
+        self._play = button("Play", "play", self._play_or_pause)
+        self._plots = {
+            name: Plot(name, Chart(name, _ROLES)) for name in ("hazard", "survival", "second")
         }
-        self._charts["survival"].figure.legend_location = "bottom-left"
-        self._headline, self._note = styled(w.HTML(), "headline"), styled(w.HTML(), "lesson-note")
+        self._plots["weights"] = Plot("weights", Chart("weights", ("estimate",), log_y=True))
+        self._figures, self._key = row(), styled(w.HTML(), "key")
+        self._headline, self._note = styled(w.HTML(), "title"), styled(w.HTML(), "lesson-note")
+        pickers = (picker.widget for picker in self._pickers.values())
         styled(self, "root", "classroom").children = [
             elements.stylesheet(),
+            Pointer(self._act, lambda _: None).box,
+            styled(row(*self._views.values()), "tabs"),
             self._headline,
-            row(*(picker.widget for picker in self._pickers.values()), draw, self._automatic),
+            row(*pickers, draw, self._automatic, self._guess.widget, self._reveal, self._timer),
             row(self._size.box, self._dropout.box, self._penalty.box),
-            row(*(chart.figure for chart in self._charts.values())),
-            styled(row(*self._views.values(), self._round.box), "tabs"),
+            self._figures,
+            self._key,
+            row(self._play, self._round.box),
             self._note,
         ]
         self.observe(self._changed, list(LessonSettings.class_own_traits()))
@@ -86,102 +104,109 @@ class Classroom(LessonSettings, w.VBox):  # type: ignore[misc]
         assert self._lesson is not None
         return self._lesson.fit
 
+    def _typed(self, written: list[str]) -> None:
+        try:
+            self.guess = elements.read_times(written)
+        except InputError as error:
+            self._fail(error)
+
+    def _act(self, gesture: Gesture) -> None:
+        if self.view == "guess" and gesture.kind not in ("click", "zoom"):
+            time = self._plots[gesture.plot].value_at(gesture.x)
+            self.guess = edited_cuts(np.array(self.guess), self.fit.grid, gesture, time)
+
+    def _tick(self, index: int) -> None:
+        if self._timer.playing:
+            self.iteration = index
+
+    def _play_or_pause(self) -> None:
+        playing = not self._timer.playing
+        if playing and self.iteration >= self._timer.max:
+            self.iteration = 0
+        self._timer.playing = playing
+
+    def _show_playing(self) -> None:
+        self._play.description = self._play.tooltip = "Pause" if self._timer.playing else "Play"
+
+    def _enter(self, view: str) -> None:
+        """Open a view by its button. The reweighting then plays from its start."""
+        self.view = view
+        if view == "rounds":
+            self.iteration, self._timer.playing = 0, True
+
+    def _fail(self, error: Exception) -> None:
+        self._note.value = text(explain(error), "pch-error", "div", "alert")
+
+    def _wanted(self) -> Lesson:
+        sample = self.n, self.dropout, self.seed
+        if self.view == "chance":
+            return Lesson("constant", *sample, DEFAULT, None)
+        if self.view == "guess":
+            return Lesson(None, *sample, self.estimator, None)
+        return Lesson(self.scenario, *sample, self.estimator, self.penalty)
+
     def _changed(self, change: Any) -> None:
         if change["name"] == "estimator" and self.penalty is not None:
             self.penalty = None  # it means something else there
             return
-        lesson = Lesson(
-            self.scenario, self.n, self.dropout, self.seed, self.estimator, self.penalty
-        )
-        lesson = self._lesson if lesson == self._lesson else lesson
+        if change["name"] == "seed" and (self.guess or self.revealed):
+            self.revealed, self.guess = False, ()  # a new sample is a new riddle
+            return
+        if self.view != "rounds" or self.iteration != self._timer.value:
+            self._timer.playing = False
+        lesson = self._lesson if self._wanted() == self._lesson else self._wanted()
         try:
+            assert lesson is not None
             view = "sample" if self.view == "rounds" and not lesson.model.rounds else self.view
-            self._draw(lesson, view)
+            self._draw(SLIDES[view](lesson, self), view)
             self._show_controls(lesson, view)
             self._lesson = lesson
         except Exception as error:  # in a widget's callback it would vanish unseen
-            self._note.value = text(explain(error), "pch-error", "div", "alert")
+            self._fail(error)
 
-    def _tell(self, lesson: Lesson, view: str) -> tuple[Hazard, str, str, str]:
-        """Return the estimate to draw, its label, the headline and the explanation."""
-        truth, fit, report = lesson.truth, lesson.fit, Report(lesson.fit)
-        if view == "many":
-            mean, spread = lesson.mean_and_spread()
-            error = np.mean([truth.error(Report(each).hazard) for each in lesson.many])
-            figures = f"mean error {error:.3f}, bias {truth.error(mean):.3f}, spread {spread:.3f}"
-            note = (
-                "Bias is the area between the mean estimate and the truth. Spread is the mean "
-                "area between an estimate and that mean."
-            )
-            return mean, "Mean estimate", f"{OVERLAID} samples of {lesson.n:,}: {figures}", note
-        if view == "rounds":
-            index = min(self.iteration, len(lesson.rounds) - 1)
-            stage = "a plain ridge, with all weights 1" if index == 0 else f"reweighted {index}×"
-            note = (
-                "Each round weights a jump by one over its square, so small jumps close and large "
-                "ones stay. This starts cold at one penalty and shows the rates before the refit, "
-                "so it may end on other cuts than the path does."
-            )
-            return (
-                lesson.rounds[index],
-                "This round",
-                f"Round {index} at penalty {fit.penalty:.3g}: {stage}",
-                note,
-            )
-        note = f"The error is the area between estimate and truth, from 0 to {truth.horizon:g}."
-        headline = f"{report.headline}. Error {truth.error(report.hazard):.3f}"
-        return report.hazard, "Estimate", headline, note
-
-    def _draw(self, lesson: Lesson, view: str) -> None:
-        truth, span = lesson.truth, (0.0, float(lesson.truth.horizon))
-        estimate, label, headline, note = self._tell(lesson, view)
-        others = lesson.many if view == "many" else []
-        cuts = np.array(truth.cuts or (), dtype=float)
-        times = np.unique(np.concatenate([np.linspace(*span, 161), cuts + 1e-6]))
-        for kind, chart in self._charts.items():
-            true = getattr(truth, kind)(times)
-            marks = [Mark("many", *outline(Report(each).hazard, kind, span)) for each in others]
-            marks += [Mark("truth", times, true), Mark("estimate", *outline(estimate, kind, span))]
-            if not others:
-                marks += [
-                    each for each in Report(lesson.fit).panel(kind).marks if each.role == "dots"
-                ]
-            panel = curve_panel(kind, marks, span, "Time")
-            chart.show(
-                [panel._replace(y_span=panel.y_span or (0, 1.4 * true.max()))], span, [label]
-            )
-        self._headline.value = text(headline, "pch-result", "div", "status")
-        failed = not all(fit.converged for fit in others or [lesson.fit])
-        self._note.value = (
-            text(note, "pch-muted") + text(NOT_CONVERGED, "pch-warning", "div") * failed
-        )
+    def _draw(self, slide: Slide, view: str) -> None:
+        for name, panel in slide.panels.items():
+            self._plots[name].chart.show([panel])
+            handles = self.guess if (view, name) == ("guess", "hazard") else ()
+            self._plots[name].cover([(cut, "untested") for cut in handles])
+        self._figures.children = [self._plots[name].box for name in slide.panels]
+        self._key.value = key(list(slide.panels.values()))
+        self._headline.value = text(slide.headline, "pch-result", "div", "status")
+        failed = not all(fit.converged for fit in slide.fits)
+        warning = text(NOT_CONVERGED, "pch-warning", "div") * failed
+        self._note.value = text(slide.note, "pch-muted") + warning
 
     def _show_controls(self, lesson: Lesson, view: str) -> None:
-        fit, model = lesson.fit, lesson.model
+        fit, model, free = lesson.fit, lesson.model, view not in ("guess", "chance")
         for name, picker in self._pickers.items():
             picker.put(value=getattr(self, name))
+            show(picker.widget, free)
         self._size.put(_SIZES, self.n, f"{self.n:,}")
         censored = 1 - Report(fit).binned.events.sum() / self.n
         self._dropout.put(_DROPOUTS, self.dropout, f"{censored:.0%} censored")
         stops = np.geomspace(0.1, 1e8 if fit.path is None else 100, 46)
         self._penalty.put(stops.tolist(), fit.penalty or 1, f"{fit.penalty or 1:.3g}")
         for widget in (self._penalty.box, self._automatic):
-            show(widget, model.slider == "penalty")
+            show(widget, free and model.slider == "penalty")
         elements.mark_active(self._automatic, self.penalty is None)
         for name, widget in self._views.items():
             elements.mark_active(widget, name == view)
+        self._guess.put(value=elements.write_times(self.guess))
+        show(self._guess.widget, view == "guess")
+        show(self._reveal, view == "guess" and not self.revealed)
         show(self._views["rounds"], model.rounds is not None)
-        show(self._round.box, view == "rounds")
+        for widget in (self._round.box, self._play):
+            show(widget, view == "rounds")
         if view == "rounds":
             last = len(lesson.rounds) - 1
-            self._round.put(
-                range(last + 1), self.iteration, f"{min(self.iteration, last)} of {last}"
-            )
+            shown = min(self.iteration, last)
+            self._round.put(range(last + 1), shown, f"{shown} of {last}")
+            self._ticks.put(max=last, value=shown)
 
     def close(self) -> None:
         """Free every widget."""
         if self._lesson is not None and self.comm is not None:
-            elements.close_all(self)
+            elements.close_all(self, *(plot.box for plot in self._plots.values()))
 
     def __repr__(self) -> str:
         return f"<pchwidget classroom: {self.scenario}, n = {self.n}>"

@@ -3,20 +3,31 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import traitlets as tr
 
+from pchwidget._checks import cut_points
 from pchwidget._errors import collect_warnings
 from pchwidget._types import Floats
+from pchwidget.data.survival_data import SurvivalData
 from pchwidget.datasets import SCENARIOS, Scenario, scenario, simulate
-from pchwidget.models.base import Model
+from pchwidget.datasets._scenarios import mystery, sample_of
+from pchwidget.models.base import Model, Round
 from pchwidget.models.catalogue import DEFAULT, MODELS
-from pchwidget.results.hazard import Hazard, PiecewiseHazard
+from pchwidget.results.hazard import PiecewiseHazard
 from pchwidget.results.report import Fitted, Report
 
 OVERLAID = 40
-VIEWS = {"sample": "One sample", "many": f"{OVERLAID} samples", "rounds": "Reweighting"}
+CHANCE_SAMPLES = 100
+VIEWS = {
+    "sample": "One sample",
+    "many": f"{OVERLAID} samples",
+    "rounds": "Reweighting",
+    "guess": "Guess the cuts",
+    "chance": "Pure chance",
+}
 
 
 class LessonSettings(tr.HasTraits):
@@ -30,13 +41,19 @@ class LessonSettings(tr.HasTraits):
     penalty = tr.CFloat(None, allow_none=True, min=1e-6)
     view = tr.Enum(list(VIEWS), "sample")
     iteration = tr.CInt(0, min=0)
+    guess = tr.Any(())
+    revealed = tr.Bool(False)
+
+    @tr.validate("guess")
+    def _increasing(self, proposal: Any) -> tuple[float, ...]:
+        return tuple(cut_points(proposal["value"], "guess").tolist())
 
 
 @dataclass(frozen=True)
 class Lesson:
     """The results of one choice of settings, each computed when first asked for."""
 
-    name: str
+    name: str | None  # None is a hazard that the class has not seen
     n: int
     dropout: float
     seed: int
@@ -46,19 +63,46 @@ class Lesson:
     @property
     def truth(self) -> Scenario:
         """The scenario."""
-        return scenario(self.name)
+        return mystery(self.seed) if self.name is None else scenario(self.name)
 
     @property
     def model(self) -> Model:
         """The estimator's entry in the catalogue."""
         return MODELS[self.estimator]
 
+    def _sample(self, seed: int) -> SurvivalData:
+        if self.name is None:
+            return sample_of(self.truth, self.n, seed, self.dropout)
+        return simulate(self.name, self.n, seed, dropout=self.dropout)
+
+    @cached_property
+    def _data(self) -> SurvivalData:
+        return self._sample(self.seed)
+
+    def on_cuts(self, cuts: Sequence[float]) -> Fitted:
+        """Fit this sample on given cuts."""
+        fit = MODELS[DEFAULT].on_cuts
+        assert fit is not None
+        return fit(self._data, cuts=cuts)
+
+    @cached_property
+    def by_criterion(self) -> dict[str, list[Fitted]]:
+        """The fits that BIC and the calibrated price each find in the same further samples."""
+        found: dict[str, list[Fitted]] = {"bic": [], "calibrated": []}
+        for index in range(CHANCE_SAMPLES):
+            data = self._sample(self.seed * CHANCE_SAMPLES + index + 10**6)
+            with collect_warnings():
+                fit = MODELS[DEFAULT].fit(data, spacing=1)
+            assert fit.path is not None
+            for criterion, fits in found.items():
+                fits.append(fit.path.select(criterion))
+        return found
+
     def _fit(self, seed: int) -> Fitted:
         tuned = self.penalty is not None and self.model.slider == "penalty"
         options = {"penalty": self.penalty} if tuned else {}
-        data = simulate(self.name, self.n, seed, dropout=self.dropout)
         with collect_warnings():  # a fit that did not converge says so itself
-            return self.model.fit(data, spacing=1, **options)
+            return self.model.fit(self._sample(seed), spacing=1, **options)
 
     @cached_property
     def fit(self) -> Fitted:
@@ -71,7 +115,7 @@ class Lesson:
         return [self._fit(self.seed * OVERLAID + i + 10**6) for i in range(OVERLAID)]
 
     @cached_property
-    def rounds(self) -> Sequence[Hazard]:
+    def rounds(self) -> Sequence[Round]:
         """The reweighting at the penalty of the fit."""
         assert self.model.rounds is not None
         return self.model.rounds(Report(self.fit).binned, self.fit.penalty or 1.0)

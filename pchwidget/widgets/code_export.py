@@ -9,17 +9,17 @@ from pchwidget.widgets.fit_cache import Display
 def python_code(display: Display, *, bands: bool) -> str:
     """Write a script that ends with `fit`, or for groups with `fits`; and `bands` if shown."""
     source, choice, group = display.analysis.source, display.choice, display.analysis.group
-    rows, arguments = "frame" if group is None else "rows", display.grid_arguments | choice.tuning()
-    lines = []
+    rows, function, lines = "frame" if group is None else "rows", choice.function, []
+    arguments = (display.grid_arguments if choice.cuts is None else {}) | choice.tuning()
+    assert function is not None
     if choice.covariates:
         first = f"{rows}, {literal(choice.covariates)}"
-        assert choice.model.with_covariates is not None
-        fitting = call(choice.model.with_covariates.__name__, first, source.options | arguments)
+        fitting = call(function.__name__, first, source.options | arguments)
     else:
         if source.frame is not None:
             make, options = constructor(source.options)
             lines.append(f"data = {call(make.__qualname__, rows, options)}")
-        fitting = call(choice.model.fit.__name__, "data", arguments)
+        fitting = call(function.__name__, "data", arguments)
     key = "" if group is None else "[label]"
     name = "fit" if group is None else "fits[label]"
     lines += [f"{name} = {fitting}", f"print({name})"]

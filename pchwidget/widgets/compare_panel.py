@@ -50,7 +50,7 @@ class ComparePanel:
         source, settings = self._session.source, self._session.settings
         names = source.possible_covariates
         if source.frame is None:
-            note = "To compare groups, give the explorer a frame, or open a file under Data."
+            note = "To compare groups, give the explorer a frame, or open a file."
         else:
             note = f"The first {_MOST_TICKS} columns are offered." * (len(names) > _MOST_TICKS)
         self._note.value = text(note, "pch-muted") if note else ""

@@ -2,9 +2,13 @@
 
 from functools import partial
 
+import ipywidgets as w
+
+from pchwidget._errors import InputError
 from pchwidget._wording import counted, number
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.models.catalogue import MODELS, OPTIONS
+from pchwidget.results.report import Report
 from pchwidget.widgets.elements import (
     StopSlider,
     button,
@@ -12,9 +16,15 @@ from pchwidget.widgets.elements import (
     column,
     dropdown,
     mark_active,
+    read_times,
     row,
     show,
+    styled,
+    text,
+    times_box,
+    write_times,
 )
+from pchwidget.widgets.fit_cache import Display
 from pchwidget.widgets.state import Session
 
 _CRITERIA = {
@@ -24,6 +34,10 @@ _CRITERIA = {
     "cv": ("Cross-validation", "Ten folds"),
 }
 _MOST_CUTS = 20
+_HINT = (
+    "On the plots, drag a cut to move it, double-click to add or remove one, and drag across to "
+    "zoom."
+)
 
 
 class Sliders:
@@ -39,6 +53,21 @@ class Sliders:
         )
         self._spacing = StopSlider("Grid spacing", "spacing", lambda s: session.update(spacing=s))
         self.box = row(self._penalty.box, self._cuts.box, self._spacing.box)
+        self._calibrated: tuple[object, float | None] = None, None
+
+    def _marks(self, display: Display) -> dict[str, float]:
+        """Return what BIC and the calibrated price choose. Groups each have their own choice."""
+        model, reference = display.choice.model, display.curves[0].reference
+        if len(display.curves) > 1:
+            return {}
+        by_count, judged = model.slider == "n_cuts", self._session.judging.outcome
+        first = "BIC" if "bic" in model.criteria else "Automatic"
+        marks = {first: len(Report(reference).breaks) if by_count else reference.penalty}
+        if judged and "calibrated" in model.criteria and not display.choice.covariates:
+            if self._calibrated[0] != (asked := (id(judged), reference)):
+                self._calibrated = asked, judged[0].penalty_on(reference)
+            marks["calibrated"] = len(judged[0].supported) if by_count else self._calibrated[1]
+        return {name: value for name, value in marks.items() if value is not None}
 
     def update(self) -> None:
         """Show the sliders that apply, at the current settings."""
@@ -47,15 +76,17 @@ class Sliders:
         if display is None:
             return
         slider, first = display.choice.model.slider, display.curves[0]
-        candidates = [len(curve.result.grid) for curve in display.curves]
+        candidates = [len(curve.reference.grid) for curve in display.curves]
         show(self._penalty.box, slider == "penalty")
         show(self._cuts.box, slider == "n_cuts")
         if slider == "n_cuts":
-            cuts = len(first.report.breaks)
+            cuts = len(Report(first.searched).breaks)
             self._cuts.put(range(min(max(_MOST_CUTS, cuts), *candidates) + 1), cuts, str(cuts))
+            self._cuts.mark(self._marks(display))
         elif slider == "penalty":
-            penalty = first.result.penalty or 1.0
+            penalty = first.searched.penalty or 1.0
             self._penalty.put(display.penalty_stops().tolist(), penalty, f"{penalty:.3g}")
+            self._penalty.mark(self._marks(display))
         spacing = settings.spacing or display.choice.spacing
         bins = counted(max(candidates) + 1, "bin")
         readout = f"{number(display.choice.spacing, 4)} ({bins})"
@@ -63,7 +94,7 @@ class Sliders:
 
 
 class ModelPanel:
-    """The estimator, what chooses its penalty, the band and the scale."""
+    """The estimator and its criterion, cuts by hand, the times in view, and the bootstrap."""
 
     def __init__(self, session: Session) -> None:
         self._session, settings = session, session.settings
@@ -82,8 +113,9 @@ class ModelPanel:
             "estimator": dropdown(
                 "Estimator", "estimator", partial(setattr, settings, "estimator"), titles
             ),
-            "show_bands": checkbox("95% band", "bands", partial(setattr, settings, "show_bands")),
-            "log_scale": checkbox("Log scale", "log", partial(setattr, settings, "log_scale")),
+            "show_bands": checkbox(
+                "Bootstrap the band of survival", "bands", partial(setattr, settings, "show_bands")
+            ),
         }
         self._buttons = {
             name: button(label, name, partial(session.update, criterion=name), tooltip)
@@ -94,9 +126,27 @@ class ModelPanel:
         )
         estimator, *boxes = (control.widget for control in self._controls.values())
         options = [control.widget for control in self._options.values()]
+        self._times = {
+            "cuts": times_box(
+                "Your cuts", "cuts", partial(self._set_times, "cuts"), "such as 365; 730"
+            ),
+            "zoom": times_box(
+                "Zoom to", "zoom", partial(self._set_times, "zoom"), "such as 0; 365"
+            ),
+        }
         self.box = column(
-            row(estimator, *options, *self._buttons.values(), self._automatic, *boxes)
+            row(estimator, *options),
+            styled(row(*self._buttons.values(), self._automatic), "tight"),
+            row(*(control.widget for control in self._times.values())),
+            w.HTML(text(_HINT, "pch-muted")),
+            row(*boxes),
         )
+
+    def _set_times(self, name: str, written: list[str]) -> None:
+        try:
+            self._session.update(**{name: read_times(written) or None})
+        except InputError as error:
+            self._session.fail(error)
 
     def update(self) -> None:
         """Show the controls that apply, at the current settings."""
@@ -104,6 +154,8 @@ class ModelPanel:
         model, options = MODELS[settings.estimator], self._session.options
         for name, control in self._controls.items():
             control.put(value=getattr(settings, name))
+        for name, control in self._times.items():
+            control.put(value=write_times(getattr(settings, name) or ()))
         for name, control in self._options.items():
             show(control.widget, name in options)
             control.put(value=options.get(name, control.widget.value))
@@ -119,7 +171,7 @@ class ModelPanel:
         possible = {"cv": records, "calibrated": not (intervals or settings.covariates)}
         for name, widget in self._buttons.items():
             show(widget, name in model.criteria and possible.get(name, True))
-            mark_active(widget, name == settings.criterion)
+            mark_active(widget, name == settings.criterion and settings.cuts is None)
         self._automatic.tooltip = model.automatic
         show(self._automatic, bool(model.automatic))
         mark_active(self._automatic, settings.criterion is not None)

@@ -1,21 +1,33 @@
-"""The panel that picks a file, and says what its columns mean."""
+"""The panel that shows a file, and says what its columns mean."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 import ipywidgets as w
+import pandas as pd
 
 from pchwidget._wording import number
 from pchwidget.columns.numbers import SECONDS_PER, read_number
 from pchwidget.columns.selection import as_list
 from pchwidget.columns.status import code_of, event_codes
+from pchwidget.columns.suggestions import suggested_columns
 from pchwidget.data.reading import COUNT_ROLES
-from pchwidget.widgets.data_source import Source, from_upload
-from pchwidget.widgets.elements import checkbox, column, dropdown, row, show, styled, text, text_box
+from pchwidget.widgets.data_source import Source
+from pchwidget.widgets.elements import (
+    button,
+    checkbox,
+    column,
+    dropdown,
+    row,
+    show,
+    styled,
+    text,
+    text_box,
+)
 from pchwidget.widgets.pickers import Ticks, column_choices, common_values
 from pchwidget.widgets.state import Session
-from pchwidget.widgets.upload import upload_button, upload_limit
+from pchwidget.widgets.upload import upload_limit
 
 _PICKERS = {
     "time": ("Time", "(choose)"),
@@ -30,9 +42,23 @@ _PICKERS = {
     "censored": ("Censored", "(none)"),
     "at_risk": ("At risk", "(none)"),
 }
+_EMPTY = ("nan", "None", "NaT", "<NA>")
 _FOR_DATES = ("closing_date", "dayfirst", "calendar")
 _FOR_RECORDS = ("event", "event_value", "id", "censor_at", *_FOR_DATES)
 _ORDERS = [("(as the dates show)", ""), ("Day first", "day"), ("Month first", "month")]
+_SUGGESTED = {"time": "Time", "event": "Status", "start": "Start date", "end": "End date"}
+
+
+def _preview(frame: pd.DataFrame) -> str:
+    def line(cells: Any, tag: str) -> str:
+        shown = (
+            number(c) if isinstance(c, float) else str(c).removesuffix(" 00:00:00") for c in cells
+        )
+        return f"<tr>{''.join(text('' if c in _EMPTY else c[:30], tag=tag) for c in shown)}</tr>"
+
+    first = frame.iloc[:3, :100]
+    rows = "".join(line(cells, "td") for cells in first.itertuples(index=False))
+    return f"<table><thead>{line(first.columns, 'th')}</thead>{rows}</table>"
 
 
 def _roles(picks: dict[str, Any]) -> dict[str, Any]:
@@ -80,11 +106,14 @@ class _RowFilter:
 
 
 class DataPanel:
-    """Upload, the pickers for the outcome's columns, and the options for reading them."""
+    """The first rows, the pickers for the outcome's columns, and the options for reading them."""
 
     def __init__(self, session: Session) -> None:
         self._session, self._name = session, w.HTML()
-        self._upload = upload_button(lambda *file: self._load(partial(from_upload, *file)))
+        self._suggested: dict[str, Any] = {}
+        self._suggestion, self._preview = w.HTML(), styled(w.HTML(), "table", "preview")
+        accept = button("Use them", "accept", lambda: self._set(**self._suggested))
+        self._offer = styled(row(self._suggestion, styled(accept, "active")), "suggestion")
         self._sheet = dropdown("Sheet", "sheet", lambda sheet: self._reread(sheet=sheet))
         self._header = checkbox(
             "No header", "no-header", lambda on: self._reread(header=False if on else None)
@@ -133,20 +162,23 @@ class DataPanel:
             ),
             self._filter.ticks.box,
         )
-        file = row(self._upload, self._sheet.widget, self._header.widget, self._name)
-        self.box = column(file, self._columns)
+        file = row(self._name, self._sheet.widget, self._header.widget)
+        self.box = column(self._offer, file, self._preview, self._columns)
         self._shown: Source | None = None
 
-    def _load(self, read: Callable[[], Source]) -> None:
-        try:
-            source = read()
-        except Exception as error:  # in a widget's callback it would vanish unseen
-            self._session.fail(error)
-        else:
-            self._session.load(source)
-
     def _reread(self, **layout: Any) -> None:
-        self._load(partial(self._session.source.reread, **layout))
+        self._session.open(partial(self._session.source.reread, **layout))
+
+    def _show_file(self, source: Source) -> None:
+        frame = source.frame
+        self._suggested = {} if frame is None or source.complete else suggested_columns(frame)
+        words = (f"{_SUGGESTED[role]}: {name}" for role, name in self._suggested.items())
+        self._suggestion.value = text(f"These columns look right. {'; '.join(words)}.")
+        show(self._offer, bool(self._suggested))
+        loaded = "" if frame is None else f"Loaded: {source.name}, {len(frame):,} rows. "
+        kinds = f"Files may be text, Excel, Stata, SPSS, SAS or Parquet, under {upload_limit()} MB."
+        self._name.value = text(loaded) + text(kinds, "pch-muted")
+        self._preview.value = "" if frame is None else _preview(frame)
 
     def _set(self, **changes: Any) -> None:
         self._session.load(self._session.source.changed(**changes))
@@ -194,11 +226,7 @@ class DataPanel:
         if source is self._shown:
             return
         self._shown, options = source, source.options
-        loaded = (
-            "" if source.frame is None else f"Loaded: {source.name}, {len(source.frame):,} rows. "
-        )
-        kinds = f"Text, Excel, Stata, SPSS, SAS or Parquet, under {upload_limit()} MB."
-        self._name.value = text(loaded) + text(kinds, "pch-muted")
+        self._show_file(source)
         show(self._sheet.widget, len(source.sheets) > 1)
         self._sheet.put(options=source.sheets, value=source.sheet if source.sheets else None)
         show(self._header.widget, source.origin is not None)

@@ -2,9 +2,10 @@
 
 import os
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,13 +26,41 @@ from pchwidget.data.reading import (
     from_frame,
     named_columns,
 )
-from pchwidget.datasets import pbc_frame
+from pchwidget.datasets import churn_frame, colon_frame, mgus2_frame, pbc_frame, veteran_frame
 from pchwidget.drawing.panel import PALETTE
 from pchwidget.io.binary_formats import sheet_names
 from pchwidget.io.files import FILE_OPTIONS, TOTAL_ADVICE, is_file, load_frame, name_and_content
 
 MISSING_GROUP = "(missing)"
 _USUAL_NAMES = {"time": ("time", "duration"), "event": ("event", "status")}
+
+
+class _Bundled(NamedTuple):
+    title: str
+    frame: Callable[[], pd.DataFrame]
+    options: dict[str, Any]
+
+
+_DAYS = {"time": "time", "event": "status"}
+BUNDLED = {
+    "pbc": _Bundled(
+        "Liver disease (PBC): death", pbc_frame, _DAYS | {"event_value": 2, "unit": "days"}
+    ),
+    "colon": _Bundled(
+        "Colon cancer: recurrence", colon_frame, _DAYS | {"unit": "days", "where": {"etype": 1}}
+    ),
+    "veteran": _Bundled("Lung cancer: death", veteran_frame, _DAYS | {"unit": "days"}),
+    "mgus2": _Bundled(
+        "Gammopathy (MGUS): death",
+        mgus2_frame,
+        {"time": "futime", "event": "death", "unit": "months"},
+    ),
+    "churn": _Bundled(
+        "Subscriptions (simulated)",
+        churn_frame,
+        {"start": "signup", "end": "cancelled", "closing_date": "2024-12-31"},
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +78,7 @@ class Source:
     origin: Path | bytes | None = None
     warnings: tuple[str, ...] = ()  # from reading the file
     layout: dict[str, Any] = field(default_factory=dict)
+    bundled: str = ""  # its name among the bundled data sets
 
     @property
     def columns(self) -> list[Any]:
@@ -177,15 +207,20 @@ def from_upload(name: str, content: bytes, **options: Any) -> Source:
         return replace(_from_file(path, name, options), origin=content)
 
 
+def bundled(name: str, options: dict[str, Any] | None = None) -> Source:
+    """Open a bundled data set, by default with its usual outcome, and PBC on the paper's grid."""
+    title, load, usual = BUNDLED[name]
+    frame, loading = load(), f"frame = pch.datasets.{load.__name__}()"
+    grid = np.arange(1.0, 4800, 10) if name == "pbc" and not options else None
+    return Source(title, loading, None, frame, _picked(frame, options or usual), grid, bundled=name)
+
+
 def open_source(data: Any, grid: ArrayLike | None, options: dict[str, Any]) -> Source:
     """Wrap whatever was passed to `explore`."""
     cuts = None if grid is None else increasing(grid, "grid", MAX_BINS - 1)
     if data is None:
-        frame, loading = pbc_frame(), "frame = pch.datasets.pbc_frame()"
-        if not options:
-            options = {"time": "time", "event": "status", "event_value": 2, "unit": "days"}
-            cuts = np.arange(1.0, 4800, 10) if cuts is None else cuts
-        return Source("the PBC trial", loading, None, frame, _picked(frame, options), cuts)
+        source = bundled("pbc", options)
+        return source if cuts is None else replace(source, grid=cuts)
     if isinstance(data, Data):
         if options:
             raise InputError(f"{', '.join(options)}: columns apply only to a frame or a file.")

@@ -1,12 +1,16 @@
 """Small widgets and helpers that the views share."""
 
 import html
+import re
 from collections.abc import Callable, Sequence
 from importlib.resources import files
 from typing import Any
 
 import ipywidgets as w
 import numpy as np
+
+from pchwidget._errors import InputError
+from pchwidget._wording import number
 
 
 def styled(widget: w.Widget, *classes: str) -> w.Widget:
@@ -42,6 +46,12 @@ def stylesheet() -> w.Widget:
     """Return the widget that carries the CSS."""
     css = files("pchwidget.widgets").joinpath("style.css").read_text(encoding="utf-8")
     return w.HTML(f"<style>{css}</style>", layout={"display": "none"})
+
+
+def script(name: str) -> str:
+    """Return HTML that runs one of our scripts. A script element would not run; a handler does."""
+    source = files("pchwidget.widgets").joinpath(name).read_text(encoding="utf-8")
+    return f'<style onload="{html.escape(source)}"></style>'
 
 
 def button(label: str, css: str, action: Callable[[], None], tooltip: str = "") -> w.Widget:
@@ -97,6 +107,27 @@ def _never_mathematics(label: str) -> str:
     return label.replace("\\", "\\\u2060").replace("$", "\\$")
 
 
+def times_box(label: str, css: str, action: Callable[[list[str]], None], hint: str) -> Control:
+    """Return a field for times that are separated by spaces, semicolons, or a comma and a space."""
+    return text_box(label, css, lambda line: action(re.sub(r",? +|;|,$", " ", line).split()), hint)
+
+
+def read_times(written: list[str]) -> list[float]:
+    """Turn what was typed in such a field into increasing times."""
+    if wrong := [
+        each for each in written if not re.fullmatch(r"(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", each)
+    ]:
+        raise InputError(
+            f"{wrong[0]!r} is not a time. Write times as 365; 730.5, with no commas in them."
+        )
+    return sorted(set(map(float, written)))
+
+
+def write_times(times: Sequence[float]) -> str:
+    """Write times as such a field shows them."""
+    return "; ".join(number(time, 12) for time in times)
+
+
 def checkbox(label: str, css: str, action: Callable[[Any], None]) -> Control:
     """Return a checkbox as wide as its label."""
     box = w.Checkbox(description=_never_mathematics(label), indent=False)
@@ -111,16 +142,32 @@ class StopSlider:
         slider = w.IntSlider(description=label, readout=False, max=1)
         self._slider = Control(slider, css, lambda i: action(self._stops[i]))
         self._readout = styled(w.HTML(), "readout")
-        self.box = styled(w.HBox([slider, self._readout]), "slider")
+        self._marks = styled(w.HTML(), "marks")
+        self.box = styled(w.HBox([slider, self._readout, self._marks]), "slider")
+
+    def _index(self, value: float) -> int:
+        return max(0, int(np.searchsorted(self._stops, value, side="right")) - 1)
+
+    def mark(self, values: dict[str, float]) -> None:
+        """Label some values beneath the track."""
+        names: dict[int, list[str]] = {}
+        for name, value in values.items():
+            names.setdefault(self._index(value), []).append(name)
+        last, labels = max(1, len(self._stops) - 1), []
+        for order, (index, here) in enumerate(sorted(names.items())):
+            # Two labels face away from each other, so that they cannot overlap.
+            side = "before" if (order == 0 if len(names) > 1 else index > last / 2) else "after"
+            place = f'class="pch-{side}" style="left:{100 * index / last:.1f}%"'
+            labels.append(f"<span {place}>{text(' and '.join(here))}</span>")
+        self._marks.value = "".join(labels)
 
     def put(self, stops: Sequence[float], value: float, readout: str) -> None:
         """Move to the last stop at or below a value."""
         self._stops = list(stops)
-        index = max(0, int(np.searchsorted(self._stops, value, side="right")) - 1)
         # The browser reports a value that the range clips as a move, so never let that happen.
         last = max(1, len(stops) - 1)
         self._slider.put(max=max(last, self._slider.widget.max), disabled=len(stops) < 2)
-        self._slider.put(value=index)
+        self._slider.put(value=self._index(value))
         self._slider.put(max=last)
         self._readout.value = text(readout)
 

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from pchwidget._checks import one_of
 from pchwidget._errors import InputError
+from pchwidget.assessment.result import Assessment
 from pchwidget.engine.criteria import CRITERION_NAMES
 from pchwidget.models.catalogue import MODELS, OPTIONS
 from pchwidget.results.bands import Bands
-from pchwidget.results.display import table_html
 from pchwidget.results.report import Fitted, Report, band_caption
 from pchwidget.widgets import elements
 from pchwidget.widgets.code_export import python_code
@@ -19,12 +19,16 @@ from pchwidget.widgets.compare_panel import ComparePanel
 from pchwidget.widgets.controls import ModelPanel, Sliders
 from pchwidget.widgets.data_panel import DataPanel
 from pchwidget.widgets.data_source import open_source
-from pchwidget.widgets.elements import row, show, styled, text
+from pchwidget.widgets.elements import button, column, row, show, styled, text
+from pchwidget.widgets.export_panel import ExportPanel
 from pchwidget.widgets.figures import Figures
+from pchwidget.widgets.findings import NotesPanel, Segments, headline, only_supported
 from pchwidget.widgets.fit_cache import Display
 from pchwidget.widgets.path_panel import PathPanel
-from pchwidget.widgets.results_panel import ExportPanel, TablePanel, headline, ratio_table
+from pchwidget.widgets.pointer import Gesture, Pointer
+from pchwidget.widgets.scene import Scene
 from pchwidget.widgets.state import SETTINGS, Session, Settings, explain
+from pchwidget.widgets.toolbar import Toolbar
 
 
 class _View:
@@ -32,81 +36,94 @@ class _View:
 
     def __init__(self, session: Session) -> None:
         self._session = session
+        self._toolbar = Toolbar(session, partial(self.open, "Data"))
         self._headline, self._messages = styled(w.HTML(), "headline"), styled(w.HTML(), "messages")
-        self._sliders, self._ratios = Sliders(session), styled(w.HTML(), "table", "ratios")
-        self._figures = Figures()
+        self._keep = button("Keep the supported cuts", "keep", session.keep_supported)
+        self._back = button("Back to the best fit", "back", partial(session.update, cuts=None))
+        self._sliders, self._figures = Sliders(session), Figures(session.update)
+        self._segments, self._path = Segments(), PathPanel(session)
         self._progress = styled(w.FloatProgress(max=1), "progress")
         self._band_note = styled(w.HTML(), "band-note")
         self._panels: dict[str, Any] = {
             "Model": ModelPanel(session),
-            "Path": PathPanel(session),
-            "Table": TablePanel(session),
+            "Path": self._path,
             "Compare": ComparePanel(session),
             "Data": DataPanel(session),
-            "Export": ExportPanel(session, self._figures),
+            "Notes": NotesPanel(session),
+            "Export": ExportPanel(session),
         }
         self._tabs = {
-            name: elements.button(name, f"tab-{name.lower()}", partial(self.toggle, name))
+            name: button(name, f"tab-{name.lower()}", partial(self.open, name))
             for name in self._panels
         }
-        self._drawer = styled(w.VBox(), "drawer")
-        self._open: str | None = None
+        self._drawer, self._open = styled(w.VBox(), "drawer"), "Model"
         self._drawn: object = None
-        tabs = styled(row(*self._tabs.values(), self._progress, self._band_note), "tabs")
+        tabs = styled(row(*self._tabs.values(), self._progress), "tabs")
+        side = styled(column(tabs, self._drawer, self._band_note), "side")
         self.children = [
-            elements.stylesheet(), self._headline, self._messages, self._sliders.box,
-            self._figures.box, tabs, row(self._drawer, self._ratios),
+            elements.stylesheet(), Pointer(self._act, self._hover).box, self._toolbar.box,
+            row(self._headline, self._back, self._keep), self._messages, self._sliders.box,
+            self._figures.box, styled(row(self._segments.box, side), "lower"),
         ]  # fmt: skip
 
     def hidden(self) -> list[w.Widget]:
         """List the widgets that may be off the page."""
-        figures = [chart.figure for chart in self._figures.charts.values()]
-        return [*figures, *(panel.box for panel in self._panels.values())]
+        return [each.box for each in (*self._figures.plots.values(), *self._panels.values())]
 
-    def toggle(self, name: str) -> None:
-        """Open a panel, or close it if it is open."""
+    def _act(self, gesture: Gesture) -> None:
         with self._session.lock:
-            self._open = None if name == self._open else name
+            self._figures.act(gesture)
+            self._path.act(gesture)
+
+    def _hover(self, gesture: Gesture | None) -> None:
+        with self._session.lock:
+            self._figures.hover(gesture)
+
+    def open(self, name: str) -> None:
+        """Open a panel."""
+        with self._session.lock:
+            self._open, self._drawn = name, None
             for each, tab in self._tabs.items():
-                elements.mark_active(tab, each == self._open)
-            self._drawn = None
+                elements.mark_active(tab, each == name)
             self.update()
-            self._drawer.children = [self._panels[name].box] if self._open else []
+            self._drawer.children = [self._panels[name].box]
 
     def update(self) -> None:
         """Show the session as it is now."""
-        session, trouble = self._session, ""
-        display, settings = session.display, session.settings
+        session, trouble, scene = self._session, "", Scene.of(self._session)
         try:
-            state = display, session.bands, settings.log_scale, settings.show_bands, session.error
+            state = scene, session.settings.show_bands, session.error
             if state != self._drawn or session.error:
                 self._drawn = state
-                if display is not None:
-                    self._draw(display)
-                self._sliders.update()
-                if self._open:
-                    self._panels[self._open].update()
+                self._draw(scene)
             self._show_progress()
         except Exception as error:  # in a widget's callback it would vanish unseen
             trouble = explain(error)
-        kept = " The last good fit is still shown." if display is not None else ""
+        kept = " The last good fit is still shown." if scene is not None else ""
         errors = [trouble, session.error and session.error + kept]
+        for what, work in (("band", session.resampling), ("test", session.judging)):
+            errors += [f"No {what}: {explain(work.error)}"] if work.error else []
+        warnings = scene.display.warnings if scene else []
         self._messages.value = "".join(
             [text(error, "pch-error", "div", "alert") for error in errors if error]
-            + [text(note, "pch-warning", "div") for note in (display.warnings if display else [])]
+            + [text(note, "pch-warning", "div") for note in warnings]
         )
 
-    def _draw(self, display: Display) -> None:
-        self._figures.update(display, self._session.bands, log=self._session.settings.log_scale)
-        self._headline.value = headline(display)
-        ratios = ratio_table(display)
-        self._ratios.value = (
-            "" if ratios is None else table_html(ratios.drop(columns=["coef", "se"]), 60)
-        )
-        show(self._ratios, ratios is not None)
+    def _draw(self, scene: Scene | None) -> None:
+        if scene is not None:
+            self._figures.update(scene)
+            self._headline.value = headline(scene)
+            self._segments.update(scene)
+        show(self._figures.box, scene is not None)
+        show(self._segments.box, scene is not None)
+        show(self._keep, scene is not None and not only_supported(scene))
+        show(self._back, scene is not None and scene.display.choice.cuts is not None)
+        self._sliders.update()
+        self._toolbar.update(scene)
+        self._panels[self._open].update()
 
     def _show_progress(self) -> None:
-        progress, bands = self._session.progress, self._session.bands
+        progress, bands = self._session.resampling.progress, self._session.resampling.outcome
         show(self._progress, progress is not None)
         self._progress.value = progress or 0
         note = band_caption(bands) if bands else "Computing the band…" * (progress is not None)
@@ -140,11 +157,11 @@ class Explorer(Settings, w.VBox):  # type: ignore[misc]
         super().__init__(**settings)
         session = Session(self, source)
         self._view, self._session = _View(session), session
-        session.listener = self._view.update
         styled(self, "root", "explorer").children = self._view.children
-        session.update()
-        if session.display is None:
-            self._view.toggle("Data")
+        with session.lock:
+            session.update()
+            session.listener = self._view.update
+            self._view.open("Data" if session.display is None else "Model")
 
     @property
     def _display(self) -> Display | None:
@@ -163,8 +180,16 @@ class Explorer(Settings, w.VBox):  # type: ignore[misc]
     @property
     def bands(self) -> Bands | None:
         """The bands of `fit`, once they are on display."""
-        bands = self._session and self._session.bands
+        bands = self._session and self._session.resampling.outcome
         return bands[0] if bands else None
+
+    @property
+    def assessment(self) -> Assessment | None:
+        """What `assess` finds in the data of `fit`. This waits for the test, if it is running."""
+        display = self._display
+        if display is None or not display.can_be_judged:
+            return None
+        return display.judge(lambda _: None)[0].found
 
     @property
     def code(self) -> str:

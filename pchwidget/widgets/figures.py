@@ -1,15 +1,47 @@
 """The explorer's row of pictures: the panels of each group's result, drawn together."""
 
+from collections.abc import Callable
+
 import bqplot as bq
+import ipywidgets as w
 import numpy as np
 
+from pchwidget._types import Span
 from pchwidget._wording import number
-from pchwidget.drawing.panel import GREY, PALETTE
-from pchwidget.results.bands import Bands
-from pchwidget.results.report import Report
-from pchwidget.widgets.chart import Chart, ticks
-from pchwidget.widgets.elements import row
+from pchwidget.assessment.judgement import reach_in
+from pchwidget.drawing.panel import GREY, PALETTE, Panel, Role
+from pchwidget.widgets.chart import MARGIN, Chart, ticks
+from pchwidget.widgets.elements import column, row, show, styled
 from pchwidget.widgets.fit_cache import Display
+from pchwidget.widgets.key import key
+from pchwidget.widgets.pointer import Gesture, Plot, edited_cuts
+from pchwidget.widgets.readout import readout
+from pchwidget.widgets.scene import Scene
+
+_STRIP = 44  # pixels, as in style.css
+_UNDER_HAZARD = MARGIN["bottom"] + _STRIP + 4
+_ROLES: tuple[Role, ...] = ("windows", "band", "rug", "rates", "rival", "estimate")
+_ABOUT = "{}. The arrow keys read off values, and Enter adds a cut."
+
+
+class _Strip:
+    """The chance of a cut along time, in the margin under the hazard."""
+
+    def __init__(self) -> None:
+        self._chart = Chart("chance", ("chance",))
+        self.figure = self._chart.figure
+        self.figure.fig_margin = MARGIN | {"top": 14, "bottom": 4}
+        self._chart.axes["x"].visible = False
+        self.caption = styled(w.HTML(), "chance-caption")
+
+    def update(self, scene: Scene) -> None:
+        panels = scene.strip or [Panel("", [], "", scene.span, (0, 1.05))]
+        self._chart.show([panel._replace(name="") for panel in panels])
+        with self._chart.axes["y"].hold_sync():
+            self._chart.axes["y"].tick_values, self._chart.axes["y"].tick_format = [0.0, 1.0], ".0%"
+        self.caption.value = f"Chance of a cut within ±{number(reach_in(scene.span))}"
+        for widget in (self.figure, self.caption):
+            show(widget, scene.display.can_be_judged)
 
 
 class _RiskTable:
@@ -22,17 +54,17 @@ class _RiskTable:
             chart.add(bq.Label(align="middle", y_offset=52 + 15 * i, **style))
             for i in range(len(PALETTE))
         ]
-        self._caption = chart.add(bq.Label(x_offset=-74, y_offset=52, colors=[GREY], **style))
+        self._caption = chart.add(bq.Label(x_offset=-68, y_offset=52, colors=[GREY], **style))
         self._counted: object = None
-        self.margin = 44
+        self.margin = _UNDER_HAZARD
 
-    def update(self, display: Display) -> None:
-        if self._counted == (display.analysis, display.span):
+    def update(self, display: Display, span: Span) -> None:
+        if self._counted == (display.analysis, span):
             return
-        self._counted, times = (display.analysis, display.span), ticks(display.span)
+        self._counted, times = (display.analysis, span), ticks(span)
         found = [curve.report.at_risk(times) for curve in display.curves]
         rows = [counts for counts in found if counts is not None]
-        self.margin = 50 + 15 * len(rows) if rows else 44
+        self.margin = max(50 + 15 * len(rows), _UNDER_HAZARD)
         for i, mark in enumerate(self._rows):
             counts = rows[i] if i < len(rows) else np.empty(0)
             with mark.hold_sync():
@@ -41,33 +73,85 @@ class _RiskTable:
                 mark.colors = [PALETTE[i] if len(rows) > 1 else GREY]
         with self._caption.hold_sync():
             shown = slice(1 if rows else 0)
-            self._caption.x, self._caption.y = [display.span[0]][shown], [0.0][shown]
+            self._caption.x, self._caption.y = [span[0]][shown], [0.0][shown]
             self._caption.text = ["At risk"][shown]
 
 
 class Figures:
     """Makes a chart when a panel is first shown, and from then on updates it in place."""
 
-    def __init__(self) -> None:
-        self.box = row()
-        self.shown: dict[str, bq.Figure] = {}
-        self.charts = {("survival", False): Chart("survival", ("band", "observed", "estimate"))}
-        self._at_risk = _RiskTable(self.charts["survival", False])
+    def __init__(self, update: Callable[..., None]) -> None:
+        self._update = update
+        self._scene: Scene | None = None
+        self._hovered: Gesture | None = None
+        survival = Chart("survival", ("band", "observed", "rival", "estimate"))
+        self.plots = {("survival", False): Plot("survival", survival, _ABOUT.format("Survival"))}
+        self._shown: dict[str, Plot] = {}
+        self._at_risk, self._strip = _RiskTable(survival), _Strip()
+        self._tip, self._key = styled(w.HTML(), "tip"), styled(w.HTML(), "key")
+        self._first = styled(w.Box([self._strip.figure, self._strip.caption]), "first")
+        self._row = styled(row(self._first, self._tip), "readable")
+        self.box = column(self._row, self._key)
 
-    def update(self, display: Display, bands: list[Bands] | None, *, log: bool) -> None:
-        """Draw a display."""
-        curves, group = display.curves, display.analysis.group
-        reports = [Report(c.result, bands[i] if bands else None) for i, c in enumerate(curves)]
-        labels = [f"{group}: {c.group.label}"[:40] for c in curves if group is not None]
-        self._at_risk.update(display)
-        self.shown = {}
-        for name in reports[0].panel_names:
-            panels = [report.panel(name, log=log, until=display.span[1]) for report in reports]
-            key = name, any(panel.log_y for panel in panels)
-            if key not in self.charts:
-                self.charts[key] = Chart(name, ("dots", "band", "estimate"), log_y=key[1])
-            chart = self.charts[key]
-            chart.show(panels, display.span, () if self.shown else labels)
-            chart.set_margin(self._at_risk.margin)
-            self.shown[name] = chart.figure
-        self.box.children = list(self.shown.values())
+    def _plot(self, name: str, panels: list[Panel]) -> Plot:
+        log = any(panel.log_y for panel in panels)
+        if (name, log) not in self.plots:
+            chart = Chart(name, _ROLES, log_y=log)
+            self.plots[name, log] = Plot(name, chart, _ABOUT.format(panels[0].name))
+        return self.plots[name, log]
+
+    @staticmethod
+    def _editable(scene: Scene) -> list[tuple[float, str]]:
+        """Return the cuts that get a handle. Groups have only those that they share."""
+        display = scene.display
+        if len(display.curves) > 1 or display.curves[0].report.segment_rows is None:
+            return [(cut, "untested") for cut in display.choice.cuts or ()]
+        if scene.cuts[0] is None:
+            return [(cut, "untested") for cut in display.curves[0].report.breaks]
+        return [(cut.time, "supported" if cut.p else "doubtful") for cut in scene.cuts[0]]
+
+    def update(self, scene: Scene) -> None:
+        """Draw a scene."""
+        self._at_risk.update(scene.display, scene.span)
+        shown, drawn = {}, []
+        for name in scene.panel_names:
+            panels = scene.panels(name)
+            plot = shown[name] = self._plot(name, panels)
+            plot.chart.show(panels)
+            plot.chart.figure.fig_margin = MARGIN | {"bottom": self._at_risk.margin}
+            plot.cover(self._editable(scene) if name == "hazard" else ())
+            drawn += panels
+        self._scene, self._shown = scene, shown
+        first, *others = (plot.box for plot in shown.values())
+        self._strip.update(scene)
+        self._first.children = [first, self._strip.figure, self._strip.caption]
+        self._row.children = [self._first, *others, self._tip]
+        self._key.value = key(drawn, scene.labels)
+        self.hover(self._hovered)
+
+    def hover(self, gesture: Gesture | None) -> None:
+        """Show the numbers at the pointer, or none."""
+        self._hovered, plot = gesture, gesture and self._shown.get(gesture.plot)
+        self._tip.value = (
+            readout(self._scene, plot.value_at(gesture.x))
+            if self._scene and gesture and plot
+            else ""
+        )
+
+    def act(self, gesture: Gesture) -> None:
+        """Zoom, or change the cuts."""
+        scene, plot = self._scene, self._shown.get(gesture.plot)
+        if scene is None or plot is None or gesture.kind == "click":
+            return
+        time = plot.value_at(gesture.x)
+        if gesture.kind == "zoom":
+            start, end = sorted([time, plot.value_at(gesture.to)])
+            start = scene.span[0] if min(gesture.x, gesture.to) < 0.02 else start
+            if end - start > 1e-6 * end:
+                digits = 2 - int(np.floor(np.log10(end - start)))
+                self._update(zoom=(round(start, digits), round(end, digits)))
+            return
+        cuts = np.array([cut for cut, _ in self._editable(scene)])
+        grid = min((curve.reference.grid for curve in scene.display.curves), key=len)
+        if (edited := edited_cuts(cuts, grid, gesture, time)) != tuple(cuts.tolist()):
+            self._update(cuts=edited)

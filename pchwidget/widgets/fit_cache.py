@@ -1,5 +1,6 @@
 """From a choice of settings to the fits on display, with the costly steps cached."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,18 +10,20 @@ import pandas as pd
 
 from pchwidget._errors import InputError, collect_warnings
 from pchwidget._types import Floats, Span
+from pchwidget.assessment.judgement import Judgement, can_judge
 from pchwidget.columns.column import find_column
 from pchwidget.data.binning import Data
 from pchwidget.data.spacings import Spacings
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.models.base import Model
-from pchwidget.models.catalogue import MODELS
+from pchwidget.models.catalogue import DEFAULT, MODELS
+from pchwidget.results.bands import Bands
 from pchwidget.results.kaplan_meier import kaplan_meier
 from pchwidget.results.report import Fitted, Report
 from pchwidget.widgets.data_source import Source
 
 Grid = dict[str, Floats | float]
-_CACHED_FITS = 24
+_CACHED_FITS, _CACHED_JUDGEMENTS = 24, 12
 _OWN_MEANS = (
     "Each group has its own model, drawn at its own means, so the gap between the curves is not "
     "adjusted. For an adjusted comparison, tick the group's column as a covariate instead."
@@ -39,14 +42,24 @@ class Choice(NamedTuple):
     covariates: tuple[str, ...]
     alpha: float = 0.05
     seed: int = 0
+    cuts: tuple[float, ...] | None = None  # placed by hand
 
     @property
     def model(self) -> Model:
         """The estimator's entry in the catalogue."""
         return MODELS[self.estimator]
 
+    @property
+    def function(self) -> Callable[..., Fitted] | None:
+        """What makes the fit, if anything can."""
+        if self.cuts is None:
+            return self.model.with_covariates if self.covariates else self.model.fit
+        return MODELS[DEFAULT].with_covariates if self.covariates else MODELS[DEFAULT].on_cuts
+
     def tuning(self) -> dict[str, object]:
         """Return the estimator's arguments other than the grid."""
+        if self.cuts is not None:
+            return {"cuts": list(self.cuts)}
         model, tuning = self.model, dict[str, object](self.options)
         if self.criterion and model.criteria:
             tuning["criterion"] = self.criterion
@@ -75,6 +88,7 @@ class Curve:
     group: Group
     result: Fitted
     reference: Fitted  # what the estimator picks by itself, with the whole path
+    searched: Fitted  # what the settings find; the result, unless cuts were placed by hand
 
     @property
     def report(self) -> Report:
@@ -95,12 +109,48 @@ class Display:
     @cached_property
     def span(self) -> Span:
         """The times that the figures cover."""
-        starts, ends = zip(*(curve.report.span for curve in self.curves), strict=True)
+        starts, ends = zip(*(Report(curve.searched).span for curve in self.curves), strict=True)
         return self.analysis.spacings.focus((min(starts), max(ends)))
 
     def penalty_stops(self) -> Floats:
-        """Return the penalties at which the picture changes."""
+        """Return the penalties of the models that are worth a look."""
         return np.unique(np.concatenate([Report(c.reference).penalty_stops for c in self.curves]))
+
+    @property
+    def can_be_judged(self) -> bool:
+        """Whether the calibrated test takes these data."""
+        return can_judge(self.curves[0].reference)
+
+    @property
+    def question(self) -> object:
+        """All that the test depends on, within one analysis. The penalty is not part of it."""
+        return self.choice.spacing, self.choice.covariates, self.choice.alpha, self.choice.seed
+
+    def judge(self, progress: Callable[[float], None]) -> list[Judgement]:
+        """Assess each group's data, unless that was done lately."""
+        judged, choice, found = self.analysis.judged, self.choice, list[Judgement]()
+        if (known := judged.get(self.question)) is not None:
+            return known
+        for curve in self.curves:
+            progress(len(found) / len(self.curves))
+            found.append(Judgement(curve.reference, self.grid_arguments, choice.alpha, choice.seed))
+            for kind in ("hazard", "survival"):  # now, so that drawing does not wait for it
+                found[-1].marks(kind, self.span)
+        for old in list(judged)[: -(_CACHED_JUDGEMENTS // len(found))]:
+            judged.pop(old, None)
+        judged[self.question] = found
+        return found
+
+    def draw_bands(self, progress: Callable[[float], None]) -> list[Bands]:
+        """Resample each group's fit."""
+        bands: list[Bands] = []
+
+        def tell(done: int, total: int) -> None:
+            progress((len(bands) + done / total) / len(self.curves))
+
+        for curve in self.curves:
+            bands.append(curve.report.draw_bands(tell))
+        return bands
 
 
 class Analysis:
@@ -123,6 +173,7 @@ class Analysis:
                 if isinstance(each.data, SurvivalData) and each.data.entry is not None:
                     kaplan_meier(each.data)
         self.warnings += [*further, *source.file_warnings]
+        self.judged: dict[object, list[Judgement]] = {}
         self._fits: dict[object, tuple[Fitted, list[str]]] = {}
 
     def _group(self, label: str, rows: pd.DataFrame) -> Group:
@@ -133,21 +184,22 @@ class Analysis:
             raise InputError(f"In the group {label!r}: {error}") from None
 
     def _call(self, group: Group, choice: Choice, arguments: dict[str, object]) -> Fitted:
-        if not choice.covariates:
-            return choice.model.fit(group.data, **arguments)
+        function = choice.function
+        if function is not None and not choice.covariates:
+            return function(group.data, **arguments)
         if group.rows is None or not isinstance(group.data, SurvivalData):
             raise InputError("Covariates need a frame or a file with time and status columns.")
-        if choice.model.with_covariates is None:
+        if function is None:
             able = " or ".join(
                 each.title.lower() for each in MODELS.values() if each.with_covariates
             )
             raise InputError(f"Covariates work with the {able} only. Choose it, or untick them.")
         options = self.source.options | arguments
-        return choice.model.with_covariates(group.rows, choice.covariates, **options)
+        return function(group.rows, choice.covariates, **options)
 
     def _fit(self, group: Group, choice: Choice, grid: Grid) -> tuple[Fitted, list[str]]:
         tuning = choice.tuning()
-        key = group.label, choice.estimator, choice.spacing, choice.covariates, *tuning.items()
+        key = group.label, choice.estimator, choice.spacing, choice.covariates, repr(tuning)
         found = self._fits.pop(key, None)
         if found is None:
             with collect_warnings() as warnings:
@@ -166,11 +218,11 @@ class Analysis:
             result = path.select(choice.criterion or "")
         elif choice.criterion != "bic":
             result, warnings = self._fit(group, choice, grid)
-            return Curve(group, result, reference), warnings
+            return Curve(group, result, reference, result), warnings
         if warnings and result is not reference:
             outdated = set(Report(reference).warnings) - set(Report(result).warnings)
             warnings = [warning for warning in warnings if warning not in outdated]
-        return Curve(group, result, reference), [*warnings, *Report(result).cautions]
+        return Curve(group, result, reference, result), [*warnings, *Report(result).cautions]
 
     def display(self, choice: Choice) -> Display:
         """Fit every group."""
@@ -180,7 +232,10 @@ class Analysis:
             warnings.append(_OWN_MEANS)
         for group in self.groups:
             try:
-                curve, found = self._curve(group, choice, grid)
+                curve, found = self._curve(group, choice._replace(cuts=None), grid)
+                if choice.cuts is not None:
+                    result, found = self._fit(group, choice, {})
+                    curve = Curve(group, result, curve.reference, curve.searched)
             except InputError as error:
                 if self.group is None:
                     raise

@@ -6,13 +6,17 @@ from typing import Any
 
 import traitlets as tr
 
-from pchwidget._checks import false_alarm_rate, positive_number
+from pchwidget._checks import amounts, cut_points, false_alarm_rate, positive_number
 from pchwidget._errors import InputError
+from pchwidget.assessment.judgement import Judgement
+from pchwidget.assessment.report import AssessmentReport
 from pchwidget.columns.column import folded
+from pchwidget.drawing.units import parse_per
 from pchwidget.engine.criteria import CRITERION_NAMES
 from pchwidget.models.catalogue import DEFAULT, MODELS, OPTIONS
 from pchwidget.results.bands import Bands
-from pchwidget.widgets.band_worker import BandWorker, News
+from pchwidget.results.report import Report
+from pchwidget.widgets.background import Background
 from pchwidget.widgets.data_source import Source
 from pchwidget.widgets.fit_cache import Analysis, Choice, Display
 
@@ -39,6 +43,29 @@ class Settings(tr.HasTraits):
     covariates = tr.Tuple()
     show_bands = tr.Bool(False)
     log_scale = tr.Bool(False)
+    cuts = tr.Any(None, allow_none=True)
+    zoom = tr.Any(None, allow_none=True)
+    per = tr.Any(None, allow_none=True)
+
+    @tr.validate("cuts")
+    def _increasing(self, proposal: Any) -> tuple[float, ...] | None:
+        value = proposal["value"]
+        return None if value is None else tuple(cut_points(value, "cuts").tolist())
+
+    @tr.validate("zoom")
+    def _a_span(self, proposal: Any) -> tuple[float, ...] | None:
+        if proposal["value"] is None:
+            return None
+        times = amounts(proposal["value"], "zoom").tolist()
+        if len(times) != 2 or times[1] - times[0] <= 1e-9 * times[1]:
+            raise InputError("zoom must be two increasing times, such as (0, 365), or None.")
+        return tuple(times)
+
+    @tr.validate("per")
+    def _a_unit(self, proposal: Any) -> object:
+        if proposal["value"] is not None:
+            parse_per(proposal["value"])
+        return proposal["value"]
 
     @tr.validate("penalty", "spacing")
     def _above_zero(self, proposal: Any) -> float | None:
@@ -63,6 +90,9 @@ class Settings(tr.HasTraits):
 
 
 SETTINGS = list(Settings.class_own_traits())
+_LOOKS = {"show_bands", "log_scale", "zoom", "per"}  # these leave the fit as it is
+_SEARCH = {"estimator", "criterion", "penalty", "n_cuts"}  # these end cuts placed by hand
+_BINS_JUDGED_AT_ONCE = 1500
 
 
 class Session:
@@ -71,12 +101,11 @@ class Session:
     def __init__(self, settings: Settings, source: Source) -> None:
         self.settings, self.source = settings, source
         self.display: Display | None = None
-        self.bands: list[Bands] | None = None
-        self.progress: float | None = None
         self.error = ""
         self.listener: Callable[[], None] = lambda: None
         self.lock = threading.RLock()
-        self._worker = BandWorker(self.lock, self._take_news)
+        self.resampling = Background[list[Bands]](self.lock, lambda: self.listener())
+        self.judging = Background[list[Judgement]](self.lock, lambda: self.listener())
         self._analysis: Analysis | None = None
         self._analysed: tuple[Source, object] | None = None
         self._settled = self._values()
@@ -88,6 +117,8 @@ class Session:
     def update(self, **values: object) -> None:
         """Set several traits and fit once. Observers hear of it when the new fit is there."""
         with self.lock, self.settings.hold_trait_notifications():
+            if _SEARCH & set(values):
+                values.setdefault("cuts", None)
             for name, value in values.items():
                 setattr(self.settings, name, value)
             if getattr(self.settings, self._steering) is None:
@@ -127,9 +158,30 @@ class Session:
                 }
             if source.frame is not old.frame or not old.has_times_of(source.options):
                 values |= {"spacing": None, "criterion": settings.criterion or "bic"}
+                values |= {"zoom": None, "per": None}
             if "left" in source.options and "left" not in old.options:
                 values |= {"estimator": DEFAULT, "criterion": "bic"}
             self.update(**values)
+
+    def keep_supported(self) -> None:
+        """Show the cuts that the test supports, and no others."""
+        with self.lock:
+            if not (judged := self.judging.outcome):
+                return
+            if all(each.same_grid for each in judged) and not self.settings.covariates:
+                self.update(**AssessmentReport(judged[0].found).settings)
+            else:  # no estimator finds these by itself
+                self.update(cuts=sorted({cut for each in judged for cut in each.supported}))
+
+    def open(self, read: Callable[[], Source]) -> bool:
+        """Load a source that may fail to be read, and tell whether it was."""
+        try:
+            source = read()
+        except Exception as error:  # in a widget's callback it would vanish unseen
+            self.fail(error)
+            return False
+        self.load(source)
+        return True
 
     def fail(self, error: BaseException) -> None:
         """Show an error above the last good fit."""
@@ -142,7 +194,7 @@ class Session:
         with self.lock:
             values, settings = self._values(), self.settings
             new = {name for name, value in values.items() if value != self._settled[name]}
-            if new <= {"show_bands", "log_scale"}:
+            if new <= _LOOKS:
                 self._settled = values
                 if "show_bands" in new:
                     self._restart_bands()
@@ -159,7 +211,8 @@ class Session:
                 )
                 if lost or (other_scale and criterion in (None, "cv")):
                     criterion = "bic"
-            self.update(criterion=criterion)
+            searching = new & _SEARCH and "cuts" not in new
+            self.update(criterion=criterion, cuts=None if searching else settings.cuts)
 
     def _fit(self) -> Display:
         settings = self.settings
@@ -171,7 +224,7 @@ class Session:
             Choice(
                 settings.estimator, spacing, settings.criterion, settings.penalty,
                 settings.n_cuts, tuple(self.options.items()), settings.covariates,
-                settings.alpha, settings.seed,
+                settings.alpha, settings.seed, settings.cuts,
             )
         )  # fmt: skip
 
@@ -182,34 +235,37 @@ class Session:
         except Exception as error:  # in a widget's callback it would vanish unseen
             self.fail(error)
             return
-        self.display, self.error = display, ""
+        last, self.display, self.error = self.display, display, ""
+        if last is None or (last.analysis, last.question) != (display.analysis, display.question):
+            self._restart_judging(display, first=last is None)
         self._restart_bands()
         curve, settings = display.curves[0], self.settings
         settings.spacing = display.choice.spacing
         if display.choice.criterion and self._steering == "n_cuts":
-            settings.n_cuts = len(curve.report.breaks)
-        elif display.choice.criterion and curve.result.penalty is not None:
-            settings.penalty = curve.result.penalty
+            settings.n_cuts = len(Report(curve.searched).breaks)
+        elif display.choice.criterion and curve.searched.penalty is not None:
+            settings.penalty = curve.searched.penalty
         self.listener()
 
     def _restart_bands(self) -> None:
-        self._worker.cancel()
-        self.bands, self.progress = None, None
+        self.resampling.cancel()
         if self.settings.show_bands and self.display is not None:
-            self.progress = 0.0
-            self._worker.start(self.display)
+            self.resampling.start(self.display.draw_bands)
 
-    def _take_news(self, news: News) -> None:
-        self.progress = news if isinstance(news, float) else None
-        if isinstance(news, list):
-            self.bands = news
-        elif isinstance(news, Exception):
-            self.error = f"No band: {explain(news)}"
-        self.listener()
+    def _restart_judging(self, display: Display, *, first: bool) -> None:
+        quick = sum(len(curve.reference.grid) for curve in display.curves) <= _BINS_JUDGED_AT_ONCE
+        if not display.can_be_judged:
+            self.judging.cancel()
+        elif (first and quick) or display.question in display.analysis.judged:
+            self.judging.run(display.judge)
+        else:
+            self.judging.start(display.judge)
 
     def close(self) -> None:
         """Stop following the settings, and end every thread."""
         with self.lock:
             self.settings.unobserve(self._changed, SETTINGS)
-            self._worker.cancel()
-        self._worker.join()
+            self.resampling.cancel()
+            self.judging.cancel()
+        self.resampling.join()
+        self.judging.join()

@@ -3,12 +3,11 @@
 import html
 import os
 from collections.abc import Callable
-from importlib.resources import files
 from typing import Any
 
 import ipywidgets as w
 
-from pchwidget.widgets.elements import row, styled
+from pchwidget.widgets.elements import row, script, styled
 
 UPLOAD_LIMIT_VARIABLE = "PCHWIDGET_UPLOAD_MB"
 _JUPYTER_LIMIT_MB = "10"
@@ -29,10 +28,8 @@ def upload_button(action: Callable[[str, bytes], None]) -> Any:
 
     button = styled(w.FileUpload(description="Open a file", icon=""), "upload")
     button.observe(uploaded, "value")
-    script = files("pchwidget.widgets").joinpath("upload.js").read_text(encoding="utf-8")
-    # A script element in a widget does not run, but a handler does.
     guard = (
-        f'<style onload="{html.escape(script)}"></style>'
+        f"{script('upload.js')}"
         '<div hidden role="alert" class="pch-refusal tex2jax_ignore mathjax_ignore" '
         f'data-limit-mb="{html.escape(upload_limit())}" data-remedy="{_REMEDY}"></div>'
     )

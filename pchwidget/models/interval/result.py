@@ -5,7 +5,8 @@ import numpy as np
 from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats, Span
 from pchwidget._wording import number
-from pchwidget.results.fit import Fit, poisson_limits
+from pchwidget.results.fit import Fit
+from pchwidget.results.observed import poisson_limits
 
 
 @storable("interval steps", "_information _identified")

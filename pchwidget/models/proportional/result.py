@@ -105,6 +105,10 @@ class Regression(Result["RegressionBands"]):
     def _breaks(self) -> Floats:
         return self.cuts
 
+    def _segment_rows(self) -> dict[str, Floats]:
+        events = self._binned.coarsen(self.cuts).events
+        return {"events": events, "rate": self.baseline_at_mean.rates}
+
     @property
     def baseline(self) -> PiecewiseHazard:
         """The hazard with every term at 0."""
@@ -215,7 +219,7 @@ class Regression(Result["RegressionBands"]):
         if kind != "effects":
             # Kaplan–Meier is not adjusted, so it is no check of the curve at the means.
             panel = super()._panel(kind, view._replace(observed=kind == "hazard"))
-            return panel._replace(name=f"{panel.name} at the covariates' means", over="")
+            return panel._replace(name=f"{panel.name} at the covariates' means")
         if not len(self._beta):
             raise InputError("The model has no covariates. Draw model.baseline.plot() instead.")
         ratios = self.summary(view.level)[["hazard_ratio", "lower", "upper"]].to_numpy().T

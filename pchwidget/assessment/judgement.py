@@ -1,0 +1,167 @@
+"""An assessment, as the background against which any other fit of the same data is seen."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pchwidget._errors import collect_warnings
+from pchwidget._types import Floats, Indexes, Span
+from pchwidget.assessment.assess import assess
+from pchwidget.assessment.band import cut_draws
+from pchwidget.assessment.picture import WINDOWS_LABEL
+from pchwidget.data.event_table import EventTable
+from pchwidget.data.survival_data import SurvivalData
+from pchwidget.drawing.panel import Mark, Panel, band_mark
+from pchwidget.engine.calibration import Calibration
+from pchwidget.engine.criteria import best_index
+from pchwidget.grids.candidates import round_spacing
+from pchwidget.results.hazard import Hazard
+from pchwidget.results.notes import describe_p, describe_support, matched_cuts
+from pchwidget.results.report import Fitted
+
+MOST_BINS = 1000  # beyond that, the simulation takes longer than a viewer will wait
+_COARSER = "The grid is too fine for the test to follow it, so the test used a coarser one."
+_ADJUSTED = "The test and the band take the hazard ratios as known."
+
+
+class JudgedCut(NamedTuple):
+    """A cut, the 95% interval for its place, and its p-value if the test supports it."""
+
+    time: float
+    lower: float
+    upper: float
+    p: str | None
+
+
+def can_judge(result: Fitted) -> bool:
+    """Tell whether the test takes a result's kind of data."""
+    return result._data._exact_times
+
+
+def _tested(result: Fitted, *, fine: bool) -> SurvivalData | EventTable:
+    """Return the data; with covariates, their table with each row's time weighted by its risk."""
+    data = result._data
+    if isinstance(result, Hazard) and isinstance(data, SurvivalData):
+        return data
+    table = result._subject.table
+    stride = len(table.cuts) // MOST_BINS + 1 if fine else 1
+    table = table.coarsen(table.cuts[stride - 1 :: stride])
+    known = "_time_label", "_event_weight", "_events_at_zero"
+    table._store(**{name: getattr(data, name) for name in known})
+    return table
+
+
+class Judgement:
+    """What `assess` finds in the data of a result, on its grid."""
+
+    def __init__(self, result: Fitted, grid: Mapping[str, Any], alpha: float, seed: int) -> None:
+        self.same_grid = len(result.grid) <= MOST_BINS
+        data = _tested(result, fine=not self.same_grid)
+        grid = grid if self.same_grid and data is result._data else {}
+        with collect_warnings():  # they are among its notes
+            self.found = assess(data, alpha=alpha, seed=seed, **grid)
+        self.remarks = [_COARSER] * (not self.same_grid)
+        self.remarks += [_ADJUSTED] * (not isinstance(result, Hazard))
+        table = self.found.fit._binned
+        self._test = Calibration(table, data, alpha, seed)
+        self._passed = np.pad(cut_draws(table, data, seed).cumsum(1, np.int16), ((0, 0), (1, 0)))
+        self._marks: dict[tuple[str, Span], list[Mark]] = {}
+
+    @property
+    def title(self) -> str:
+        """Whether and how the hazard changes, with the p-value."""
+        title = self.found._words.title
+        return title[0].upper() + title[1:]
+
+    @property
+    def sentences(self) -> list[str]:
+        """The whole verdict, and its notes."""
+        return [*self.found._sentences, *self.remarks, *self.found._warnings]
+
+    @property
+    def gist(self) -> list[str]:
+        """The part of that which no table of the cuts can say."""
+        said = self.found._sentences[:-1][: 3 if self.found.shape == "gradual" else 2]
+        return [*said, *self.remarks]
+
+    @property
+    def supported(self) -> Floats:
+        """The supported cuts."""
+        return self.found.fit.cuts
+
+    def _matches(self, cuts: Floats) -> Indexes:
+        return matched_cuts(
+            cuts, self.supported, self.found._evidence.lower, self.found._evidence.upper
+        )
+
+    def support(self, cuts: Floats) -> str:
+        """Say in a sentence what the test makes of some cuts, if there is anything to say."""
+        if self.found._evidence.detectable is None or not len(cuts) + len(self.supported):
+            return ""
+        if self.found.shape == "gradual":
+            return "Steps only approximate that, so no cut marks a special time."
+        return f"The test {describe_support(cuts, self.supported, self._matches(cuts))}."
+
+    def judge(self, cuts: Floats) -> list[JudgedCut]:
+        """Give each cut its interval. An unsupported one has that between its own neighbours."""
+        evidence, grid = self.found._evidence, self._test.table.cuts
+        lower, upper, p = cuts.copy(), cuts.copy(), dict[int, str]()
+        if len(grid):
+            places = np.minimum(np.searchsorted(grid, cuts * (1 - 1e-9)), len(grid) - 1)
+            places, each = np.unique(places, return_inverse=True)
+            lower, upper = (limits[each] for limits in self._test.cut_limits(places))
+        for found, cut in enumerate(self._matches(cuts)):
+            if cut >= 0:
+                lower[cut], upper[cut] = evidence.lower[found], evidence.upper[found]
+                p[cut] = describe_p(evidence.cut_p[found], evidence.least_p)
+        rows = zip(cuts.tolist(), np.minimum(lower, cuts), np.maximum(upper, cuts), strict=True)
+        return [JudgedCut(*row, p.get(index)) for index, row in enumerate(rows)]
+
+    def penalty_on(self, result: Fitted) -> float | None:
+        """Return the penalty that the calibrated price picks on a result's path."""
+        if result.path is None or not np.array_equal(result.grid, self._test.table.cuts):
+            return None
+        changes = result.path._changes()
+        best = changes[best_index(self._test.scores(result.path._kept[changes]))]
+        return float(result.path.penalties[best])
+
+    def limits(self, kind: str, time: float) -> tuple[float, float]:
+        """Return the band of a curve at one time."""
+        _, lower, upper = self.found.band._limits(kind, np.array([time]), 0.95)[:, 0]
+        return lower, upper
+
+    def _chance(self, span: Span, reach: float) -> Mark:
+        grid, x = self._test.table.cuts, np.linspace(*span, 241)
+        first, after = np.searchsorted(grid, x - reach), np.searchsorted(grid, x + reach, "right")
+        return Mark("chance", x, (self._passed[:, after] > self._passed[:, first]).mean(axis=0))
+
+    def _drawn(self, kind: str, span: Span) -> list[Mark]:
+        start, end = np.clip(self.found.fit._span, *span).tolist()
+        if start == end:
+            return []
+        if kind == "chance":
+            return [self._chance((start, end), reach_in(span))]
+        x, (_, lower, upper) = self.found.band._outline(kind, (start, end), 0.95)
+        marks, evidence = [band_mark(x, lower, upper, 0.95)], self.found._evidence
+        if kind == "hazard" and self.found.shape != "gradual" and len(self.supported):
+            windows = np.array([evidence.lower, evidence.upper])
+            marks.append(Mark("windows", windows, np.empty(0), WINDOWS_LABEL))
+        return marks
+
+    def marks(self, kind: str, span: Span) -> list[Mark]:
+        """Return a curve's band and the places of the cuts; or the "chance" of a cut."""
+        if (kind, span) not in self._marks:
+            kept = {key: marks for key, marks in self._marks.items() if key[1] == span}
+            self._marks = kept | {(kind, span): self._drawn(kind, span)}
+        return self._marks[kind, span]
+
+    def chance_panel(self, span: Span) -> Panel:
+        """Return the strip with the probability of a cut near each time."""
+        label = self.found.fit.data._time_label
+        return Panel("Chance of a cut", self.marks("chance", span), label, span, (0, 1.05))
+
+
+def reach_in(span: Span) -> float:
+    """Return how near a cut must be to a time, to count in the chance of a cut there."""
+    return round_spacing((span[1] - span[0]) / 50)

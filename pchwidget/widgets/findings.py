@@ -1,0 +1,197 @@
+"""The words and tables of a display."""
+
+from collections.abc import Iterable, Sequence
+
+import ipywidgets as w
+import numpy as np
+import pandas as pd
+
+from pchwidget._wording import number
+from pchwidget.io.csv_export import flat
+from pchwidget.results.display import LEAD, table_html
+from pchwidget.results.report import Report
+from pchwidget.widgets.chart import ticks
+from pchwidget.widgets.elements import column, styled, text
+from pchwidget.widgets.fit_cache import Curve, Display
+from pchwidget.widgets.key import group_sample
+from pchwidget.widgets.scene import Scene
+from pchwidget.widgets.state import Session
+
+_MOST_ROWS = 30
+_NO_TEST = "The test of the cuts does not take interval data."
+
+
+def _verdict(scene: Scene, index: int) -> str:
+    if not scene.judgements:
+        return "Testing for a change…" if scene.display.can_be_judged else _NO_TEST
+    judgement, report = scene.judgements[index], scene.display.curves[index].report
+    cuts = scene.cuts[index]
+    support = "" if cuts is None else judgement.support(report.breaks)
+    if len(scene.labels) > 1:  # a line that wraps would push the sliders from under the pointer
+        support = f"Supported: {sum(bool(cut.p) for cut in cuts)} of {len(cuts)}." if cuts else ""
+    return f"{judgement.title}. {support}".strip()
+
+
+def headline(scene: Scene) -> str:
+    """State the fit, and what the test makes of it, for each group."""
+    curves = scene.display.curves
+    if scene.display.analysis.group is None:
+        return (
+            '<div role="status">'
+            f"{text(curves[0].report.headline, 'pch-result', 'div')}"
+            f"{text(_verdict(scene, 0), 'pch-verdict', 'div')}</div>"
+        )
+    return "".join(
+        f'<div class="pch-group-result">{group_sample(index)} {text(curve.group.label, tag="b")} '
+        f"{text(curve.report.headline + '.')} {text(_verdict(scene, index), 'pch-verdict')}</div>"
+        for index, curve in enumerate(curves)
+    )
+
+
+def only_supported(scene: Scene) -> bool:
+    """Tell whether the cuts on display are the supported ones, or nothing can be said."""
+    return all(
+        cuts is None or np.array_equal([cut.time for cut in cuts], judgement.supported)
+        for cuts, judgement in zip(scene.cuts, scene.judgements or (), strict=False)
+    )
+
+
+def _by_group(display: Display, tables: list[pd.DataFrame]) -> pd.DataFrame:
+    tables = [flat(table) for table in tables]
+    if display.analysis.group is not None:
+        for curve, table in zip(display.curves, tables, strict=True):
+            table.insert(0, "group", curve.group.label)
+    for table in tables:
+        table.attrs = {}
+    return pd.concat(tables, ignore_index=True)
+
+
+def segment_table(display: Display) -> pd.DataFrame:
+    """Return the segments of all groups."""
+    return _by_group(display, [curve.report.hazard_table for curve in display.curves])
+
+
+def ratio_table(display: Display) -> pd.DataFrame | None:
+    """Return the hazard ratios of all groups, if there are covariates."""
+    tables = [table for c in display.curves if (table := c.report.effects_table) is not None]
+    return _by_group(display, tables) if tables else None
+
+
+def _markup(names: Iterable[str], rows: Iterable[Sequence[str]]) -> str:
+    """Write a table of cells that are HTML already. pandas would be too slow for a slider."""
+    head = "".join(f"<th>{name}</th>" for name in names)
+    body = "".join(
+        f'<tr><td colspan="5"><b>{row[0]}</b></td></tr>'
+        if len(row) == 1
+        else f"<tr><td>{'</td><td>'.join(row)}</td></tr>"
+        for row in rows
+    )
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def _segment_cells(scene: Scene, index: int) -> dict[str, list[str]]:
+    """Return the columns of a group's table: its segments, or a smooth curve at round times."""
+    report, factor = scene.display.curves[index].report, scene.unit.factor
+    if (rows := report.segment_rows) is None:
+        times = ticks(scene.span, 6)
+        return {
+            "Time": [number(time) for time in times],
+            "Rate": [number(factor * rate, 3) for rate in report.hazard.hazard(times).tolist()],
+            "Survival": [f"{share:.1%}" for share in report.hazard.survival(times)],
+        }
+    ends = [number(end) for end in (report.span[0], *report.breaks[:_MOST_ROWS], report.span[1])]
+    count = min(len(report.breaks) + 1, _MOST_ROWS)
+    rates = {
+        name: [number(factor * x, 3) for x in each[:count].tolist()] for name, each in rows.items()
+    }
+    cells = {
+        "Segment": [f"{ends[i]} to {ends[i + 1]}" for i in range(count)],
+        "Events": [number(events, 4) for events in rows["events"][:count]],
+        "Rate": rates["rate"],
+    }
+    if "lower" in rates:
+        limits = zip(rates["rate"], rates["lower"], rates["upper"], strict=True)
+        cells["Rate (interval)"] = [f"{x} ({low} to {high})" for x, low, high in limits]
+        del cells["Rate"]
+    if (cuts := scene.cuts[index]) is not None:
+        cuts = cuts[: count - 1]
+        places = (f"{number(cut.lower)} to {number(cut.upper)}" for cut in cuts)
+        cells["Its cut lies in"] = ["", *places]
+        cells["Test"] = ["", *(f"● {c.p}" if c.p else "○ not supported" for c in cuts)]
+    return cells
+
+
+def _comparison(curve: Curve) -> list[list[str]]:
+    return [
+        [name, f"{fit.log_likelihood:,.1f}", "" if fit.bic is None else f"{fit.bic:,.1f}"]
+        for name, fit in (("Your cuts", curve.result), ("Best fit", curve.searched))
+    ]
+
+
+class Segments:
+    """The tables and sentences that are always in view."""
+
+    def __init__(self) -> None:
+        self._table, self._scores = (
+            styled(w.HTML(), "table", "segments"),
+            styled(w.HTML(), "table", "scores"),
+        )
+        self._ratios, self._words = styled(w.HTML(), "table", "ratios"), styled(w.HTML(), "words")
+        self.box = styled(column(self._scores, self._table, self._ratios, self._words), "findings")
+
+    def update(self, scene: Scene) -> None:
+        """Show a scene."""
+        display = scene.display
+        several = display.analysis.group is not None
+        marks = [
+            [f"{group_sample(i)} {text(c.group.label)}"] * several
+            for i, c in enumerate(display.curves)
+        ]
+        groups = [_segment_cells(scene, index) for index in range(len(marks))]
+        rows: list[Sequence[str]] = []
+        for mark, cells in zip(marks, groups, strict=True):
+            rows += [*[mark] * several, *zip(*cells.values(), strict=True)]
+        note = f"Rates are events {scene.unit.label}."
+        note += " Their 95% intervals take the cuts as given." * ("Rate (interval)" in groups[0])
+        if any(len(Report(curve.result).breaks) >= _MOST_ROWS for curve in display.curves):
+            note += " The rest of the table is under Export."
+        self._table.value = _markup(groups[0], rows) + text(note, "pch-muted", "div")
+        scores = (
+            [*mark, *row]
+            for mark, curve in zip(marks, display.curves, strict=True)
+            for row in _comparison(curve)
+        )
+        names = [*[""] * several, "", "Log-likelihood", "BIC (lower is better)"]
+        self._scores.value = "" if display.choice.cuts is None else _markup(names, scores)
+        ratios = ratio_table(display)
+        self._ratios.value = (
+            "" if ratios is None else table_html(ratios.drop(columns=["coef", "se"]), 60)
+        )
+        sentences = scene.judgements[0].gist if scene.judgements and not several else []
+        self._words.value = text(" ".join(sentences), tag="p") * bool(sentences)
+
+
+class NotesPanel:
+    """The whole verdict of the test, and the notes of the fit."""
+
+    def __init__(self, session: Session) -> None:
+        self._session, self.box = session, styled(w.HTML(), "notes")
+
+    def update(self) -> None:
+        """Show the fit on display."""
+        if (display := self._session.display) is None:
+            return
+        judgements = self._session.judging.outcome
+        notes = [
+            f"{curve.group.label}: " * bool(curve.group.label) + " ".join(judgement.sentences)
+            for curve, judgement in zip(display.curves, judgements or (), strict=False)
+        ]
+        notes += dict.fromkeys(
+            f"{curve.group.label}: {note}" if curve.group.label and "extended" in note else note
+            for curve in display.curves
+            for note in curve.result.notes
+            if not note.startswith(LEAD)  # the verdict says it
+        )
+        self.box.value = "".join(
+            text(note, tag="p") for note in notes or ["This fit has no notes."]
+        )
