@@ -78,7 +78,8 @@ def false_cuts(run, seeds):
         "late entry",
         "sampling weights",
     )
-    rows = [row(kind.capitalize(), kind) for kind in kinds]
+    titles = {"tied": "Tied, with censoring rounded too"}
+    rows = [row(titles.get(kind, kind.capitalize()), kind) for kind in kinds]
     rows += [row(f"Censored, {bins:,} bins", "censored", bins) for bins in (10, 1000)]
     table("% of samples with a false cut", ["Subjects", *(f"{n:,}" for n in sizes)], rows)
 

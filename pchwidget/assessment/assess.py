@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pchwidget._checks import MAX_BINS_CALIBRATED, false_alarm_rate, settled_seed
-from pchwidget._errors import collect_warnings, warn
+from pchwidget._errors import checkpoint, collect_warnings, warn
 from pchwidget._types import Floats
 from pchwidget._wording import number
 from pchwidget.assessment.band import hazard_band
@@ -107,6 +107,7 @@ def assess(
     test = Calibration(table, data, alpha, seed)
     if isinstance(data, SurvivalData):
         warnings += _rounded_censoring(data, test)
+    checkpoint()
     if np.count_nonzero(table.events) > 1:
         with collect_warnings():  # those of the grid are known, and `converged` tells the rest
             lines = fit_spline(data, criterion="ebic", grid=grid, spacing=spacing)

@@ -1,7 +1,7 @@
 """An assessment, as the background against which any other fit of the same data is seen."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -23,15 +23,6 @@ from pchwidget.results.report import Fitted
 MOST_BINS = 1000  # beyond that, the simulation takes longer than a viewer will wait
 _COARSER = "The grid is too fine for the test to follow it, so the test used a coarser one."
 _ADJUSTED = "The test and the band take the hazard ratios as known."
-
-
-class JudgedCut(NamedTuple):
-    """A cut, the 95% interval for its place, and its p-value if the test supports it."""
-
-    time: float
-    lower: float
-    upper: float
-    p: str | None
 
 
 def can_judge(result: Fitted) -> bool:
@@ -103,20 +94,27 @@ class Judgement:
             return "Steps only approximate that, so no cut marks a special time."
         return f"The test {describe_support(cuts, self.supported, self._matches(cuts))}."
 
-    def judge(self, cuts: Floats) -> list[JudgedCut]:
-        """Give each cut its interval. An unsupported one has that between its own neighbours."""
-        evidence, grid = self.found._evidence, self._test.table.cuts
-        lower, upper, p = cuts.copy(), cuts.copy(), dict[int, str]()
+    def p_values(self, cuts: Floats) -> list[str | None]:
+        """Word the p-value of each cut that the test supports; None for the others."""
+        evidence = self.found._evidence
+        found = dict(zip(self._matches(cuts).tolist(), evidence.cut_p.tolist(), strict=True))
+        return [
+            describe_p(found[cut], evidence.least_p) if cut in found else None
+            for cut in range(len(cuts))
+        ]
+
+    def intervals(self, cuts: Floats, most: int) -> list[Span]:
+        """Say where the first few cuts lie. An unsupported one is taken between its neighbours."""
+        evidence, grid, matches = self.found._evidence, self._test.table.cuts, self._matches(cuts)
+        cuts = cuts[: most + 1]
+        lower, upper = cuts.copy(), cuts.copy()
         if len(grid):
             places = np.minimum(np.searchsorted(grid, cuts * (1 - 1e-9)), len(grid) - 1)
             places, each = np.unique(places, return_inverse=True)
             lower, upper = (limits[each] for limits in self._test.cut_limits(places))
-        for found, cut in enumerate(self._matches(cuts)):
-            if cut >= 0:
-                lower[cut], upper[cut] = evidence.lower[found], evidence.upper[found]
-                p[cut] = describe_p(evidence.cut_p[found], evidence.least_p)
-        rows = zip(cuts.tolist(), np.minimum(lower, cuts), np.maximum(upper, cuts), strict=True)
-        return [JudgedCut(*row, p.get(index)) for index, row in enumerate(rows)]
+        shown = (matches >= 0) & (matches < len(cuts))
+        lower[matches[shown]], upper[matches[shown]] = evidence.lower[shown], evidence.upper[shown]
+        return list(zip(np.minimum(lower, cuts), np.maximum(upper, cuts), strict=True))[:most]
 
     def penalty_on(self, result: Fitted) -> float | None:
         """Return the penalty that the calibrated price picks on a result's path."""

@@ -9,7 +9,7 @@ from pchwidget.results.fit import Fit
 from pchwidget.results.hazard import Hazard, outline
 from pchwidget.results.observed import pooled_rates, rug
 
-WINDOWS_LABEL = "Where a supported cut lies, 95%"
+WINDOWS_LABEL = "Supported cut, 95% interval"
 
 
 def hazard_panel(

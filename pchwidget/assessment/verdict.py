@@ -32,7 +32,7 @@ def ratios(rates: Floats) -> Floats:
 def _change(ratio: float) -> str:
     if ratio in (0, math.inf):
         return "rises from 0" if ratio else "falls to 0"
-    if ratio >= 2 or ratio < 0.1:
+    if ratio >= 1.99 or ratio < 0.1:
         return f"{'rises' if ratio > 1 else 'falls'} {number(max(ratio, 1 / ratio), 2)}-fold"
     return f"{'rises' if ratio > 1 else 'falls'} by {number(100 * abs(ratio - 1), 2)}%"
 
@@ -120,7 +120,9 @@ class Verdict(NamedTuple):
         parts = []
         for segment in sorted({int(fit.rates.argmin()), int(fit.rates.argmax())}):
             time = float(ends[min(np.searchsorted(passed, halves[segment]), len(ends) - 1)])
-            rate, lower, upper = (number(each, 2) for each in self.band.hazard(time).iloc[0])
+            band = self.band.hazard(time).iloc[0].tolist()
+            digits = next((k for k in range(2, 6) if len({number(x, k) for x in band}) == 3), 2)
+            rate, lower, upper = (number(each, digits) for each in band)
             size = f"below {upper}" if lower == "0" else f"about {rate} ({lower} to {upper})"
             parts.append(f"{size} at {self._time(time)}")
         return f"By the 95% band, it is {', and '.join(parts)}, in {per}."

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import betaincinv, xlogy
 
 from pchwidget._checks import MAX_BINS_CALIBRATED
-from pchwidget._errors import InputError
+from pchwidget._errors import InputError, checkpoint
 from pchwidget._ext import calibration
 from pchwidget._types import Bools, Floats, Indexes
 from pchwidget.data.base import Described
@@ -31,8 +31,9 @@ _TIE = 1e-6
 def _null_prices(shares: bytes, total: int, held: bool, count: int, seed: int) -> Floats:
     """Return the sorted statistics of simulated tables. A `held` event stays in the last bin."""
     chances, rng, prices = np.frombuffer(shares), np.random.default_rng(seed), np.zeros(count)
-    kernel, size = calibration.NullPrices(chances, total), max(1, 500_000 // len(chances))
+    kernel, size = calibration.NullPrices(chances, total), max(1, 2_000_000 // len(chances) ** 2)
     for start in range(0, count, size):
+        checkpoint()
         batch = prices[start : start + size]
         counts = rng.multinomial(total - held, chances, len(batch)).astype(np.int64)
         counts[:, -1] += held

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Generic, TypeAlias, TypeVar
 
-from pchwidget._errors import collect_warnings
+from pchwidget._errors import collect_warnings, interruptible
 
 Outcome = TypeVar("Outcome")
 Job: TypeAlias = Callable[[Callable[[float], None]], Outcome]  # calls back with the share done
@@ -75,13 +75,18 @@ class Background(Generic[Outcome]):
                     self.progress, self.outcome, self.error = share, outcome, error
                     self._notify()
 
-        def progress(share: float) -> None:
-            nonlocal reported
+        def check() -> None:
             if cancelled.is_set():
                 raise _CancelledError
+
+        def progress(share: float) -> None:
+            nonlocal reported
+            check()
             if time.monotonic() > reported + _PAUSE:
                 reported = time.monotonic()
                 tell(share, None, None)
 
         if not cancelled.wait(_PAUSE):
-            tell(None, *self._attempt(job, progress))
+            with interruptible(check):
+                found = self._attempt(job, progress)
+            tell(None, *found)

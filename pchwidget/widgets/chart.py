@@ -16,7 +16,7 @@ MARGIN: Margin = {"top": 30, "bottom": 44, "left": 70, "right": 20}
 _FILLED = {"stroke_width": 0, "fill": "inside", "close_path": True, "fill_colors": list(PALETTE)}
 _EACH = len(PALETTE)
 _STYLES: dict[str, dict[str, object]] = {
-    "windows": {**_FILLED, "fill_colors": [PALETTE[4]] * 60, "fill_opacities": [0.16] * 60},
+    "windows": {**_FILLED, "fill_colors": [PALETTE[4]] * 60, "fill_opacities": [0.6] * 60},
     "band": _FILLED,
     "chance": {**_FILLED, "stroke_width": 1, "fill_opacities": [0.25] * _EACH},
     "rug": {"stroke_width": 1, "opacities": [0.7] * _EACH},
@@ -79,7 +79,7 @@ def _lines(layer: str, mark: Mark, group: int, span: Span, floor: float) -> list
     if layer == "rug":
         return [_strokes(x, x, np.array(0.03 * group), np.array(0.03 * group + 0.025))]
     if layer == "windows":
-        return [(np.repeat(ends, 2), np.array([0.0, 1, 1, 0])) for ends in x.T[:60]]
+        return [(np.repeat(ends, 2), np.array([0.972, 1, 1, 0.972])) for ends in x.T[:60]]
     if layer == "chance":
         return [(np.r_[x[0], x, x[-1]], np.r_[-1, y, -1])]
     return [(x, row) for row in np.atleast_2d(y)]

@@ -31,13 +31,13 @@ from pchwidget.widgets.upload import upload_limit
 
 _PICKERS = {
     "time": ("Time", "(choose)"),
-    "event": ("Status", "(all are events)"),
+    "event": ("Status", "(all events)"),
     "entry": ("Entry", "(from time 0)"),
     "weights": ("Weights", "(none)"),
-    "start": ("Start date", "(time is a duration)"),
-    "right": ("Interval end", "(times are exact)"),
+    "start": ("Start date", "(no dates)"),
+    "right": ("Interval end", "(exact times)"),
     "id": ("Subject", "(one row each)"),
-    "events": ("Event count", "(rows are subjects)"),
+    "events": ("Event count", "(records)"),
     "exposure": ("Person-time", "(none)"),
     "censored": ("Censored", "(none)"),
     "at_risk": ("At risk", "(none)"),
@@ -45,7 +45,7 @@ _PICKERS = {
 _EMPTY = ("nan", "None", "NaT", "<NA>")
 _FOR_DATES = ("closing_date", "dayfirst", "calendar")
 _FOR_RECORDS = ("event", "event_value", "id", "censor_at", *_FOR_DATES)
-_ORDERS = [("(as the dates show)", ""), ("Day first", "day"), ("Month first", "month")]
+_ORDERS = [("(as shown)", ""), ("Day first", "day"), ("Month first", "month")]
 _SUGGESTED = {"time": "Time", "event": "Status", "start": "Start date", "end": "End date"}
 
 

@@ -36,12 +36,19 @@ class _Strip:
 
     def update(self, scene: Scene) -> None:
         panels = scene.strip or [Panel("", [], "", scene.span, (0, 1.05))]
-        self._chart.show([panel._replace(name="") for panel in panels])
+        self._chart.show([panel._replace(name="", x_label="") for panel in panels])
         with self._chart.axes["y"].hold_sync():
             self._chart.axes["y"].tick_values, self._chart.axes["y"].tick_format = [0.0, 1.0], ".0%"
         self.caption.value = f"Chance of a cut within ±{number(reach_in(scene.span))}"
         for widget in (self.figure, self.caption):
             show(widget, scene.display.can_be_judged)
+
+
+def _brief(count: float) -> str:
+    for size, letter in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if count >= max(0.9995 * size, 1e5):
+            return number(count / size, 3) + letter
+    return number(count if count < 10 else round(count))
 
 
 class _RiskTable:
@@ -69,7 +76,7 @@ class _RiskTable:
             counts = rows[i] if i < len(rows) else np.empty(0)
             with mark.hold_sync():
                 mark.x, mark.y = times[: len(counts)], np.zeros(len(counts))
-                mark.text = [number(count if count < 10 else round(count)) for count in counts]
+                mark.text = [_brief(count) for count in counts]
                 mark.colors = [PALETTE[i] if len(rows) > 1 else GREY]
         with self._caption.hold_sync():
             shown = slice(1 if rows else 0)
@@ -108,7 +115,7 @@ class Figures:
             return [(cut, "untested") for cut in display.choice.cuts or ()]
         if scene.cuts[0] is None:
             return [(cut, "untested") for cut in display.curves[0].report.breaks]
-        return [(cut.time, "supported" if cut.p else "doubtful") for cut in scene.cuts[0]]
+        return [(cut, "supported" if p else "doubtful") for cut, p in scene.cuts[0].items()]
 
     def update(self, scene: Scene) -> None:
         """Draw a scene."""

@@ -17,7 +17,7 @@ from pchwidget.widgets.key import group_sample
 from pchwidget.widgets.scene import Scene
 from pchwidget.widgets.state import Session
 
-_MOST_ROWS = 30
+_MOST_ROWS = 20
 _NO_TEST = "The test of the cuts does not take interval data."
 
 
@@ -28,7 +28,7 @@ def _verdict(scene: Scene, index: int) -> str:
     cuts = scene.cuts[index]
     support = "" if cuts is None else judgement.support(report.breaks)
     if len(scene.labels) > 1:  # a line that wraps would push the sliders from under the pointer
-        support = f"Supported: {sum(bool(cut.p) for cut in cuts)} of {len(cuts)}." if cuts else ""
+        support = f"Supported: {sum(map(bool, cuts.values()))} of {len(cuts)}." if cuts else ""
     return f"{judgement.title}. {support}".strip()
 
 
@@ -51,7 +51,7 @@ def headline(scene: Scene) -> str:
 def only_supported(scene: Scene) -> bool:
     """Tell whether the cuts on display are the supported ones, or nothing can be said."""
     return all(
-        cuts is None or np.array_equal([cut.time for cut in cuts], judgement.supported)
+        cuts is None or np.array_equal(list(cuts), judgement.supported)
         for cuts, judgement in zip(scene.cuts, scene.judgements or (), strict=False)
     )
 
@@ -99,25 +99,25 @@ def _segment_cells(scene: Scene, index: int) -> dict[str, list[str]]:
             "Rate": [number(factor * rate, 3) for rate in report.hazard.hazard(times).tolist()],
             "Survival": [f"{share:.1%}" for share in report.hazard.survival(times)],
         }
-    ends = [number(end) for end in (report.span[0], *report.breaks[:_MOST_ROWS], report.span[1])]
+    ends = [*map(number, (report.span[0], *report.breaks[:_MOST_ROWS])), "end"]
     count = min(len(report.breaks) + 1, _MOST_ROWS)
     rates = {
         name: [number(factor * x, 3) for x in each[:count].tolist()] for name, each in rows.items()
     }
     cells = {
         "Segment": [f"{ends[i]} to {ends[i + 1]}" for i in range(count)],
-        "Events": [number(events, 4) for events in rows["events"][:count]],
+        "Events": [f"{round(events, 1):,.12g}" for events in rows["events"][:count]],
         "Rate": rates["rate"],
     }
     if "lower" in rates:
         limits = zip(rates["rate"], rates["lower"], rates["upper"], strict=True)
         cells["Rate (interval)"] = [f"{x} ({low} to {high})" for x, low, high in limits]
         del cells["Rate"]
-    if (cuts := scene.cuts[index]) is not None:
-        cuts = cuts[: count - 1]
-        places = (f"{number(cut.lower)} to {number(cut.upper)}" for cut in cuts)
-        cells["Its cut lies in"] = ["", *places]
-        cells["Test"] = ["", *(f"● {c.p}" if c.p else "○ not supported" for c in cuts)]
+    if scene.judgements and (cuts := scene.cuts[index]) is not None and any(scene.cuts):
+        places = scene.judgements[index].intervals(report.breaks, count - 1)
+        verdicts = (f"● {p}" if p else "○ not supported" for p in cuts.values())
+        cells["Its cut lies in"] = ["", *(f"{number(a)} to {number(b)}" for a, b in places)]
+        cells["Test"] = ["", *verdicts][:count]
     return cells
 
 
@@ -152,7 +152,7 @@ class Segments:
         for mark, cells in zip(marks, groups, strict=True):
             rows += [*[mark] * several, *zip(*cells.values(), strict=True)]
         note = f"Rates are events {scene.unit.label}."
-        note += " Their 95% intervals take the cuts as given." * ("Rate (interval)" in groups[0])
+        note += " Their 95% intervals assume these cuts." * ("Rate (interval)" in groups[0])
         if any(len(Report(curve.result).breaks) >= _MOST_ROWS for curve in display.curves):
             note += " The rest of the table is under Export."
         self._table.value = _markup(groups[0], rows) + text(note, "pch-muted", "div")

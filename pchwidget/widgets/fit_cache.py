@@ -8,17 +8,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pchwidget._errors import InputError, collect_warnings
+from pchwidget._errors import InputError, checkpoint, collect_warnings
 from pchwidget._types import Floats, Span
 from pchwidget.assessment.judgement import Judgement, can_judge
 from pchwidget.columns.column import find_column
 from pchwidget.data.binning import Data
 from pchwidget.data.spacings import Spacings
 from pchwidget.data.survival_data import SurvivalData
+from pchwidget.drawing.panel import Panel
 from pchwidget.models.base import Model
 from pchwidget.models.catalogue import DEFAULT, MODELS
 from pchwidget.results.bands import Bands
 from pchwidget.results.kaplan_meier import kaplan_meier
+from pchwidget.results.pictures import View
 from pchwidget.results.report import Fitted, Report
 from pchwidget.widgets.data_source import Source
 
@@ -135,6 +137,7 @@ class Display:
             progress(len(found) / len(self.curves))
             found.append(Judgement(curve.reference, self.grid_arguments, choice.alpha, choice.seed))
             for kind in ("hazard", "survival"):  # now, so that drawing does not wait for it
+                checkpoint()
                 found[-1].marks(kind, self.span)
         for old in list(judged)[: -(_CACHED_JUDGEMENTS // len(found))]:
             judged.pop(old, None)
@@ -174,7 +177,15 @@ class Analysis:
                     kaplan_meier(each.data)
         self.warnings += [*further, *source.file_warnings]
         self.judged: dict[object, list[Judgement]] = {}
+        self._backdrops: dict[object, tuple[object, Panel]] = {}
         self._fits: dict[object, tuple[Fitted, list[str]]] = {}
+
+    def backdrop(self, curve: Curve, name: str, view: View) -> Panel:
+        """Return a panel of the reference fit, which is kept while that and the view stay."""
+        place, reference = (curve.group, name), curve.reference
+        if self._backdrops.get(place, (None,))[0] != (reference, view):
+            self._backdrops[place] = (reference, view), Report(reference).panel(name, view)
+        return self._backdrops[place][1]
 
     def _group(self, label: str, rows: pd.DataFrame) -> Group:
         try:

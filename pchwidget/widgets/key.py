@@ -26,7 +26,8 @@ _SAMPLES = {
     "rival": _line(PALETTE[2], "dotted"),
     "observed": _line(GREY, width=1.3),
     "band": _patch(PALETTE[0]),
-    "windows": _patch(PALETTE[4]),
+    "windows": _line(f"{PALETTE[4]}99", width=6, path="M4 7H24")
+    + f'<circle cx="14" cy="7" r="5.5" fill="{PALETTE[4]}"/>',
     "rug": _line(GREY, width=1, path="M8 4V13M12 4V13M20 4V13"),
     "rates": _line(GREY, width=1, path="M14 0V14M6 7H22")
     + f'<circle cx="14" cy="7" r="3" fill="{GREY}"/>',

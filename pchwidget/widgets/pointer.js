@@ -35,6 +35,7 @@ if (!window.pchPointer) {
     const area = near(event, ".pch-area"), handle = near(event, ".pch-handle");
     if (!area || event.button) return;
     const box = area.getBoundingClientRect();
+    state.pressed = share(event, box); // a double-click's own place is rounded
     state.drag = {
       root: area.closest(".pch-root"), holder: area.closest(".pch-plot"), box,
       plot: area.dataset.plot, zooms: area.closest(".pch-readable"), x: share(event, box),
@@ -75,7 +76,7 @@ if (!window.pchPointer) {
     if (!area) return;
     send(area.closest(".pch-root"), "gesture", {
       plot: area.dataset.plot, kind: handle ? "remove" : "add",
-      index: handle ? Number(handle.dataset.index) : 0, x: share(event, area.getBoundingClientRect()),
+      index: handle ? Number(handle.dataset.index) : 0, x: state.pressed,
     });
   });
 

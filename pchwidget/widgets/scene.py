@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pchwidget._types import Span
-from pchwidget.assessment.judgement import JudgedCut, Judgement
+from pchwidget.assessment.judgement import Judgement
 from pchwidget.drawing.panel import CURVES, Mark, Panel
 from pchwidget.drawing.units import RateUnit, in_units, rate_unit, readable_unit
 from pchwidget.results.bands import Bands
@@ -16,6 +16,7 @@ from pchwidget.results.report import Report
 from pchwidget.widgets.fit_cache import Display
 from pchwidget.widgets.state import Session
 
+_FEW_CUTS = 3  # the spikes of a model with more may run off the top
 DOUBT_LABEL = "Unsupported cut"
 
 
@@ -66,11 +67,13 @@ class Scene:
         return readable_unit(reports[0].time_label, rate, self.display.span[1])
 
     @cached_property
-    def cuts(self) -> list[list[JudgedCut] | None]:
-        """Each group's cuts as the test sees them; None without a test, or without plain cuts."""
+    def cuts(self) -> list[dict[float, str | None] | None]:
+        """Each group's cuts, with the p-values of the supported ones. None without a test."""
         reports = [curve.report for curve in self.display.curves]
         return [
-            self.judgements[i].judge(report.breaks)
+            dict(
+                zip(report.breaks.tolist(), self.judgements[i].p_values(report.breaks), strict=True)
+            )
             if self.judgements and report.segment_rows is not None
             else None
             for i, report in enumerate(reports)
@@ -86,25 +89,24 @@ class Scene:
             log=self.log, since=self.span[0], until=self.span[1], pools=max(POOLS // groups, 5)
         )
         bands = self.bands[index] if self.bands and self.resampled(name) else None
-        panel = Report(curve.searched, bands).panel(name, view)
-        marks = list(panel.marks)
-        if curve.result is not curve.searched:
-            own = curve.report.panel(name, view._replace(observed=False))
-            found = [mark._replace(role="rival", label="Best fit") for mark in marks[:1]]
-            marks = [
-                *(m._replace(label="Your cuts") for m in own.marks),
-                *found * (groups == 1),
-                *marks[1:],
-            ]
-            if own.y_span and panel.y_span:
-                lows, highs = zip(own.y_span, panel.y_span, strict=True)
-                panel = panel._replace(y_span=(min(lows), max(highs)))
+        # The axes and the data are those of the estimator's own choice, so they hold still.
+        panel = self.display.analysis.backdrop(curve, name, view)
+        shown = curve.result if name in CURVES else curve.searched
+        own = Report(shown, bands).panel(name, view._replace(observed=False))
+        marks = [*own.marks, *panel.marks[1:]]
+        if shown is not curve.searched and own.marks:
+            best = Report(curve.searched).panel(name, view._replace(observed=False)).marks[:1]
+            marks[0] = marks[0]._replace(label="Your cuts")
+            marks[1:1] = [m._replace(role="rival", label="Best fit") for m in best if groups == 1]
+        if own.y_span and panel.y_span and (bands or len(curve.report.breaks) <= _FEW_CUTS):
+            lows, highs = zip(own.y_span, panel.y_span, strict=True)
+            panel = panel._replace(y_span=(min(lows), max(highs)))
         crowding = ("rates", "rug")[groups == 2 :] * (groups > 1)
         marks = [mark for mark in marks if mark.role not in crowding]
         if self.judgements and name in CURVES and not bands:
             evidence = self.judgements[index].marks(name, self.span)
             marks += [mark for mark in evidence if groups == 1 or mark.role == "band"]
-        doubts = [cut.time for cut in self.cuts[index] or () if cut.p is None]
+        doubts = [cut for cut, p in (self.cuts[index] or {}).items() if p is None]
         if name == "hazard" and doubts and groups == 1:
             marks.append(Mark("doubts", np.array(doubts), np.empty(0), DOUBT_LABEL))
         return in_units(panel._replace(marks=marks, x_span=self.span), self.unit.key)
