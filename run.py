@@ -98,7 +98,9 @@ def main() -> int:
         install("dev")
         install_chromium()
         os.chdir(ROOT)
-        arguments = [PYTHON, "-m", "pytest", "-n", "2", "--dist", "loadfile", *options]
+        # The browser's tests mostly wait, so they start early and have a worker to spare.
+        workers = ["-n", "3", "--dist", "loadfile", "--no-loadscope-reorder"]
+        arguments = [PYTHON, "-m", "pytest", *workers, *options]
     if os.name != "nt":
         os.execv(PYTHON, arguments)
     return subprocess.call(arguments)

@@ -9,7 +9,9 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 # Fused multiply-add is off so that every platform and instruction set rounds alike.
-FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"]
+# No trap is ever enabled; saying so changes no value, and lets loops with a comparison vectorise.
+UNIX_FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-trapping-math"]
+FLAGS = [] if sys.platform == "win32" else UNIX_FLAGS
 CHECKED = os.environ.get("PCHWIDGET_BOUNDSCHECK") == "1"
 
 # Further builds of the path kernel. On a processor that cannot run one, it imports as empty.
@@ -25,6 +27,7 @@ extensions = cythonize(
             f"pchwidget._ext.{source.stem}",
             [source.as_posix()],
             include_dirs=["_ext"],
+            depends=[header.as_posix() for header in Path("_ext").glob("*.h")],
             extra_compile_args=FLAGS + VARIANTS.get(source.stem, []),
         )
         for source in sorted(Path("_ext").glob("*.pyx"))

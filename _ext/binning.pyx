@@ -1,7 +1,7 @@
 """From records to bins, in one pass and with no search on an even grid."""
 
 from libc.math cimport INFINITY
-from libc.stdint cimport uint64_t
+from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from signals cimport spend
@@ -17,8 +17,8 @@ cdef struct Lookup:
     double last_cell
 
 
-cdef inline Py_ssize_t cell_of(const Lookup* lookup, double time) noexcept nogil:
-    return <Py_ssize_t>min(lookup.last_cell, max(0.0, (time - lookup.origin) * lookup.scale))
+cdef inline int cell_of(const Lookup* lookup, double time) noexcept nogil:
+    return <int>min(lookup.last_cell, max(0.0, (time - lookup.origin) * lookup.scale))
 
 
 cdef inline Py_ssize_t count_below(const Lookup* lookup, double time) noexcept nogil:
@@ -67,6 +67,35 @@ cdef struct Tally:
     double rows  # the same change in rows: exact, so that a gap sums to exactly zero
 
 
+cdef struct Count:
+    double partial
+    uint64_t packed  # the rows in the upper half, and the events in the lower
+
+
+cdef void count_plain(
+    Lookup exits, Py_ssize_t size, const double* time, const unsigned char* event,
+    const double* edges, Count* counts,
+) noexcept nogil:
+    """Count rows that have no entry and no weight. Each loop is too simple to stall."""
+    cdef int cells[256]
+    cdef Py_ssize_t row, last, taken
+    while size > 0:
+        taken = min(size, 256)
+        for row in range(taken):
+            cells[row] = cell_of(&exits, time[row])
+        for row in range(taken):
+            last = exits.below[cells[row]]
+            last += time[row] > exits.bounds[last]
+            if time[row] > exits.bounds[last]:  # only in a cell with several bounds
+                last = count_below(&exits, time[row])
+            cells[row] = <int>last
+        for row in range(taken):
+            last = cells[row]
+            counts[last].partial += time[row] - edges[last]
+            counts[last].packed += (<uint64_t>1 << 32) + event[row]
+        size, time, event = size - taken, time + taken, event + taken
+
+
 def tabulate(
     const double[::1] time,
     const unsigned char[::1] event,
@@ -88,12 +117,23 @@ def tabulate(
     cdef double[::1] edges = np.concatenate(([0.0], cuts))
     cdef double[:, ::1] sums = np.zeros((bins, 4)), block_sums = np.zeros((bins, 4))
     cdef Tally* tally = <Tally*>&block_sums[0, 0]
-    cdef Py_ssize_t block = max(65536, 16 * bins), begin = 0, row, first, last, i, work = 0
+    cdef double[::1] memory = np.zeros(2 * bins)
+    cdef Count* counts = <Count*>&memory[0]
+    cdef Py_ssize_t block = max(65536, 16 * bins), begin = 0, end, row, first, last, i, work = 0
     cdef double weight = 1, spanning = 0, rows = 0
     cdef bint weighted = weights is not None, delayed = entry is not None
     with nogil:
         while begin < size:
-            for row in range(begin, min(size, begin + block)):
+            end = min(size, begin + block)
+            if not (weighted or delayed):
+                count_plain(exits, end - begin, &time[begin], &event[begin], &edges[0], counts)
+                for i in range(bins):
+                    tally[i].events = <uint32_t>counts[i].packed
+                    tally[i].partial = counts[i].partial
+                    tally[i].crossing = tally[i].rows = counts[i].packed >> 32
+                    counts[i] = Count(0, 0)
+                begin = end
+            for row in range(begin, end):
                 if weighted:
                     weight = weights[row]
                     if weight == 0:
@@ -117,7 +157,7 @@ def tabulate(
                 for last in range(4):
                     sums[i, last] += block_sums[i, last]
                     block_sums[i, last] = 0
-            begin += block
+            begin = end
             spend(&work, block)
         tally = <Tally*>&sums[0, 0]
         for i in range(bins - 1, -1, -1):
@@ -162,19 +202,50 @@ def digest(
     """
     cdef int shift = 52 - precision
     cdef Py_ssize_t lowest = leading_bits(last_time, shift) - cells.shape[0] + 1
-    cdef Py_ssize_t row, cell, work = 0
-    cdef double weight, counted
+    cdef Py_ssize_t size = time.shape[0], last = cells.shape[0] - 1, begin = 0
+    cdef Py_ssize_t row, i, count, work = 0
+    cdef Py_ssize_t chosen[1024]
+    cdef double* pairs = &cells[0, 0]
+    cdef double* pair
+    cdef double weight
     cdef bint weighted = weights is not None
     with nogil:
-        for row in range(time.shape[0]):
-            cell = max(0, leading_bits(time[row], shift) - lowest)
-            weight = counted = event[row]
-            if weighted:
-                weight *= weights[row]
-                counted = weight > 0
-            cells[cell, 0] += weight
-            # Multiplying spares a branch on the status, which no processor can predict.
-            if time[row] * counted > cells[cell, 1]:
-                cells[cell, 1] = time[row]
-            if row % 65536 == 0:
-                spend(&work, 65536)
+        while begin < size:
+            # Listing the events first spares a branch on the status, which cannot be predicted.
+            count = 0
+            for row in range(begin, min(size, begin + 1024)):
+                chosen[count] = row
+                count += event[row] != 0
+            for i in range(count):
+                row = chosen[i]
+                weight = weights[row] if weighted else 1
+                if weight > 0:
+                    pair = pairs + 2 * min(last, max(0, leading_bits(time[row], shift) - lowest))
+                    pair[0], pair[1] = pair[0] + weight, max(pair[1], time[row])
+            begin += 1024
+            spend(&work, 1024)
+
+
+def gather(const double[::1] values, const unsigned char[::1] flags):
+    """Return the flagged values, without a branch on the flags."""
+    cdef double[::1] found = np.empty(np.count_nonzero(np.asarray(flags).view(bool)) + 1)
+    cdef Py_ssize_t row, count = 0
+    with nogil:
+        for row in range(values.shape[0]):
+            found[count] = values[row]
+            count += flags[row] != 0
+    return np.asarray(found)[:count]
+
+
+def least_gaps(const double[::1] ordered, Py_ssize_t most):
+    """Return the smallest gaps between neighbours, in ascending order."""
+    cdef double[::1] least = np.full(max(0, min(most, ordered.shape[0] - 1)), INFINITY)
+    cdef Py_ssize_t row, i, last = least.shape[0] - 1
+    cdef double gap
+    for row in range(1, ordered.shape[0] if last >= 0 else 0):
+        gap, i = ordered[row] - ordered[row - 1], last
+        if gap < least[last]:
+            while i > 0 and gap < least[i - 1]:
+                least[i], i = least[i - 1], i - 1
+            least[i] = gap
+    return np.asarray(least)

@@ -1,51 +1,23 @@
-"""Sums over spans of time whose bins were located once.
+"""The sums over spans, for Python. `spans` is a grids.spans.Spans."""
 
-A span spends `head` in its first bin, `tail` in its last, and all of each bin between.
-One that lies in a single bin has first == last, and only a tail.
-"""
-
+cimport span_sums
 from signals cimport spend
+from span_sums cimport Spans, scratch_size, spans_of
 
 import numpy as np
 
 
-def scatter(
-    const int[::1] first,
-    const int[::1] last,
-    const double[::1] head,
-    const double[::1] tail,
-    const double[::1] widths,
-    const double[:, ::1] weights,
-    double[:, ::1] exposure,
-):
+def scatter(spans, const double[:, ::1] weights, double[:, ::1] exposure):
     """Fill each row of `exposure` with the time per bin under that row of weights."""
-    cdef Py_ssize_t bins = exposure.shape[1], sample, span, i, work = 0
-    cdef double[:, ::1] change = np.empty((bins + 1, 2))
-    cdef double weight, spanning, rows, counted
+    cdef Spans located = spans_of(spans)
+    cdef double[::1] scratch = np.empty(scratch_size(located.bins))
+    cdef Py_ssize_t sample, work = 0
+    cdef const double* row
     with nogil:
         for sample in range(weights.shape[0]):
-            change[:, :] = 0
-            exposure[sample, :] = 0
-            for span in range(first.shape[0]):
-                weight = weights[sample, span]
-                exposure[sample, first[span]] += weight * head[span]
-                exposure[sample, last[span]] += weight * tail[span]
-                if first[span] + 1 < last[span]:
-                    counted = <int>(weight != 0)
-                    change[last[span], 0] += weight
-                    change[last[span], 1] += counted
-                    change[first[span] + 1, 0] -= weight
-                    change[first[span] + 1, 1] -= counted
-            spanning = rows = 0
-            for i in range(bins - 1, -1, -1):
-                # Counting rows as well makes a bin that nobody spans sum to exactly zero.
-                if rows > 0:
-                    exposure[sample, i] += spanning * widths[i]
-                else:
-                    spanning = 0
-                spanning += change[i, 0]
-                rows += change[i, 1]
-            spend(&work, bins + first.shape[0])
+            row = &weights[sample, 0] if located.size else NULL
+            span_sums.scatter(located, row, &exposure[sample, 0], &scratch[0])
+            spend(&work, located.bins + located.size)
 
 
 def count(const int[::1] bins, const double[:, ::1] weights, double[:, ::1] totals):
@@ -58,24 +30,18 @@ def count(const int[::1] bins, const double[:, ::1] weights, double[:, ::1] tota
             spend(&work, bins.shape[0])
 
 
-def integrate(
-    const int[::1] first,
-    const int[::1] last,
-    const double[::1] head,
-    const double[::1] tail,
-    const double[::1] widths,
-    const double[::1] rates,
-    double[::1] integrals,
-):
+def integrate(spans, const double[::1] rates, double[::1] integrals):
     """Fill in the integral of the bins' rates over each span."""
-    cdef double[::1] before = np.zeros(rates.shape[0] + 1)
-    cdef Py_ssize_t span, i
+    cdef Spans located = spans_of(spans)
+    cdef double[::1] scratch = np.empty(scratch_size(located.bins))
+    if located.size:
+        with nogil:
+            span_sums.integrate(located, &rates[0], &integrals[0], &scratch[0])
+
+
+def merge(spans, const unsigned char[::1] kept, merged):
+    """Fill `merged` with the same spans, located between the kept cuts."""
+    cdef Spans located = spans_of(spans), target = spans_of(merged)
+    cdef double[::1] scratch = np.empty(scratch_size(located.bins))
     with nogil:
-        for i in range(rates.shape[0] - 1):
-            before[i + 1] = before[i] + rates[i] * widths[i]
-        for span in range(first.shape[0]):
-            integrals[span] = (
-                head[span] * rates[first[span]]
-                + tail[span] * rates[last[span]]
-                + max(0.0, before[last[span]] - before[min(first[span] + 1, last[span])])
-            )
+        span_sums.merge(located, &kept[0] if kept.shape[0] else NULL, &target, &scratch[0])

@@ -3,7 +3,7 @@
 from libc.math cimport exp, log
 from libc.string cimport memcmp, memset
 
-from chain cimport Chain, chain_memory, chain_on, fuse, load, mark_cuts, settle, start
+from chain cimport Chain, chain_memory, chain_on, load, mark_cuts, settle, start
 
 import numpy as np
 
@@ -219,29 +219,3 @@ cdef class Tracer:
             log_rate = log(self.pooled) + (self.chain.level[block] if self.chain.size > 1 else 0)
             total += count * log_rate - time * exp(log_rate)
         return total
-
-    def resume(
-        self,
-        const double[::1] events,
-        const double[::1] exposure,
-        double penalty,
-        double[::1] log_rates,
-        unsigned char[::1] kept,
-    ):
-        """Settle at one penalty from the given log rates, and overwrite them.
-
-        Every bin must have exposure. Returns whether the iteration converged.
-        """
-        cdef Py_ssize_t i
-        cdef bint converged
-        with nogil:
-            self.pooled = load(&self.chain, self.bins, &events[0], &exposure[0])
-            for i in range(self.chain.size):
-                self.chain.level[i] = log_rates[self.first[i]] - log(self.pooled)
-                self.chain.expected[i] *= exp(self.chain.level[i])
-            fuse(&self.chain)
-            converged = settle(&self.chain, penalty, self.max_rounds)
-            self.spread_levels(&log_rates[0])
-            kept[:] = 0
-            mark_cuts(&self.chain, &kept[0])
-        return converged

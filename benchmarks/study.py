@@ -5,6 +5,7 @@ python benchmarks/study.py coverage     the coverage of bands
 python benchmarks/study.py extensions   regression and interval censoring
 python benchmarks/study.py route        the kernel against full Newton
 python benchmarks/study.py assess       false cuts, shapes and bands of `assess`
+python benchmarks/study.py intervals    the same on interval-censored data
 """
 
 import argparse
@@ -18,6 +19,7 @@ import numpy as np
 import pandas as pd
 from timing import PAPER_GRID, table
 from trust import assess
+from trust_intervals import intervals
 
 import pchwidget as pch
 
@@ -213,7 +215,9 @@ def extensions(run, samples):
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (tables, coverage, extensions, route, assess)}
+    studies = {
+        study.__name__: study for study in (tables, coverage, extensions, route, assess, intervals)
+    }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )

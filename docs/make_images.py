@@ -7,27 +7,43 @@ from pathlib import Path
 from PIL import Image
 
 import pchwidget as pch
+from pchwidget.widgets.data_source import BUNDLED
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from driving import chromium, lines, opened, press, served, wait_for_lines
 
 FOLDER = Path(__file__).parent / "images"
+WIDTH, HEIGHT = 1200, 900
 
 
 def picture(page):
     page.evaluate("document.activeElement.blur()")
-    page.wait_for_timeout(500)
-    height = page.locator(".pch-root").bounding_box()["height"] + 34
-    shot = page.screenshot(clip={"x": 0, "y": 0, "width": 1100, "height": height})
-    return Image.open(io.BytesIO(shot)).convert("RGB").quantize(96, Image.Quantize.FASTOCTREE)
+    page.wait_for_function("!document.body.innerText.includes('Testing for')")
+    page.wait_for_timeout(700)
+    height = page.locator(".pch-root").bounding_box()["height"] + 24
+    shot = page.screenshot(clip={"x": 0, "y": 0, "width": WIDTH, "height": height})
+    return Image.open(io.BytesIO(shot)).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE)
 
 
-def step(page, key):
+def after(page, action):
     before = lines(page)
-    press(page, "penalty", key)
+    action()
     wait_for_lines(page, before)
     return picture(page)
+
+
+def animate(page):
+    """Go from too many cuts to the supported ones."""
+    after(page, lambda: page.select_option(".pch-data-set select", label=BUNDLED["churn"].title))
+    frames = [after(page, lambda: press(page, "penalty", "Home"))]
+    while page.locator(".pch-keep").is_visible():
+        frames.append(after(page, lambda: press(page, "penalty", "ArrowRight")))
+    frames = frames[::-1] + frames[1:-1]
+    durations = [3000] + [500] * (len(frames) - 1)
+    frames[0].save(
+        FOLDER / "explorer.gif", save_all=True, append_images=frames[1:], duration=durations, loop=0
+    )
 
 
 pch.assess(pch.datasets.churn()).plot().figure.savefig(FOLDER / "assess.png", dpi=130)
@@ -35,29 +51,16 @@ pch.assess(pch.datasets.churn()).plot().figure.savefig(FOLDER / "assess.png", dp
 with chromium() as browser:
     with (
         served("pchwidget", "explore") as server,
-        opened(browser, server.address, 1100, 800) as page,
+        opened(browser, server.address, WIDTH, HEIGHT) as page,
     ):
         wait_for_lines(page)
-        frames = [picture(page), *(step(page, "ArrowLeft") for _ in range(7))]
-        frames += frames[-2:0:-1]
-        durations = [2500] + [450] * (len(frames) - 1)
-        frames[0].save(
-            FOLDER / "explorer.gif",
-            save_all=True,
-            append_images=frames[1:],
-            duration=durations,
-            loop=0,
-        )
-        page.click(".pch-tab-model")
-        page.click(".pch-bic")
+        animate(page)
         page.click(".pch-tab-path")
         wait_for_lines(page, figure=".pch-criterion")
         picture(page).save(FOLDER / "explorer.png", optimize=True)
     with (
         served("pchwidget", "explore", "--classroom") as server,
-        opened(browser, server.address, 1100, 800) as page,
+        opened(browser, server.address, WIDTH, HEIGHT) as page,
     ):
-        before = wait_for_lines(page)
-        page.click(".pch-view-many")
-        wait_for_lines(page, before)
-        picture(page).save(FOLDER / "classroom.png", optimize=True)
+        wait_for_lines(page)
+        after(page, lambda: page.click(".pch-view-many")).save(FOLDER / "classroom.png")

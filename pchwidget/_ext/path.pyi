@@ -24,6 +24,3 @@ class Tracer:
     def cross_validate(
         self, events: Floats, exposure: Floats, scores: Floats, converged: Bytes
     ) -> None: ...
-    def resume(
-        self, events: Floats, exposure: Floats, penalty: float, log_rates: Floats, kept: Bytes
-    ) -> bool: ...

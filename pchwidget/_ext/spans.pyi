@@ -1,21 +1,6 @@
-from pchwidget._types import Floats, Ints
+from pchwidget._types import Bytes, Floats, Ints
 
-def scatter(
-    first: Ints,
-    last: Ints,
-    head: Floats,
-    tail: Floats,
-    widths: Floats,
-    weights: Floats,
-    exposure: Floats,
-) -> None: ...
+def scatter(spans: object, weights: Floats, exposure: Floats) -> None: ...
 def count(bins: Ints, weights: Floats, totals: Floats) -> None: ...
-def integrate(
-    first: Ints,
-    last: Ints,
-    head: Floats,
-    tail: Floats,
-    widths: Floats,
-    rates: Floats,
-    integrals: Floats,
-) -> None: ...
+def integrate(spans: object, rates: Floats, integrals: Floats) -> None: ...
+def merge(spans: object, kept: Bytes, merged: object) -> None: ...

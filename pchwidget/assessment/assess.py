@@ -1,11 +1,12 @@
 """The front door."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pchwidget._checks import MAX_BINS_CALIBRATED, false_alarm_rate, settled_seed
+from pchwidget._checks import MAX_BINS_CALIBRATED, MAX_BINS_INTERVAL, false_alarm_rate, settled_seed
 from pchwidget._errors import checkpoint, collect_warnings, warn
 from pchwidget._types import Floats
 from pchwidget._wording import number
@@ -14,14 +15,18 @@ from pchwidget.assessment.evidence import Evidence
 from pchwidget.assessment.result import Assessment
 from pchwidget.assessment.shape import shape_of
 from pchwidget.columns.outcomes import Records
-from pchwidget.data.binning import check_kind
+from pchwidget.data.binning import Data, check_kind, on_grid
 from pchwidget.data.event_table import EventTable
+from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.engine.calibration import Calibration, best_cuts
 from pchwidget.grids.sums import tabulate
 from pchwidget.io.python_text import call
+from pchwidget.models.interval.fit import IntervalProblem
 from pchwidget.models.spline.fit import fit_spline
+from pchwidget.models.spline.result import SplineFit
 from pchwidget.models.steps.exact import fit_exact
+from pchwidget.results.fit import Fit
 from pchwidget.results.notes import warn_unless
 
 
@@ -53,8 +58,34 @@ def _rounded_censoring(data: SurvivalData, test: Calibration) -> list[str]:
     return [note] * (len(then.cuts) < len(now.cuts) and then.gain < now.gain / 2)
 
 
+def _of_exact_times(
+    data: SurvivalData | EventTable, grid: Any, spacing: float | None, alpha: float, seed: int
+) -> tuple[Fit, SplineFit | None, Calibration]:
+    steps = fit_exact(
+        data, criterion="calibrated", grid=grid, spacing=spacing, alpha=alpha, seed=seed
+    )
+    test, lines = Calibration(steps._binned, data, alpha, seed), None
+    for note in _rounded_censoring(data, test) if isinstance(data, SurvivalData) else ():
+        warn(note)
+    checkpoint()
+    if np.count_nonzero(test.table.events) > 1:
+        with collect_warnings():  # those of the grid are known, and `converged` tells the rest
+            lines = fit_spline(data, criterion="ebic", grid=grid, spacing=spacing)
+    return steps, lines, test
+
+
+def _of_intervals(
+    data: IntervalData, grid: Any, spacing: float | None, alpha: float, seed: int
+) -> tuple[Fit, None, Calibration]:
+    table = on_grid(data, grid, spacing, max_bins=MAX_BINS_INTERVAL).table
+    problem = IntervalProblem(data, table, seed)
+    steps = problem.supported_fit(alpha)
+    steps._warn()
+    return steps, None, problem.calibration(alpha)
+
+
 def assess(
-    data: SurvivalData | EventTable,
+    data: Data,
     *,
     grid: ArrayLike | None = None,
     spacing: float | None = None,
@@ -68,7 +99,7 @@ def assess(
 
     Parameters
     ----------
-    data : SurvivalData or EventTable
+    data : SurvivalData, EventTable or IntervalData
     grid : array-like, optional
         Candidate cuts.
     spacing : float, optional
@@ -85,7 +116,7 @@ def assess(
     Raises
     ------
     InputError
-        If there is no time at risk, or the grid has more than 2,000 bins.
+        If there is no time at risk, or the grid has more than 2,000 bins (1,000 for intervals).
 
     Examples
     --------
@@ -94,23 +125,28 @@ def assess(
     >>> found.shape, found.cuts["cut"].tolist()
     ('steps', [20.0, 40.0, 50.0, 70.0])
     """
-    check_kind(data, "assess")
+    return assess_with_test(data, alpha, seed, grid, spacing)[0]
+
+
+def assess_with_test(
+    data: Data,
+    alpha: float,
+    seed: int | None,
+    grid: ArrayLike | None = None,
+    spacing: float | None = None,
+) -> tuple[Assessment, Calibration]:
+    """Return the assessment, and the test behind it."""
+    check_kind(data, "assess", intervals=True)
     alpha, seed = false_alarm_rate(alpha), settled_seed(seed)
     with collect_warnings() as warnings:
         own_bins = grid is None and spacing is None
         if own_bins and isinstance(data, EventTable) and len(data.cuts) >= MAX_BINS_CALIBRATED:
             grid = _thinned(data)
-        steps = fit_exact(
-            data, criterion="calibrated", grid=grid, spacing=spacing, alpha=alpha, seed=seed
+        steps, lines, test = (
+            _of_intervals(data, grid, spacing, alpha, seed)
+            if isinstance(data, IntervalData)
+            else _of_exact_times(data, grid, spacing, alpha, seed)
         )
-    table, lines = steps._binned, None
-    test = Calibration(table, data, alpha, seed)
-    if isinstance(data, SurvivalData):
-        warnings += _rounded_censoring(data, test)
-    checkpoint()
-    if np.count_nonzero(table.events) > 1:
-        with collect_warnings():  # those of the grid are known, and `converged` tells the rest
-            lines = fit_spline(data, criterion="ebic", grid=grid, spacing=spacing)
     shape = shape_of(steps, lines)
     arguments = {"grid": grid, "spacing": spacing, "alpha": alpha, "seed": seed}
     found = Assessment.__new__(Assessment)
@@ -118,7 +154,7 @@ def assess(
         fit=steps,
         spline=lines,
         shape=shape,
-        band=hazard_band(table, data, seed, smooth=shape == "gradual"),
+        band=hazard_band(test, data, steps._span, smooth=shape == "gradual"),
         _evidence=Evidence.of(test),
         _warnings=tuple(dict.fromkeys(warnings)),
         _loading=data._loading,
@@ -127,4 +163,4 @@ def assess(
     for warning in found._warnings:
         warn(warning)
     warn_unless(found.converged)
-    return found
+    return found, test

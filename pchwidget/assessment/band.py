@@ -1,12 +1,15 @@
 """A band for the hazard that does not depend on any one choice of cuts."""
 
 import numpy as np
+import scipy
 from numpy.random import Generator
-from scipy.linalg import cholesky_banded, solve_banded
 
-from pchwidget._types import Bools, Floats
+from pchwidget._types import Bools, Floats, Span
 from pchwidget.data.base import Described
 from pchwidget.data.event_table import EventTable
+from pchwidget.engine.calibration import Calibration
+from pchwidget.models.interval.calibration import IntervalCalibration
+from pchwidget.models.interval.posterior import draw_hazards
 from pchwidget.models.steps.average import Averaging
 from pchwidget.models.steps.smooth import Ridge, difference_rows
 from pchwidget.results.bands import About, Bands
@@ -16,9 +19,7 @@ PRIOR_CUTS = 8  # with the 3 of fit_average, the band covers only about 91%
 _FLOOR = 0.1  # lets the band reach 0 where there are no events, as a Poisson interval does
 
 
-def _step_draws(table: EventTable, rng: Generator) -> Floats:
-    if table.events.any():
-        return Averaging(0.5, 2, PRIOR_CUTS).draw(table, rng, N_DRAWS, _FLOOR)
+def _draws_without_events(table: EventTable, rng: Generator) -> Floats:
     rates = rng.standard_exponential(N_DRAWS) / table.exposure.sum()
     rates[: N_DRAWS // 10] = 0
     return np.repeat(rates[:, None], len(table.events), axis=1)
@@ -35,10 +36,10 @@ def _smooth_draws(table: EventTable, rng: Generator) -> Floats | None:
     for i, j in zip(*np.triu_indices(3), strict=True):
         information[2 + i - j, j : j + len(rows)] += penalty * rows[:, i] * rows[:, j]
     try:
-        factor = cholesky_banded(information)
+        factor = scipy.linalg.cholesky_banded(information)
     except np.linalg.LinAlgError:
         return None
-    noise = solve_banded((0, 2), factor, rng.standard_normal((N_DRAWS, len(rates))).T)
+    noise = scipy.linalg.solve_banded((0, 2), factor, rng.standard_normal((N_DRAWS, len(rates))).T)
     with np.errstate(over="ignore", invalid="ignore"):
         draws: Floats = rates * np.exp(noise.T)
     first, last = np.flatnonzero(table.events)[[0, -1]]
@@ -53,20 +54,35 @@ def _as_counts(table: EventTable, data: Described) -> EventTable:
     return table._of(table.cuts, table.events / weight, table.exposure / weight, None, table._span)
 
 
-def cut_draws(table: EventTable, data: Described, seed: int) -> Bools:
+def _step_draws(
+    test: Calibration, counts: EventTable, rng: Generator, cuts: int, floor: float
+) -> Floats:
+    prior = Averaging(0.5, 2, cuts)
+    if isinstance(test, IntervalCalibration):
+        return draw_hazards(test, prior, rng, N_DRAWS, floor)
+    return prior.draw(counts, rng, N_DRAWS, floor)
+
+
+def cut_draws(test: Calibration, data: Described) -> Bools:
     """Return draws of the cuts under the prior of `fit_average`, a row for each."""
-    rng = np.random.default_rng([seed, 2])
-    return np.diff(Averaging(0.5, 2, 3).draw(_as_counts(table, data), rng, N_DRAWS)).astype(bool)
+    rng = np.random.default_rng([test.seed, 2])
+    return np.diff(_step_draws(test, _as_counts(test.table, data), rng, 3, 0)).astype(bool)
 
 
-def hazard_band(table: EventTable, data: Described, seed: int, *, smooth: bool) -> Bands:
+def hazard_band(test: Calibration, data: Described, span: Span, *, smooth: bool) -> Bands:
     """Return posterior draws: of smooth hazards, or of steps over all segmentations."""
-    counts, rng = _as_counts(table, data), np.random.default_rng([seed, 1])
+    table, rng = test.table, np.random.default_rng([test.seed, 1])
+    counts = _as_counts(table, data)
     draws, over = _smooth_draws(counts, rng) if smooth else None, "smooth hazards"
     if draws is None:
-        draws, over = _step_draws(counts, rng), "all numbers and places of cuts"
+        draws, over = (
+            _step_draws(test, counts, rng, PRIOR_CUTS, _FLOOR),
+            "all numbers and places of cuts",
+        )
+    if not draws.any():
+        draws = _draws_without_events(counts, rng)
     note = f"The band is a credible band that ranges over {over}. It holds at each time by itself."
-    about = About("posterior draw", [], table._drawn_span, data._time_label)
+    about = About("posterior draw", [], span, data._time_label)
     band = Bands._of(table.cuts, draws, about)
     band._store(notes=(note,), n_without_events=0)
     return band

@@ -7,13 +7,13 @@ import numpy as np
 
 from pchwidget._errors import collect_warnings
 from pchwidget._types import Floats, Indexes, Span
-from pchwidget.assessment.assess import assess
+from pchwidget.assessment.assess import assess_with_test
 from pchwidget.assessment.band import cut_draws
 from pchwidget.assessment.picture import WINDOWS_LABEL
-from pchwidget.data.event_table import EventTable
+from pchwidget.data.binning import Data
+from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.drawing.panel import Mark, Panel, band_mark
-from pchwidget.engine.calibration import Calibration
 from pchwidget.engine.criteria import best_index
 from pchwidget.grids.candidates import round_spacing
 from pchwidget.results.hazard import Hazard
@@ -25,15 +25,10 @@ _COARSER = "The grid is too fine for the test to follow it, so the test used a c
 _ADJUSTED = "The test and the band take the hazard ratios as known."
 
 
-def can_judge(result: Fitted) -> bool:
-    """Tell whether the test takes a result's kind of data."""
-    return result._data._exact_times
-
-
-def _tested(result: Fitted, *, fine: bool) -> SurvivalData | EventTable:
+def _tested(result: Fitted, *, fine: bool) -> Data:
     """Return the data; with covariates, their table with each row's time weighted by its risk."""
     data = result._data
-    if isinstance(result, Hazard) and isinstance(data, SurvivalData):
+    if isinstance(result, Hazard) and isinstance(data, SurvivalData | IntervalData):
         return data
     table = result._subject.table
     stride = len(table.cuts) // MOST_BINS + 1 if fine else 1
@@ -51,12 +46,10 @@ class Judgement:
         data = _tested(result, fine=not self.same_grid)
         grid = grid if self.same_grid and data is result._data else {}
         with collect_warnings():  # they are among its notes
-            self.found = assess(data, alpha=alpha, seed=seed, **grid)
+            self.found, self._test = assess_with_test(data, alpha, seed, **grid)
         self.remarks = [_COARSER] * (not self.same_grid)
         self.remarks += [_ADJUSTED] * (not isinstance(result, Hazard))
-        table = self.found.fit._binned
-        self._test = Calibration(table, data, alpha, seed)
-        self._passed = np.pad(cut_draws(table, data, seed).cumsum(1, np.int16), ((0, 0), (1, 0)))
+        self._passed = np.pad(cut_draws(self._test, data).cumsum(1, np.int16), ((0, 0), (1, 0)))
         self._marks: dict[tuple[str, Span], list[Mark]] = {}
 
     @property

@@ -42,6 +42,8 @@ _REFERENCES = (
     "problems. Statistics and Computing 16, 203–213.",
     "Eilers PHC, Marx BD (1996). Flexible smoothing with B-splines and penalties. Statistical "
     "Science 11, 89–121.",
+    "Green PJ (1995). Reversible jump Markov chain Monte Carlo computation and Bayesian model "
+    "determination. Biometrika 82, 711–732.",
 )
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
@@ -71,11 +73,38 @@ def bullets(sentences: Sequence[str]) -> str:
     return f"<ul>{''.join(f'<li>{escape(each)}</li>' for each in sentences)}</ul>"
 
 
+def _search(words: Verdict) -> str:
+    bins, count = counted(len(words.fit.grid) + 1, "bin"), round(1 / words.evidence.least_p) - 1
+    score = (
+        "with the highest score: twice the log-likelihood, plus the log of each segment's share of "
+        "the time at risk [2], less a price for each cut. The price and the p-values come from"
+    )
+    fitted = f"a piecewise constant hazard [1] was fitted with pchwidget {version('pchwidget')}"
+    if words.fit.data._exact_times:
+        return (
+            f"Events and time at risk were summed in {bins}, and {fitted}. Among all "
+            f"segmentations, dynamic programming found the one {score} "
+            f"{counted(count, 'table')} simulated"
+        )
+    return (
+        f"On {bins}, {fitted}, by the likelihood of the observed intervals. Starting from the "
+        "adaptive ridge, cuts were added, dropped and moved in search of the segmentation "
+        f"{score} {count:,} draws from the normal limit of the likelihood's slope"
+    )
+
+
 def _methods(words: Verdict) -> str:
-    evidence = words.evidence
+    evidence, exact = words.evidence, words.fit.data._exact_times
+    shape = (
+        "The steps were compared with a piecewise linear log hazard by BIC, counting two "
+        f"parameters for a cut or a knot. Steps need a lead of {STEPS_LEAD}, and of {RAMPS_LEAD} "
+        "in twice the log-likelihood over ramps in their place; the lines need a lead of "
+        f"{LINES_LEAD}. Otherwise the shape is unclear. "
+    )
+    sampler = " [4]" if exact else ", by a Markov chain [6]"
     band = (
         f"over all segmentations, with prior odds of {PRIOR_CUTS} divided by the number of bins "
-        "for each cut and a gamma prior for each rate [4]"
+        f"for each cut and a gamma prior for each rate{sampler}"
     )
     if "smooth" in words.band.notes[0]:
         band = (
@@ -83,22 +112,14 @@ def _methods(words: Verdict) -> str:
             "marginal likelihood, in a normal approximation"
         )
     return (
-        f"Events and time at risk were summed in {counted(len(words.fit.grid) + 1, 'bin')}, and a "
-        f"piecewise constant hazard [1] was fitted with pchwidget {version('pchwidget')}. Among "
-        "all segmentations, dynamic programming found the one with the highest score: twice the "
-        "log-likelihood, plus the log of each segment's share of the time at risk [2], less a "
-        "price for each cut. The price and the p-values come from "
-        f"{counted(round(1 / evidence.least_p) - 1, 'table')} simulated under a constant hazard "
+        f"{_search(words)} under a constant hazard "
         f"(seed {evidence.seed}), such that a false cut has a chance of {100 * evidence.alpha:g}%. "
         "A cut's p-value is that of the highest price at which it is kept, and its interval "
         "holds the times that the likelihood ratio does not rule out, given the neighbouring "
-        "cuts [3]. The steps were compared with a piecewise linear log hazard by BIC, counting "
-        f"two parameters for a cut or a knot. Steps need a lead of {STEPS_LEAD}, and of "
-        f"{RAMPS_LEAD} in twice the log-likelihood over ramps in their place; the lines need a "
-        f"lead of {LINES_LEAD}. Otherwise the shape is unclear. The band holds, at each time, "
-        "95% of "
+        f"cuts [3]. {shape * exact}The band holds, at each time, 95% of "
         f"{N_DRAWS:,} draws from the posterior {band}. The analysis assumes that subjects are "
-        "independent, and that censoring and entry say nothing about their risk."
+        f"independent, and that censoring{'' if exact else ', visits'} and entry say nothing about "
+        "their risk."
     )
 
 
@@ -126,10 +147,13 @@ def whole(
             parts.append(f'<p class="aside">{escape(caption)}</p>')
     parts += ["<h2>Survival</h2>", image(panels[1], "The share without the event, over time")]
     parts += ["<h2>Notes</h2>", bullets(notes)] if notes else []
-    references = "".join(f"<li>{escape(each)}</li>" for each in _REFERENCES)
-    parts += [
-        f'<h2>Methods</h2><p>{escape(_methods(words))}</p><ol class="aside">{references}</ol>'
-    ]
+    methods = _methods(words)
+    references = "".join(
+        f'<li value="{number}">{escape(each)}</li>'
+        for number, each in enumerate(_REFERENCES, 1)
+        if f"[{number}]" in methods
+    )
+    parts += [f'<h2>Methods</h2><p>{escape(methods)}</p><ol class="aside">{references}</ol>']
     parts += [f"<h2>Code</h2><pre>{escape(code)}</pre>"]
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
     head = (

@@ -30,9 +30,10 @@ class AssessmentReport:
     def fields(self) -> dict[str, object]:
         """The counts and the findings, as plain values."""
         found, table = self.found, self.found.fit._binned
+        data: Any = found.fit.data
         return {
             "subjects": table.n,
-            "events": float(table.events.sum()),
+            "events": float(table.events.sum()) if data._exact_times else data.n_events,
             "alpha": found._evidence.alpha,
             "seed": found._evidence.seed,
             **{name: getattr(found, name) for name in ("p_value", "shape", "verdict", "converged")},
@@ -42,6 +43,8 @@ class AssessmentReport:
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables by name, the cuts first."""
         bins = self.found.fit._binned.to_frame()
+        if not self.found.fit.data._exact_times:  # its sums hold only what is certain
+            bins = bins[["start", "end"]]
         limits = self.found.band.hazard([*self.found.fit.grid, bins["start"].iloc[-1] * 2 + 1])
         return self.found._tables() | {"band": bins.join(limits.reset_index(drop=True))}
 
@@ -63,5 +66,7 @@ class AssessmentReport:
     def settings(self) -> dict[str, Any]:
         """The settings under which the explorer shows the supported cuts."""
         evidence = self.found._evidence
-        test = {"criterion": "calibrated", "alpha": evidence.alpha, "seed": evidence.seed}
-        return {"estimator": exact.MODEL.name, **test}
+        test = {"alpha": evidence.alpha, "seed": evidence.seed}
+        if not self.found.fit.data._exact_times:
+            return {"cuts": self.found.fit.cuts.tolist(), **test}
+        return {"estimator": exact.MODEL.name, "criterion": "calibrated", **test}

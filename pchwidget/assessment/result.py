@@ -58,14 +58,15 @@ class Assessment(Frozen, Displayed):
         A row for each supported cut: its time, the lower and upper end of a 95% interval for that
         time, the ratio of the rate after it to the rate before, and its p-value.
     shape : {"constant", "steps", "gradual", "unclear"}
-        "constant" means that there is no evidence of a change.
+        "constant" means that there is no evidence of a change. A change in interval data is
+        always "unclear".
     verdict : str
         The findings in plain sentences.
     fit : Fit
         The steps on the supported cuts.
     spline : SplineFit or None
         The log hazard as straight lines, with the knots that the extended BIC keeps. None if
-        fewer than two bins have events.
+        fewer than two bins have events, and for interval data.
     band : Bands
         Draws of the hazard that allow for the unknown cuts.
     code : str
@@ -101,8 +102,8 @@ class Assessment(Frozen, Displayed):
 
     @property
     def converged(self) -> bool:
-        """Whether the spline's iterations settled. The rest is exact."""
-        return self.spline is None or self.spline.converged
+        """Whether all iterations settled."""
+        return self.fit.converged and (self.spline is None or self.spline.converged)
 
     @property
     def _words(self) -> Verdict:
@@ -121,7 +122,8 @@ class Assessment(Frozen, Displayed):
     def notes(self) -> tuple[str, ...]:
         """What a reader of the verdict should know."""
         of_steps = [note for note in self.fit.notes if note != GIVEN_CUTS_NOTE]
-        return (*self._warnings, *of_steps, *[NOT_CONVERGED] * (not self.converged))
+        failure = [NOT_CONVERGED] * (not self.converged)
+        return tuple(dict.fromkeys([*self._warnings, *of_steps, *failure]))
 
     @property
     def code(self) -> str:

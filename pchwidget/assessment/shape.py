@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import xlogy
+import scipy
 
 from pchwidget._types import Floats
 from pchwidget.curves.base import middles
@@ -27,7 +27,9 @@ def _ramp_likelihood(
     for _ in range(15):  # EM, for the events that each rate explains
         expected = np.maximum((counts * parts).sum(axis=0), 1e-300)
         counts *= (parts / expected * events).sum(axis=2, keepdims=True)
-    return float(xlogy(events, (counts * parts).sum(axis=0) / exposure).sum(axis=1).max())
+    return float(
+        scipy.special.xlogy(events, (counts * parts).sum(axis=0) / exposure).sum(axis=1).max()
+    )
 
 
 def sharpness(steps: Fit) -> float:
@@ -45,7 +47,7 @@ def sharpness(steps: Fit) -> float:
         width = min(edges[here] - edges[first], edges[last] - edges[here])
         times = middles(edges[first : last + 1])
         counts, shares = (np.add.reduceat(each, [0, here - first]) for each in (events, exposure))
-        total += xlogy(counts, counts / shares).sum()
+        total += scipy.special.xlogy(counts, counts / shares).sum()
         total -= _ramp_likelihood(events, exposure, times, edges[here], width)
     return float(2 * total / steps.data._event_weight)
 

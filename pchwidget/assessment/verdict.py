@@ -21,6 +21,7 @@ _SHAPES = {
     "gradual": "It changes gradually: a trend fits clearly better than steps.",
     "unclear": "The data cannot tell whether it changes by jumps or gradually.",
 }
+_NO_SHAPE = "With times known only to lie in intervals, jumps are not told from a gradual change."
 
 
 def ratios(rates: Floats) -> Floats:
@@ -108,15 +109,16 @@ class Verdict(NamedTuple):
     def _level(self) -> str:
         fit, per = self.fit, f"events per {self._unit or 'unit of time'} at risk"
         if not len(fit.cuts):
-            sums, weight = fit._segments, fit.data._event_weight
-            limits = poisson_limits(sums.events / weight, sums.exposure / weight, 0.95)
+            (events, exposure), weight = fit._telling, fit.data._event_weight
+            limits = poisson_limits(events / weight, exposure / weight, 0.95)
             lower, upper = (number(float(each[0]), 3) for each in limits)
             return (
                 f"The overall rate is {number(fit.rates[0], 3)} {per} "
                 f"(95% interval {lower} to {upper})."
             )
         ends, passed = np.append(fit.grid, fit._span[1]), np.cumsum(fit._binned.exposure)
-        halves = np.cumsum(fit._segments.exposure) - fit._segments.exposure / 2
+        at_risk = fit._binned._merged(np.isin(fit.grid, fit.cuts)).exposure
+        halves = np.cumsum(at_risk) - at_risk / 2
         parts = []
         for segment in sorted({int(fit.rates.argmin()), int(fit.rates.argmax())}):
             time = float(ends[min(np.searchsorted(passed, halves[segment]), len(ends) - 1)])
@@ -132,4 +134,5 @@ class Verdict(NamedTuple):
         """Whether the hazard changes, how, where, and how high it is."""
         if self.shape == "constant":
             return [self._whether(), *self._missed(), self._level()]
-        return [self._whether(), _SHAPES[self.shape], *self._where(), self._level()]
+        how = _SHAPES[self.shape] if self.fit.data._exact_times else _NO_SHAPE
+        return [self._whether(), how, *self._where(), self._level()]

@@ -29,7 +29,7 @@ _PHRASES = {
     "closing_date applies": "--closing-date applies",
     "event_value needs": "--event-value needs",
     "the event_value": "the --event-value",
-    "IntervalData. Use fit or fit_fixed": "--left and --right. Use pchwidget fit, with no --method",
+    "IntervalData. Use fit or fit_fixed": "--left and --right. Leave out --method",
     "or IntervalData": "or --left and --right",
 }
 

@@ -29,11 +29,10 @@ _NINES = {value for value in _NINES if value == 99 or value > 800} | {
 }
 
 
-def check_placeholders(column: Column, time: Floats) -> None:
-    """Warn of times such as 9999 that stand well apart from all others."""
-    if not len(time) or float(np.fmax.reduce(time)) not in _NINES:
+def check_placeholders(column: Column, time: Floats, top: float) -> None:
+    """Warn if the largest time is one such as 9999, and stands well apart from all others."""
+    if top not in _NINES:
         return
-    top = float(np.fmax.reduce(time))
     rest = float(
         time.max(where=(time < top) & ~(np.isin(time, list(_NINES)) & (time > 800)), initial=0)
     )

@@ -11,6 +11,7 @@ import pandas as pd
 
 from pchwidget._checks import one_of
 from pchwidget._errors import InputError
+from pchwidget._threads import in_pieces
 from pchwidget._types import Array, Bools, Floats
 from pchwidget.columns.column import Column, folded
 from pchwidget.columns.labels import Labelled, means_no_value, says_no_value
@@ -29,6 +30,7 @@ _SPAN = re.compile(
     r"(?:([+-]?\d+(?:\.\d+)?) *(second|minute|hour|day|week|month|year)s?,?)? *"
     r"(?:\+?(\d+):(\d\d):(\d\d(?:\.\d+)?))?"
 )
+_CACHED_ROWS = 2**16
 SECONDS_PER = {
     "seconds": 1.0,
     "minutes": 60.0,
@@ -170,6 +172,23 @@ def with_spans(column: Column) -> Column:
     if any(value is None or abs(value) > 1e12 for value in seconds):
         return column
     return replace(column, values=(np.array(seconds, float) * 1e6).round().astype("m8[us]")[rows])
+
+
+def as_numbers_in_range(column: Column, unit: str) -> tuple[Floats, float, float]:
+    """Return what `as_numbers` does, and its least and largest value; NaN if any is missing."""
+    source = column.values if column.values.dtype.kind in "fiu" else as_numbers(column, unit)
+    numbers = np.empty(len(source)) if source is column.values else source
+
+    def copy(piece: slice) -> list[tuple[float, float]]:
+        ranges = [(np.inf, -np.inf)]
+        for start in range(piece.start, piece.stop, _CACHED_ROWS):
+            block = slice(start, min(start + _CACHED_ROWS, piece.stop))
+            numbers[block] = source[block]
+            ranges.append((numbers[block].min(), numbers[block].max()))
+        return ranges
+
+    least, most = np.concatenate(in_pieces(len(source), copy)).T
+    return numbers, float(least.min()), float(most.max())
 
 
 def as_numbers(column: Column, unit: str = "days") -> Floats:

@@ -204,7 +204,7 @@ def check_records(
     tolerance = tie_tolerance(time)
     entry, weights = entry_and_weights(columns, screen, unit, time, tolerance)
     if numeric:
-        check_placeholders(column, time)
+        check_placeholders(column, time, screen.largest[column.role])
     period = renewals and renewals.months * SECONDS_PER["months"] / SECONDS_PER[unit]
     if censor_at is not None:
         limit = _time_limit(censor_at)

@@ -12,7 +12,7 @@ from pchwidget._types import Bools, Floats
 from pchwidget._wording import counted
 from pchwidget.columns import status
 from pchwidget.columns.column import Column
-from pchwidget.columns.numbers import as_numbers
+from pchwidget.columns.numbers import as_numbers_in_range
 from pchwidget.columns.selection import Selection
 
 _EVENTS, _CENSORED, _UNKNOWN = "event", "censored row", "row without a status"
@@ -81,6 +81,7 @@ class Screen:
         self.drop = one_of(missing, "missing", ["raise", "drop"]) == "drop"
         self.findings = Findings(rows)
         self.kept: Bools | None = None
+        self.largest: dict[str, float] = {}  # of each column of amounts, by its role
         self._event: Bools | None = None
         self._unknown: Bools | None = None
 
@@ -128,8 +129,9 @@ class Screen:
         self, column: Column, unit: str, remedy: str | None = "Fill them in", *, finite: bool = True
     ) -> Floats:
         """Return a column as numbers that are not negative. With no remedy, gaps are let be."""
-        values = as_numbers(column, unit)
-        if values.size and not (values.min() >= 0 and values.max() < np.inf):
+        values, least, most = as_numbers_in_range(column, unit)
+        self.largest[column.role] = float(np.fmax.reduce(values)) if np.isnan(most) else most
+        if not (least >= 0 and most < np.inf):
             column.refuse(
                 values < 0,
                 "is negative",

@@ -132,7 +132,9 @@ def _plain_events(values: Array, wanted: list[Code] | None) -> Bools | None:
     if values.dtype.kind not in "fiub":
         return None
     if wanted is None:
-        event: Bools = values.copy() if values.dtype.kind == "b" else values == 1
+        if values.dtype.kind == "b":
+            return values.copy()
+        event: Bools = values == 1
         return event if np.count_nonzero(values) == np.count_nonzero(event) else None
     if len(wanted) > 1 or isinstance(wanted[0], str) or not np.isfinite(values).all():
         return None

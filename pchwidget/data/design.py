@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,8 @@ def _plain(column: "pd.Series[Any]", *, levels: bool) -> "pd.Series[Any]":
     """Return a column in a dtype that formulaic reads in one way, and that cannot overflow."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.remove_unused_categories()
+    if column.dtype == np.float64:
+        return column
     kind = pd.api.types.infer_dtype(column)
     if kind == "boolean":
         return column.astype(bool)
@@ -78,9 +80,17 @@ def covariate_column(frame: pd.DataFrame, name: Any) -> tuple[Column, Any]:
     return Column(series.to_numpy(), "covariate", str(name), frame.index), missing
 
 
+@lru_cache(maxsize=32)
+def _parsed(formula: str) -> Any:
+    from formulaic import Formula
+
+    return Formula(formula)
+
+
 def _as_frame(columns: dict[str, "pd.Series[Any]"], index: "pd.Index[Any]") -> pd.DataFrame:
     frame = pd.DataFrame({alias: column.array for alias, column in columns.items()}, index=index)
-    return frame.astype({alias: object for alias in columns if holds_text(frame[alias])})
+    text = {alias: object for alias, column in columns.items() if holds_text(column)}
+    return frame.astype(text) if text else frame
 
 
 class Design(Frozen):
@@ -122,11 +132,12 @@ class Design(Frozen):
         return bool(re.search(rf"\bC\(\s*`?{alias}`?\s*[,)]", self.formula))
 
     def _check_levels(self, name: Any, column: "pd.Series[Any]") -> None:
-        if column.nunique() < 2:
+        distinct = len(column.unique())
+        if distinct < 2:
             raise InputError(
                 f"The covariate {name!r} is constant, so it has no effect. Leave it out."
             )
-        if holds_text(column) and column.nunique() > 20 and not self._makes_levels(name):
+        if holds_text(column) and distinct > 20 and not self._makes_levels(name):
             wordy = ~column.map(is_number).to_numpy(dtype=bool)
             if wordy.mean() < 0.5:
                 Column(column.to_numpy(), "covariate", str(name), column.index).refuse(
@@ -134,7 +145,7 @@ class Design(Frozen):
                     "is text",
                     "Convert the column to numbers, or to a pandas category.",
                 )
-        if column.dtype.kind not in "fiub" and column.nunique() > MAX_LEVELS:
+        if column.dtype.kind not in "fiub" and distinct > MAX_LEVELS:
             raise InputError(f"The covariate {name!r} has over {MAX_LEVELS} levels. Group them.")
 
     def _check_size(self, formula: Any, factors: dict[str, tuple[Any, bool]]) -> None:
@@ -173,10 +184,8 @@ class Design(Frozen):
 
     @cached_property
     def _learnt(self) -> Any:
-        from formulaic import Formula
-
         try:
-            formula: Any = Formula(self.formula)
+            formula = _parsed(self.formula)
             if "~" in self.formula and hasattr(formula, "lhs"):
                 raise InputError("Give only the right side of the formula; name time= and event=.")
             rows = self._training.reset_index(drop=True)
@@ -207,10 +216,14 @@ class Design(Frozen):
     def _spec(self) -> Any:
         return self._learnt.model_spec
 
+    @cached_property
+    def _names(self) -> list[str]:
+        return [self._named(name) for name in self._spec.column_names[1:]]
+
     @property
     def names(self) -> list[str]:
         """The name of each column of the matrix."""
-        return [self._named(name) for name in self._spec.column_names[1:]]
+        return list(self._names)
 
     @property
     def terms(self) -> dict[str, list[int]]:

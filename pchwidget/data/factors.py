@@ -1,6 +1,7 @@
 """A look at a formula's factors before its matrix is built, which could take gigabytes."""
 
 import math
+import re
 import warnings
 from typing import Any
 
@@ -9,17 +10,23 @@ import pandas as pd
 
 MAX_LEVELS = 1000
 MAX_COLUMNS = 5000
+_ONE_COLUMN = re.compile(r"(\w+)|(?:np\.)?(?:log|log2|log10|log1p|sqrt|exp)\((\w+)\)")
 
 
 def evaluate_factors(formula: Any, frame: pd.DataFrame) -> dict[str, tuple[Any, bool]]:
-    """Return each factor's values, and whether they are levels. A faulty factor is left out."""
+    """Return each factor's values, and whether they are levels.
+
+    Plain numbers are left out, and so is a faulty factor.
+    """
     from formulaic.transforms import TRANSFORMS
     from formulaic.utils.layered_mapping import LayeredMapping
     from formulaic.utils.stateful_transforms import stateful_eval
 
     scope = LayeredMapping(LayeredMapping(dict(frame.items()), name="data"), TRANSFORMS)
-    found = {}
-    for expression in {factor.expr for term in formula for factor in term.factors}:
+    found, numeric = {}, {name for name, kind in frame.dtypes.items() if kind == np.float64}
+    for expression in {factor.expr for term in formula for factor in term.factors} - {"1"}:
+        if (simple := _ONE_COLUMN.fullmatch(expression)) and (simple[1] or simple[2]) in numeric:
+            continue
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings():
                 warnings.simplefilter("ignore")

@@ -67,7 +67,8 @@ class IntervalData(Counted):
         screen = Screen(len(columns["left"].values), missing)
         high = screen.amounts(columns["right"], unit, None, finite=False)
         screen.watch(np.isfinite(high))
-        check_placeholders(columns["right"], np.where(np.isfinite(high), high, 0))
+        seen = np.where(np.isfinite(high), high, 0)
+        check_placeholders(columns["right"], seen, float(seen.max(initial=0)))
         check_unknown_ends(columns["right"], np.isnan(high))
         high[np.isnan(high)] = np.inf
         low = screen.amounts(columns["left"], unit, "Write 0 where the event preceded all visits")
@@ -147,6 +148,14 @@ class IntervalData(Counted):
     @property
     def _end(self) -> float:  # type: ignore[override]
         return self._seen._end
+
+    @property
+    def _event_weight(self) -> float:  # type: ignore[override]
+        return self._seen._event_weight
+
+    @property
+    def _events_at_zero(self) -> float:  # type: ignore[override]
+        return self._known._events_at_zero
 
     def __len__(self) -> int:
         return len(self.left)

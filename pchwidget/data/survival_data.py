@@ -241,7 +241,7 @@ class SurvivalData(Counted):
 
     @cached_property
     def _event_times(self) -> EventTimes:
-        times = event_times(self.time, self.event, self.weights, self._tolerance)
+        times = event_times(self.time, self.event, self.weights, self._tolerance, self._end)
         return times if self._period is None else replace(times, period=self._period)
 
     @cached_property

@@ -1,6 +1,5 @@
 """Runs resamples on threads, so that the result does not depend on how many there are."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ from numpy.random import Generator
 
 from pchwidget._checks import MAX_RESAMPLED_RATES, MAX_RESAMPLES, seed_sequence, whole_number
 from pchwidget._errors import ConvergenceWarning, InputError, warn
+from pchwidget._threads import cores
 from pchwidget._types import Bools, Floats
 
 Drawn = TypeVar("Drawn")
@@ -37,10 +37,6 @@ def one_by_one(
         return Refits(np.array(values), np.array(converged))
 
     return sample
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
@@ -72,7 +68,7 @@ def run_resamples(
             f"{total:,} resamples of {width:,} bins exceed the limit of {MAX_RESAMPLED_RATES:,} "
             "rates. Use fewer resamples or a wider spacing."
         )
-    jobs = _cores() if n_jobs in (None, -1) else whole_number(n_jobs, "n_jobs", 1, 1024)
+    jobs = cores() if n_jobs in (None, -1) else whole_number(n_jobs, "n_jobs", 1, 1024)
     starts = range(0, total, batch)
     streams = seed_sequence(seed).spawn(len(starts))
     sampler = make_sampler()

@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, xlogy
+import scipy
 
 from pchwidget._checks import MAX_BINS_CALIBRATED
 from pchwidget._errors import InputError, checkpoint
@@ -66,7 +66,7 @@ def _split_gains(events: Floats, exposure: Floats) -> tuple[Floats, Floats]:
         for sums in (events, exposure / exposure.sum())
     )
     ratios = counts / (events.sum() or 1) / shares
-    return 2 * xlogy(counts, ratios).sum(axis=0), np.log(shares).sum(axis=0)
+    return 2 * scipy.special.xlogy(counts, ratios).sum(axis=0), np.log(shares).sum(axis=0)
 
 
 def tested_events(events: Floats, at_zero: float, weight: float) -> Floats:
@@ -77,6 +77,8 @@ def tested_events(events: Floats, at_zero: float, weight: float) -> Floats:
 
 class Calibration:
     """The test of some data on a grid."""
+
+    stride = 1  # the scans for a cut look at candidates this far apart
 
     def __init__(self, table: EventTable, data: Described, alpha: float, seed: int) -> None:
         if len(table.events) > MAX_BINS_CALIBRATED:
@@ -92,13 +94,20 @@ class Calibration:
 
     @cached_property
     def _null(self) -> Floats:
+        return self._simulated(self.exposure, held=bool(self.events[-1]))
+
+    def _simulated(self, exposure: Floats, *, held: bool) -> Floats:
+        """Follow-up that ends with an event holds it in the last bin, however short that is."""
         total = max(round(self.events.sum()), 1)
         # Rounded, so that neither the unit of time nor the order of the rows changes the draws.
-        fractions, powers = np.frexp(self.exposure / self.exposure.sum())
+        fractions, powers = np.frexp(exposure / exposure.sum())
         shares = np.ldexp(fractions.astype(np.float32).astype(np.float64), powers)
-        # Follow-up that ends with an event puts it in the last bin, however short that is.
-        held, count = bool(self.events[-1]), max(1000, math.ceil(20 / self.alpha)) - 1
-        return _null_prices((shares / shares.sum()).tobytes(), total, held, count, self.seed)
+        shares /= shares.sum()
+        return _null_prices(shares.tobytes(), total, held, self._n_simulated, self.seed)
+
+    @property
+    def _n_simulated(self) -> int:
+        return max(1000, math.ceil(20 / self.alpha)) - 1
 
     @property
     def least_p(self) -> float:
@@ -136,12 +145,15 @@ class Calibration:
         """The supported cuts, by their place on the grid."""
         return self._best(self.price).cuts
 
+    def _price_of_one_cut(self) -> float:
+        return max(0.0, float(np.add(*_split_gains(self.events, self.exposure)).max()))
+
     @cached_property
     def p_value(self) -> float:
         """The p-value against a constant hazard."""
         if len(self.events) < 2 or not self.events.any():
             return 1.0
-        price = max(0.0, float(np.add(*_split_gains(self.events, self.exposure)).max()))
+        price = self._price_of_one_cut()
         while self._p(price) > self.least_p:
             cuts, gain = self._best(price + _TIE)
             if not len(cuts) or gain / len(cuts) <= price:
@@ -163,30 +175,45 @@ class Calibration:
             p_values[np.delete(alive, heirs)], alive = p, alive[heirs]
         return p_values
 
+    def _profile(self, edges: Indexes, index: int) -> tuple[Indexes, Floats]:
+        """Return places for one of the segments' edges, and 2 log-likelihood with it at each."""
+        start, end = edges[index - 1], edges[index + 1]
+        gains, _ = _split_gains(self.events[start:end], self.exposure[start:end])
+        return np.arange(start + 1, end), gains
+
     def cut_limits(self, cuts: Indexes | None = None) -> tuple[Floats, Floats]:
         """Return a 95% interval for each supported or given cut, between its neighbours."""
         edges = np.concatenate(([0], (self.cuts if cuts is None else cuts) + 1, [len(self.events)]))
         times, limits = np.clip(np.r_[0, self.table.cuts, np.inf], *self.table._drawn_span), []
-        for start, here, end in zip(edges, edges[1:], edges[2:], strict=False):
-            gains, _ = _split_gains(self.events[start:end], self.exposure[start:end])
-            near = start + 1 + np.flatnonzero(gains >= gains.max() - _SIEGMUND)
+        for index in range(1, len(edges) - 1):
+            places, gains = self._profile(edges, index)
+            near = np.append(places[gains >= gains.max() - _SIEGMUND], edges[index])
             # The change may lie anywhere short of the next candidate that is ruled out.
-            limits.append(times[[min(near[0], here) - 1, max(near[-1], here) + 1]])
+            ends = [near.min() - self.stride, near.max() + self.stride]
+            limits.append(times[np.clip(ends, edges[index - 1], edges[index + 1])])
         lower, upper = np.reshape(limits, (-1, 2)).T
         return lower, upper
 
+    def _telling_events(self, cut: int) -> float:
+        """Return how many events with exact times would tell as much of a change at a cut."""
+        return float(self.events.sum())
+
     def detectable(self) -> tuple[float, float]:
         """Return the middle of the exposure, and the factor of a change there with 80% power."""
-        total = max(round(self.events.sum()), 1)
         shares = np.cumsum(self.exposure) / self.exposure.sum()
         middle, factors = int(np.abs(shares[:-1] - 0.5).argmin()), []
+        total = max(round(self._telling_events(middle)), 1)
         for share in np.clip([shares[middle], 1 - shares[middle]], 1e-12, 1 - 1e-12):
             low, high, parts = math.floor(total * share), total + 1, np.array([share, 1 - share])
             while high - low > 1:  # the least count on one side that beats the price
                 count = (low + high) // 2
                 gain = np.sum(_split_gains(np.array([count, total - count], float), parts))
                 low, high = (low, count) if gain > self.price else (count, high)
-            chance = float(betaincinv(high, total - high + 1, 0.8)) if high <= total else 1.0
+            chance = (
+                float(scipy.special.betaincinv(high, total - high + 1, 0.8))
+                if high <= total
+                else 1.0
+            )
             factors.append(chance / (1 - chance) * (1 - share) / share if chance < 1 else math.inf)
         return float(self.table.cuts[middle]), float(max(factors))
 
@@ -196,6 +223,8 @@ class Calibration:
         for index, row in enumerate(kept):
             starts = segment_starts(row)
             events, share = np.add.reduceat(self.events, starts), np.add.reduceat(shares, starts)
-            fit = 2 * xlogy(events, events / share / (events.sum() or 1)) + np.log(share)
+            fit = 2 * scipy.special.xlogy(events, events / share / (events.sum() or 1)) + np.log(
+                share
+            )
             scores[index] = self.price * (len(starts) - 1) - fit.sum()
         return scores

@@ -10,7 +10,8 @@ from pchwidget._types import Bools, Floats
 from pchwidget.engine.path import Trace
 from pchwidget.engine.schedule import Schedule
 
-MAX_ROUNDS = 100_000
+MAX_ROUNDS = 100_000  # of reweighting, at one penalty
+MAX_STEPS = 200  # of Newton's method; an EM gets ten times as many cycles
 
 
 def usable_builds() -> list[str]:
@@ -30,7 +31,7 @@ def tracer(schedule: Schedule, bins: int) -> path.Tracer:
 def trace_table(
     events: Floats, exposure: Floats, schedule: Schedule, log_rates: Floats | None = None
 ) -> Trace:
-    """Do what `path.trace` does, for the Poisson likelihood of steps, in one compiled call."""
+    """Do what `Likelihood.trace` does, for the Poisson likelihood of steps."""
     size = len(schedule.penalties)
     kept, converged = np.zeros((size, len(events)), np.uint8), np.empty(size, np.uint8)
     values = np.empty(size)

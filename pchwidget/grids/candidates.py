@@ -82,15 +82,18 @@ def _tail_cuts(times: EventTimes, spacing: float, body_end: float) -> Floats:
 
 def _split_crowded(times: EventTimes, cuts: Floats, spacing: float, start: float) -> Floats:
     """Divide, again and again, each bin that holds more than a tenth of the events."""
-    values, total = times.values * (1 - times.tolerance), times.masses.sum()
+    values, masses, total = times.values, times.masses, times.totals[-1]
+    shrink = 1 - times.tolerance
     # Without a lattice, a heap at one time must not draw the grid into a needle.
-    masses = times.masses if times.lattice else np.minimum(times.masses, total / 50)
+    if not times.lattice and masses.max() > total / 50:
+        masses = np.minimum(masses, total / 50)
     for _ in range(12):
         finer = spacing_near(times, spacing / 10)
-        bins = np.searchsorted(cuts, values)
-        mass, distinct = np.bincount(bins, masses), np.bincount(bins)
+        firsts = np.append(0, np.searchsorted(values, cuts / shrink, "right"))
+        distinct, mass = np.diff(firsts, append=len(values)), np.zeros(len(firsts))
+        mass[distinct > 0] = np.add.reduceat(masses, firsts[distinct > 0])
         crowded = (mass > 0.1 * total) & (distinct > 1) & ((mass >= 10) | (distinct >= 10))
-        edges = np.concatenate(([start], cuts, values[-1:]))
+        edges = np.concatenate(([start], cuts, values[-1:] * shrink))
         parts = [
             even_grid(finer, edges[i] + finer / 2, edges[i + 1] - finer / 2)
             for i in np.flatnonzero(crowded)

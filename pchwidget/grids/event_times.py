@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pchwidget._ext import binning
+from pchwidget._threads import in_pieces
 from pchwidget._types import Bools, Floats
 
 _SORTED_UP_TO = 100_000
@@ -34,10 +35,17 @@ class EventTimes:
     tolerance: float
     period: float | None = None  # of renewals, if the dates showed them
 
+    @cached_property
+    def totals(self) -> Floats:
+        """The weight up to and at each time."""
+        if (self.masses == 1).all():  # a running sum is slow, since each step waits for the last
+            return np.arange(1.0, len(self.masses) + 1)
+        return np.cumsum(self.masses)
+
     def quantile(self, share: float) -> float:
         """Return the time by which this share of the events has happened."""
-        totals = np.cumsum(self.masses)
-        return float(self.values[np.searchsorted(totals, share * totals[-1] * (1 - 1e-12))])
+        reached = share * self.totals[-1] * (1 - 1e-12)
+        return float(self.values[np.searchsorted(self.totals, reached)])
 
     @cached_property
     def lattice(self) -> Lattice | None:
@@ -57,7 +65,7 @@ class EventTimes:
         if not 3 <= len(heaps) <= _MOST_VISITS:
             return None
         masses, gaps = self.masses[heaps], np.diff(self.values[heaps])
-        between = np.diff(np.cumsum(self.masses)[heaps]) - masses[1:]
+        between = np.diff(self.totals[heaps]) - masses[1:]
         # A single gap is more likely a time without risk.
         skips = (gaps / 1.5 > gaps.min()) & (between < 0.1 * np.minimum(masses[:-1], masses[1:]))
         if skips.sum() < 2 or masses.sum() < 0.9 * self.masses.sum():
@@ -72,21 +80,42 @@ def tie_starts(ordered: Floats, tolerance: float) -> Bools:
     return starts
 
 
-def event_times(time: Floats, event: Bools, weights: Floats | None, tolerance: float) -> EventTimes:
+def _pooled(time: Floats, event: Bools, weights: Floats | None, end: float) -> Floats:
+    """Return the weight and the largest time of each cell that has events."""
+
+    def digest(piece: slice) -> Floats:
+        cells, flags = np.zeros((64 * _CELLS, 2)), event[piece].view(np.uint8)
+        part = None if weights is None else weights[piece]
+        binning.digest(time[piece], flags, part, end, 12, cells)
+        return cells.T
+
+    pooled, *others = in_pieces(len(time), digest)
+    for masses, values in others:
+        used = np.flatnonzero(masses != 0)
+        pooled[0, used] += masses[used]
+        pooled[1, used] = np.maximum(pooled[1, used], values[used])
+    return pooled[:, np.flatnonzero(pooled[0] != 0)]
+
+
+def event_times(
+    time: Floats, event: Bools, weights: Floats | None, tolerance: float, end: float
+) -> EventTimes:
     """Summarise the event times. Large data are not sorted: times within 1 in 4096 are pooled."""
     counts = event if weights is None else event & (weights > 0)
-    if np.count_nonzero(counts) <= _SORTED_UP_TO:
-        values = time[counts]
-        order = np.argsort(values)
-        values = values[order]
-        masses = np.ones(len(values)) if weights is None else weights[counts][order]
+    if np.count_nonzero(counts) > _SORTED_UP_TO:
+        masses, values = np.ascontiguousarray(_pooled(time, event, weights, end))
+    elif weights is None:
+        values = binning.gather(time, event.view(np.uint8))
+        values.sort()
+        masses = np.ones(len(values))
     else:
-        cells = np.zeros((64 * _CELLS, 2))
-        top = float(time.max())
-        binning.digest(time, event.view(np.uint8), weights, top, 12, cells)
-        masses, values = cells[cells[:, 0] > 0].T
-    starts = np.flatnonzero(tie_starts(values, tolerance))
-    return EventTimes(values[starts], np.add.reduceat(masses, starts), tolerance)
+        rows = np.flatnonzero(counts)
+        rows = rows[np.argsort(time[rows])]
+        values, masses = time[rows], weights[rows]
+    if (binning.least_gaps(values, 1) <= 2 * tolerance * values[-1:]).any():
+        starts = np.flatnonzero(tie_starts(values, tolerance))
+        values, masses = values[starts], np.add.reduceat(masses, starts)
+    return EventTimes(values, masses, tolerance)
 
 
 def _shortest(value: float, error: float) -> float:
@@ -116,9 +145,9 @@ def _exact_fit(times: EventTimes, anchor: float, step: float, share: float) -> L
 
 def _exact_lattice(times: EventTimes) -> Lattice | None:
     """Try the smallest gap between times and its simple fractions."""
-    gaps = np.diff(times.values)
-    steps = gaps.min() / np.arange(1, 13)
-    multiples = (np.sort(gaps)[:12] if len(gaps) > 1 else times.values) / steps[:, None]
+    gaps = binning.least_gaps(times.values, 12)
+    steps = gaps[0] / np.arange(1, 13)
+    multiples = (gaps if len(gaps) > 1 else times.values) / steps[:, None]
     plausible = (np.abs(multiples - np.rint(multiples)) < 0.01).all(axis=1)
     if not plausible.any():
         return None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pchwidget._ext import binning, spans
-from pchwidget._types import Bools, Floats, Ints
+from pchwidget._types import Bools, Floats, Indexes, Ints
 
 
 def locate(time: Floats, cuts: Floats, stretch: float) -> Ints:
@@ -48,8 +48,7 @@ class Spans:
     def exposure(self, weights: Floats) -> Floats:
         """Return the time spent in each bin, for each row of weights."""
         totals = np.empty((len(weights), len(self.widths)))
-        weights = np.ascontiguousarray(weights)
-        spans.scatter(self.first, self.last, self.head, self.tail, self.widths, weights, totals)
+        spans.scatter(self, np.ascontiguousarray(weights), totals)
         return totals
 
     def endings(self, weights: Floats) -> Floats:
@@ -59,7 +58,7 @@ class Spans:
     def integrate(self, rates: Floats) -> Floats:
         """Return the integral of a rate per bin over each span."""
         integrals = np.empty(len(self.first))
-        spans.integrate(self.first, self.last, self.head, self.tail, self.widths, rates, integrals)
+        spans.integrate(self, rates, integrals)
         return integrals
 
     def length_in(self, index: int) -> Floats:
@@ -69,45 +68,24 @@ class Spans:
         length: Floats = ends + self.widths[index] * crosses
         return length
 
+    def before(self, ends: Indexes) -> Floats:
+        """Return the time that each span (row) spends before each of some bins (column)."""
+        passed = np.append(0, np.cumsum(self.widths))
+        first, last = self.first[:, None], self.last[:, None]
+        between = np.maximum(passed[np.minimum(ends, last)] - passed[first + 1], 0)
+        time: Floats = self.head[:, None] * (first < ends) + self.tail[:, None] * (last < ends)
+        time += between
+        return time
+
     def merged(self, kept: Bools) -> "Spans":
         """Return the same spans on the segments between the kept cuts."""
-        segment = np.concatenate(([0], np.cumsum(kept))).astype(np.intc)
-        edges = np.concatenate(([0.0], np.cumsum(self.widths)))
-        bounds = np.concatenate(([0], np.flatnonzero(kept) + 1, [len(self.widths)]))
-        first, last = segment[self.first], segment[self.last]
-        head = self.head + (edges[bounds[first + 1]] - edges[self.first + 1])
-        tail = self.tail + (edges[self.last] - edges[bounds[last]])
-        between = np.maximum(edges[self.last] - edges[self.first + 1], 0)
-        tail = np.where(first < last, tail, self.head + self.tail + between)
-        return Spans(first, last, np.where(first < last, head, 0.0), tail, np.diff(edges[bounds]))
-
-    def cross_products(self, weights: Floats) -> Floats:
-        """Return the weighted sum over spans of the time in one bin times the time in another."""
-        size = len(self.widths)
-        pair = self.first.astype(np.intp) * size + self.last
-
-        def by_pair(values: Floats) -> Floats:
-            return np.bincount(pair, values, size * size).reshape(size, size).astype(np.float64)
-
-        def ending_after(sums: Floats) -> Floats:
-            return np.pad(np.cumsum(sums[:, :0:-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
-
-        def begun_before(sums: Floats) -> Floats:
-            return np.pad(np.cumsum(sums[:-1], axis=0), ((1, 0), (0, 0)))
-
-        head, tail, widths = self.head, self.tail, self.widths
-        through = begun_before(ending_after(by_pair(weights))) * widths * widths[:, None]
-        upper = np.triu(
-            through
-            + ending_after(by_pair(weights * head)) * widths
-            + begun_before(by_pair(weights * tail)) * widths[:, None]
-            + by_pair(weights * head * tail),
-            1,
-        )
-        ends = np.bincount(self.first, weights * head**2, size)
-        ends = ends + np.bincount(self.last, weights * tail**2, size)
-        products: Floats = upper + upper.T + np.diag(np.diag(through) + ends)
-        return products
+        if kept.all():
+            return self
+        first, last = np.empty((2, len(self.first)), np.intc)
+        head, tail = np.empty((2, len(self.first)))
+        merged = Spans(first, last, head, tail, np.empty(np.count_nonzero(kept) + 1))
+        spans.merge(self, kept.astype(np.uint8), merged)
+        return merged
 
     def scaled(self, factor: float) -> "Spans":
         """Return the same spans in another unit of time."""
@@ -115,7 +93,7 @@ class Spans:
             self.first, self.last, self.head * factor, self.tail * factor, self.widths * factor
         )
 
-    def subset(self, rows: Bools) -> "Spans":
+    def subset(self, rows: Bools | Indexes) -> "Spans":
         """Return some of the spans."""
         return Spans(
             self.first[rows], self.last[rows], self.head[rows], self.tail[rows], self.widths

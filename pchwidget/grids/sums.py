@@ -7,6 +7,7 @@ import numpy as np
 from pchwidget._checks import MAX_WEIGHT
 from pchwidget._errors import InputError
 from pchwidget._ext import binning
+from pchwidget._threads import in_pieces
 from pchwidget._types import Bools, Floats, Indexes, Span
 
 
@@ -48,14 +49,21 @@ def extent(rows: Rows) -> tuple[float, Span]:
         )
     counts = True if weights is None else weights > 0
     start = 0.0 if entry is None else float(entry.min(where=counts, initial=np.inf))
-    return n, (start, float(time.max(where=counts, initial=0)))
+    ends = in_pieces(len(time), lambda piece: time[piece].max()) if weights is None else time
+    return n, (start, float(np.max(ends, where=counts, initial=0)))
 
 
 def tabulate(rows: Rows, cuts: Floats, tolerance: float) -> tuple[Floats, Floats]:
     """Return the events and the time at risk in each bin."""
-    events, exposure = np.empty((2, len(cuts) + 1))
-    flags = rows.event.view(np.uint8)
-    binning.tabulate(rows.time, flags, rows.entry, rows.weights, cuts, tolerance, events, exposure)
+
+    def table(piece: slice) -> Floats:
+        entry, weights = (None if x is None else x[piece] for x in (rows.entry, rows.weights))
+        flags, sums = rows.event[piece].view(np.uint8), np.empty((2, len(cuts) + 1))
+        binning.tabulate(rows.time[piece], flags, entry, weights, cuts, tolerance, sums[0], sums[1])
+        return sums
+
+    with np.errstate(over="ignore"):
+        events, exposure = np.sum(in_pieces(len(rows.time), table), axis=0)
     check_sums(events, exposure)
     return events, exposure
 

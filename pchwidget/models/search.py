@@ -1,6 +1,6 @@
 """The one search for cuts: it traces, scores, chooses and resamples for every model."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from pchwidget._errors import InputError
 from pchwidget._frozen import Frozen
 from pchwidget._storable import storable
-from pchwidget._types import Floats
+from pchwidget._types import Bools, Floats
 from pchwidget.data.event_table import EventTable
 from pchwidget.engine import criteria
 from pchwidget.engine.bootstrap import Sampler
 from pchwidget.engine.calibration import Calibration
-from pchwidget.engine.path import Estimate, Likelihood, Trace, trace
+from pchwidget.engine.path import Estimate, Likelihood, Trace
 from pchwidget.engine.schedule import Schedule
 from pchwidget.results.base import Origin, Procedure
 from pchwidget.results.notes import warn_unless
@@ -60,7 +60,7 @@ class Problem(Frozen, Generic[Built]):
 
     def trace(self, schedule: Schedule) -> Trace:
         """Return the path."""
-        return trace(self.likelihood(), schedule)
+        return self.likelihood().trace(schedule)
 
     def held_out(self, schedule: Schedule) -> Floats:
         """Return minus the cross-validated log-likelihood at each penalty."""
@@ -110,12 +110,16 @@ class Search(Procedure, Generic[Built]):
         """Return the function that draws and fits resamples."""
         return self.problem.sampler(self, result)
 
-    def estimate(self, likelihood: Likelihood) -> Estimate:
-        """Repeat the search on another likelihood, such as that of a resample."""
+    def estimate(
+        self, likelihood: Likelihood, scorer: Callable[[Floats, Bools], Floats] | None = None
+    ) -> Estimate:
+        """Repeat the search on another likelihood. A `scorer` stands in for the criterion."""
         if self.schedule is None:
             return likelihood.refit(np.ones(likelihood.n_candidates, dtype=bool))
-        (_, kept, values, converged, thetas), best = trace(likelihood, self.schedule), -1
-        if (criterion := self.schedule.criterion) is not None:
+        (_, kept, values, converged, thetas), best = likelihood.trace(self.schedule), -1
+        if scorer is not None:
+            best = int(criteria.best_index(scorer(values, kept)))
+        elif (criterion := self.schedule.criterion) is not None:
             best = int(criteria.best_index(self.problem.score(criterion, values, kept.sum(axis=1))))
         return Estimate(kept[best], thetas[best], values[best], bool(converged.all()))
 

@@ -142,12 +142,14 @@ class Result(Frozen, Displayed, Generic[Draws]):
         for caution in self._cautions():
             warn(caution)
 
+    def _support_note(self) -> str:
+        return support_note(self._breaks, self._subject.table, self._data)
+
     def _method_notes(self) -> list[str]:
         notes = [GIVEN_CUTS_NOTE] if self.path or self.method == "exact" else []
         if self.criterion == "bic" and len(self._breaks):
             notes.append(bic_note(self._procedure.stricter_cuts(self)))
-            if self._data._exact_times:
-                notes.append(support_note(self._breaks, self._subject.table, self._data))
+            notes.append(self._support_note())
         if self.criterion == "calibrated":
             notes += calibration_notes(self._data)
         return notes
@@ -164,11 +166,6 @@ class Result(Frozen, Displayed, Generic[Draws]):
     @property
     def _values_per_resample(self) -> int:
         return len(self.grid) + 1
-
-    @property
-    def _threads(self) -> int | None:
-        """How many threads resamples can use; None for all."""
-        return None
 
     def bootstrap(
         self,
@@ -203,7 +200,7 @@ class Result(Frozen, Displayed, Generic[Draws]):
             self._procedure.batch(len(self.grid) + 1),
             n_resamples,
             seed,
-            self._threads if n_jobs is None else n_jobs,
+            n_jobs,
             progress,
         )
         notes = [f"Each resample {self._procedure.repeats}.", *self._cautions()]

@@ -4,7 +4,6 @@ from typing import TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy.special import xlogy
 
 from pchwidget._storable import storable
 from pchwidget._types import Floats
@@ -24,7 +23,9 @@ AnyFit = TypeVar("AnyFit", bound="Fit")
 
 def poisson_log_likelihood(table: EventTable, rates: Floats) -> float:
     """Return the log-likelihood of a rate per bin."""
-    return float(np.sum(xlogy(table.events, rates) - table.exposure * rates))
+    with np.errstate(divide="ignore"):
+        logs = np.log(np.where(table.events > 0, rates, 1))
+    return float(np.sum(table.events * logs - table.exposure * rates))
 
 
 @storable("steps", "_segments")
@@ -75,8 +76,13 @@ class Fit(FittedHazard, PiecewiseHazard):
         table = self._binned if self.data._exact_times else self._segments
         return Subject(self, self.rates, self._segments.exposure, table, self.data, self._span)
 
+    @property
+    def _telling(self) -> tuple[Floats, Floats]:
+        """The events and exposure that tell as much of each rate as the data do."""
+        return self._segments.events, self._segments.exposure
+
     def _limits(self, level: float) -> tuple[Floats, Floats]:
-        return poisson_limits(self._segments.events, self._segments.exposure, level)
+        return poisson_limits(*self._telling, level)
 
     def _segment_rows(self) -> dict[str, Floats] | None:
         if self.method in ("average", "ridge"):  # these have a rate for each bin

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 from pchwidget._checks import tail_share
 from pchwidget._errors import InputError, warn
@@ -71,7 +71,9 @@ class KaplanMeier(Frozen, Displayed):
         """
         times = as_times(t).ravel()
         survival = self._steps(self._survival, times)
-        reach = -ndtri(tail_share(level)) * np.sqrt(self._steps(self._log_variance, times))
+        reach = -scipy.special.ndtri(tail_share(level)) * np.sqrt(
+            self._steps(self._log_variance, times)
+        )
         factor = np.exp(np.minimum(reach, 700))
         limits = {"lower": survival / factor, "upper": np.minimum(survival * factor, 1)}
         return pd.DataFrame({"survival": survival, **limits}, index=pd.Index(times, name="t"))

@@ -75,11 +75,15 @@ def describe_support(cuts: Floats, found: Floats, matches: Indexes) -> str:
 
 
 def support_note(cuts: Floats, table: EventTable, data: Described) -> str:
-    """Say which of some cuts the calibrated test supports."""
+    """Say which of some cuts the calibrated test supports, if the grid allows it."""
     if len(table.events) > MAX_BINS_CALIBRATED:
         return "The grid is too fine to test these cuts. assess() does that on a coarser one."
-    test = Calibration(table, data, 0.05, 0)
-    found, p = table.cuts[test.cuts], describe_p(test.p_value, test.least_p)
+    return tested_note(cuts, Calibration(table, data, 0.05, 0))
+
+
+def tested_note(cuts: Floats, test: Calibration) -> str:
+    """Say which of some cuts a test supports."""
+    found, p = test.table.cuts[test.cuts], describe_p(test.p_value, test.least_p)
     support = describe_support(cuts, found, matched_cuts(cuts, found, *test.cut_limits()))
     return f"{LEAD} {support} ({p} against a constant hazard). See assess()."
 

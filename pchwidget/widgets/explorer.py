@@ -187,7 +187,7 @@ class Explorer(Settings, w.VBox):  # type: ignore[misc]
     def assessment(self) -> Assessment | None:
         """What `assess` finds in the data of `fit`. This waits for the test, if it is running."""
         display = self._display
-        if display is None or not display.can_be_judged:
+        if display is None:
             return None
         return display.judge(lambda _: None)[0].found
 

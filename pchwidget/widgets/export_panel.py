@@ -102,5 +102,5 @@ class ExportPanel:
             return
         self._link.value = ""
         show(self._buttons["ratios"], bool(display.choice.covariates))
-        show(self._buttons["report"], display.can_be_judged and not display.choice.covariates)
+        show(self._buttons["report"], not display.choice.covariates)
         self._code.value = text(python_code(display, bands=session.settings.show_bands), tag="pre")

@@ -11,7 +11,7 @@ from pchwidget._wording import number
 from pchwidget.assessment.judgement import reach_in
 from pchwidget.drawing.panel import GREY, PALETTE, Panel, Role
 from pchwidget.widgets.chart import MARGIN, Chart, ticks
-from pchwidget.widgets.elements import column, row, show, styled
+from pchwidget.widgets.elements import column, row, styled
 from pchwidget.widgets.fit_cache import Display
 from pchwidget.widgets.key import key
 from pchwidget.widgets.pointer import Gesture, Plot, edited_cuts
@@ -40,8 +40,6 @@ class _Strip:
         with self._chart.axes["y"].hold_sync():
             self._chart.axes["y"].tick_values, self._chart.axes["y"].tick_format = [0.0, 1.0], ".0%"
         self.caption.value = f"Chance of a cut within ±{number(reach_in(scene.span))}"
-        for widget in (self.figure, self.caption):
-            show(widget, scene.display.can_be_judged)
 
 
 def _brief(count: float) -> str:

@@ -18,12 +18,11 @@ from pchwidget.widgets.scene import Scene
 from pchwidget.widgets.state import Session
 
 _MOST_ROWS = 20
-_NO_TEST = "The test of the cuts does not take interval data."
 
 
 def _verdict(scene: Scene, index: int) -> str:
     if not scene.judgements:
-        return "Testing for a change…" if scene.display.can_be_judged else _NO_TEST
+        return "Testing for a change…"
     judgement, report = scene.judgements[index], scene.display.curves[index].report
     cuts = scene.cuts[index]
     support = "" if cuts is None else judgement.support(report.breaks)

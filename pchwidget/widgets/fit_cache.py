@@ -10,7 +10,7 @@ import pandas as pd
 
 from pchwidget._errors import InputError, checkpoint, collect_warnings
 from pchwidget._types import Floats, Span
-from pchwidget.assessment.judgement import Judgement, can_judge
+from pchwidget.assessment.judgement import Judgement
 from pchwidget.columns.column import find_column
 from pchwidget.data.binning import Data
 from pchwidget.data.spacings import Spacings
@@ -117,11 +117,6 @@ class Display:
     def penalty_stops(self) -> Floats:
         """Return the penalties of the models that are worth a look."""
         return np.unique(np.concatenate([Report(c.reference).penalty_stops for c in self.curves]))
-
-    @property
-    def can_be_judged(self) -> bool:
-        """Whether the calibrated test takes these data."""
-        return can_judge(self.curves[0].reference)
 
     @property
     def question(self) -> object:

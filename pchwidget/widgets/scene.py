@@ -81,7 +81,7 @@ class Scene:
 
     def resampled(self, name: str) -> bool:
         """Tell whether a curve has the bootstrap's band, and not that of the assessment."""
-        return self.bands is not None and (name != "hazard" or not self.display.can_be_judged)
+        return self.bands is not None and name != "hazard"
 
     def _panel(self, name: str, index: int) -> Panel:
         curve, groups = self.display.curves[index], len(self.display.curves)

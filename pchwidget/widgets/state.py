@@ -11,6 +11,7 @@ from pchwidget._errors import InputError
 from pchwidget.assessment.judgement import Judgement
 from pchwidget.assessment.report import AssessmentReport
 from pchwidget.columns.column import folded
+from pchwidget.data.interval_data import IntervalData
 from pchwidget.drawing.units import parse_per
 from pchwidget.engine.criteria import CRITERION_NAMES
 from pchwidget.models.catalogue import DEFAULT, MODELS, OPTIONS
@@ -254,9 +255,8 @@ class Session:
 
     def _restart_judging(self, display: Display, *, first: bool) -> None:
         quick = sum(len(curve.reference.grid) for curve in display.curves) <= _BINS_JUDGED_AT_ONCE
-        if not display.can_be_judged:
-            self.judging.cancel()
-        elif (first and quick) or display.question in display.analysis.judged:
+        quick = quick and not isinstance(display.curves[0].group.data, IntervalData)
+        if (first and quick) or display.question in display.analysis.judged:
             self.judging.run(display.judge)
         else:
             self.judging.start(display.judge)

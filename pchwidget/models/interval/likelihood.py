@@ -1,21 +1,18 @@
-"""The observed-data likelihood of interval-censored records, and its maximum on fixed cuts.
-
-With d exact events and time R certainly at risk per bin, and m the hazard integrated over each
-open interval, it is sum(d log(rate) - R rate) + sum(weight log(1 - exp(-m))): concave in the rates.
-"""
+"""The observed-data likelihood of interval-censored records. _ext/intervals.pxi derives it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy.optimize import nnls
-from scipy.special import xlogy
 
-from pchwidget._types import Bools, Floats
+from pchwidget._errors import InputError, checkpoint
+from pchwidget._ext.likelihoods import Intervals
+from pchwidget._types import Bools, Floats, Indexes
+from pchwidget.data.interval_data import IntervalData
+from pchwidget.engine import kernel
+from pchwidget.engine.path import Compiled
+from pchwidget.engine.resampling import distinct_rows
 from pchwidget.grids.spans import Spans
 from pchwidget.grids.sums import segment_starts
-
-MAX_NEWTON_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -27,16 +24,10 @@ class Observed:
     spans: Spans
     weights: Floats
 
-    @cached_property
-    def open_exposure(self) -> Floats:
-        """The time that the open intervals cover in each bin."""
-        return self.spans.exposure(self.weights[None])[0, :]
-
-    @property
-    def pooled_rate(self) -> float:
-        """A rough overall rate, with each event in the middle of its interval."""
-        events = self.events.sum() + self.weights.sum()
-        return float(events / (self.exposure.sum() + self.open_exposure.sum() / 2))
+    def likelihood(self) -> Compiled[Intervals]:
+        """Return the engine's view. Its `theta` holds the rate of each segment."""
+        sums = self.events, self.exposure, self.spans, self.weights
+        return Compiled(Intervals(*sums, kernel.MAX_ROUNDS, kernel.MAX_STEPS), len(self.events))
 
     def merged(self, kept: Bools) -> "Observed":
         """Return the likelihood of rates that are constant between the kept cuts."""
@@ -45,79 +36,9 @@ class Observed:
         )
         return Observed(events, exposure, self.spans.merged(kept), self.weights)
 
-    def _masses(self, rates: Floats) -> Floats:
-        return np.clip(self.spans.integrate(rates), 1e-150, 300)
-
-    def value(self, rates: Floats) -> float:
-        """Return the log-likelihood."""
-        with np.errstate(divide="ignore"):
-            seen = self.weights @ np.log(-np.expm1(-self.spans.integrate(rates)))
-        return float(xlogy(self.events, rates).sum() - self.exposure @ rates + seen)
-
-    def expected(self, rates: Floats) -> tuple[Floats, Floats]:
-        """Take the E-step of the EM that completes each interval to a Poisson process.
-
-        That process runs over the whole interval, so only its events need a pass over the data.
-        """
-        shares = self.weights / -np.expm1(-self._masses(rates))
-        events = self.events + rates * self.spans.exposure(shares[None])[0]
-        return events, self.exposure + self.open_exposure
-
-    def gradient(self, rates: Floats) -> Floats:
-        """Return the derivative by each rate."""
-        pull = self.spans.exposure((self.weights / np.expm1(self._masses(rates)))[None])[0, :]
-        return self.events / np.maximum(rates, 1e-150) - self.exposure + pull
-
-    def information(self, rates: Floats) -> Floats:
-        """Return minus the second derivatives by the rates."""
-        curvature = self.weights / (2 * np.sinh(self._masses(rates) / 2)) ** 2
-        exact = self.events / np.maximum(rates, 1e-100) ** 2
-        information: Floats = self.spans.cross_products(curvature) + np.diag(exact)
-        return information
-
-    def maximise(self, start: Floats) -> tuple[Floats, bool]:
-        """Return the best rates, none negative, by Newton steps that respect that bound."""
-        if not len(self.weights):
-            return self.events / self.exposure, True
-        rates = np.divide(*self.expected(start))
-        value = self.value(rates)
-        for _ in range(MAX_NEWTON_STEPS):
-            gradient = self.gradient(rates)
-            step = self._bounded_step(rates, gradient)
-            promise = float(gradient @ step)
-            share = 1.0
-            while share > 1e-10 and not self.value(rates + share * step) >= value - 1e-13 * abs(
-                value
-            ):
-                share /= 2
-            rates = np.maximum(rates + share * step, 0)
-            if promise < 1e-13 * (1 + abs(value)):
-                return rates, True
-            # An EM step leaps where Newton only doubles a rate that is far too small.
-            rates = np.divide(*self.expected(rates))
-            value = self.value(rates)
-        return rates, False
-
-    def forecast(self, rates: Floats) -> float:
-        """Return about the highest log-likelihood, from the slope and curvature at given rates."""
-        rates = np.maximum(rates, 1e-3 * self.pooled_rate)
-        gradient = self.gradient(rates)
-        return self.value(rates) + 0.6 * float(gradient @ self._bounded_step(rates, gradient))
-
-    def _bounded_step(self, rates: Floats, gradient: Floats) -> Floats:
-        information = self.information(rates)
-        floor = (self.exposure + self.open_exposure) * 1e-6 / np.maximum(rates, self.pooled_rate)
-        scale = np.sqrt(np.maximum(np.diag(information), floor))
-        values, vectors = np.linalg.eigh(information / scale / scale[:, None])
-        roots = np.sqrt(np.maximum(values, 1e-9))
-        factor = roots[:, None] * vectors.T
-        target = factor @ (rates * scale) + vectors.T @ (gradient / scale) / roots
-        step: Floats = nnls(factor, target, maxiter=100 * len(rates) + 100)[0] / scale - rates
-        return step
-
     def precision(self, rates: Floats) -> tuple[Floats, Floats, Bools]:
         """Return the events and exposure that would tell as much, and the identified rates."""
-        information, gradient = self.information(rates), self.gradient(rates)
+        _, gradient, information, _ = self.likelihood().kernel.derivatives(rates)
         positive = rates > 0
         free = positive | (gradient > -1e-7 * self.exposure)
         variances, identified = np.zeros(len(rates)), np.ones(len(rates), dtype=bool)
@@ -136,7 +57,7 @@ class Observed:
     def completed(self, rates: Floats) -> tuple[Floats, Floats]:
         """Return the expected number of first events, and time at risk, in each bin."""
         events, exposure = self.events.copy(), self.exposure.copy()
-        spans, masses = self.spans, self._masses(rates)
+        spans, masses = self.spans, np.clip(self.spans.integrate(rates), 1e-150, 300)
         before = np.zeros(len(masses))
         for i, rate in enumerate(rates):
             length = spans.length_in(i)
@@ -149,3 +70,53 @@ class Observed:
             )
             before += gain
         return events, exposure
+
+
+class Rows:
+    """The distinct records, located on a grid. Time is scaled to make the rates about 1."""
+
+    def __init__(self, data: IntervalData, cuts: Floats) -> None:
+        entry = np.zeros(len(data)) if data.entry is None else data.entry
+        rows, self.weights = distinct_rows([data.right, entry, data.left], data.weights)
+        entry, left, right = entry[rows], data.left[rows], data.right[rows]
+        self.exact, self.open = left == right, np.flatnonzero((left < right) & (right < np.inf))
+        seen = np.where(right < np.inf, right, left) - entry
+        self.scale = 1 / float((self.weights / data.n) @ seen)
+        self.known = Spans.between(entry, left, cuts, data._tolerance).scaled(self.scale)
+        spans = Spans.between(left[self.open], right[self.open], cuts, data._tolerance)
+        order = np.argsort(spans.first, kind="stable")  # as the kernel needs them
+        self.open, self.spans = self.open[order], spans.subset(order).scaled(self.scale)
+        lengths = self.spans.integrate(np.ones(len(cuts) + 1))
+        if not 1e-30 < lengths.min(initial=1) <= lengths.max(initial=1) < 1e30:
+            raise InputError(
+                "The intervals differ in length by more than 30 orders of magnitude. Check them "
+                "for outliers; write exact times as left == right, and no event as right = inf."
+            )
+
+    def observed(self, weights: Floats) -> Observed:
+        """Return the likelihood with these weights on the records."""
+        events = self.known.endings((weights * self.exact)[None])[0]
+        counts = weights[self.open]
+        spans = self.spans.subset(counts > 0)
+        return Observed(events, self.known.exposure(weights[None])[0], spans, counts[counts > 0])
+
+    def slope_products(self, rate: float, ends: Indexes) -> Floats:
+        """Sum, over subjects, the products of their slopes at a constant rate.
+
+        Each slope is that of the log-likelihood in the log of the rate before one of the ends.
+        """
+        odds, products = np.zeros(len(self.weights)), np.zeros((len(ends), len(ends)))
+        masses = self.spans.integrate(np.full(len(self.spans.widths), rate))
+        odds[self.open] = 1 / np.expm1(np.clip(masses, 1e-150, 300))
+        place = np.zeros(len(self.weights), np.intp)
+        place[self.open] = np.arange(len(self.open))
+        for rows in np.array_split(np.arange(len(odds)), len(odds) // 4096 + 1):
+            checkpoint()
+            known = self.known.subset(rows)
+            slopes = (known.last[:, None] < ends) * self.exact[rows, None] - rate * known.before(
+                ends
+            )
+            if len(self.open):
+                slopes += rate * odds[rows, None] * self.spans.subset(place[rows]).before(ends)
+            products += slopes.T @ (slopes * self.weights[rows, None])
+        return products

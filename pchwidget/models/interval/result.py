@@ -1,29 +1,53 @@
 """A fit to interval-censored data."""
 
+from functools import cached_property
+
 import numpy as np
 
 from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats, Span
 from pchwidget._wording import number
+from pchwidget.data.interval_data import IntervalData
+from pchwidget.models.search import Search
 from pchwidget.results.fit import Fit
-from pchwidget.results.observed import poisson_limits
+from pchwidget.results.notes import tested_note
+
+_MOST_ROWS_TESTED = 10_000
 
 
-@storable("interval steps", "_information _identified")
+@storable("interval steps", "_information _identified _support")
 class IntervalFit(Fit):
     """A fit to interval-censored data. Its segments hold expected events and exposure."""
 
-    _information: tuple[Floats, Floats]  # the events and exposure that would tell as much
+    _information: tuple[Floats, Floats]
     _identified: Bools
-    _band_size = 200
+    _band_size = 500
 
     @property
     def _span(self) -> Span:
         return self._binned._start, self.data._end
 
+    @property
+    def _telling(self) -> tuple[Floats, Floats]:
+        return self._information
+
     def _limits(self, level: float) -> tuple[Floats, Floats]:
-        lower, upper = poisson_limits(*self._information, level)
+        lower, upper = super()._limits(level)
         return np.where(self._identified, lower, 0.0), np.where(self._identified, upper, np.inf)
+
+    @cached_property
+    def _support(self) -> str:
+        """What the test makes of BIC's cuts. It is saved, since the test needs the records."""
+        if self.criterion != "bic" or not len(self.cuts):
+            return ""
+        assert isinstance(self._procedure, Search)
+        assert isinstance(self.data, IntervalData)
+        if len(self.data) > _MOST_ROWS_TESTED:
+            return "With so many records the test of these cuts takes a while. assess() runs it."
+        return tested_note(self.cuts, self._procedure.problem.calibration(0.05))
+
+    def _support_note(self) -> str:
+        return self._support
 
     def _cautions(self) -> list[str]:
         edges = [number(edge) for edge in (0, *self.cuts, np.inf)]

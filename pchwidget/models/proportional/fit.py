@@ -14,13 +14,12 @@ from pchwidget.data.binning import on_cuts, on_grid
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.subjects import Subjects, check_subjects
 from pchwidget.engine.bootstrap import Sampler, one_by_one
-from pchwidget.engine.path import Estimate, Trace, trace
+from pchwidget.engine.path import Estimate, Likelihood, Trace
 from pchwidget.engine.resampling import distinct_rows, draw_counts
 from pchwidget.engine.schedule import Schedule, make_schedule
 from pchwidget.grids.spans import Spans
 from pchwidget.grids.sums import exposed_cuts, per_bin
 from pchwidget.models.proportional.likelihood import (
-    ProportionalLikelihood,
     Weighted,
     refuse_overflow,
 )
@@ -59,10 +58,13 @@ class RegressionProblem(Problem[Regression]):
             scaled, data.event.astype(np.float64), subjects.covariates, subjects.weights
         )
 
-    def _polished(self, kept: Bools, beta: Floats) -> tuple[Estimate, Floats]:
-        """Return the maximum and its information, unless a coefficient has no finite estimate."""
-        estimate = self.rows.refit(kept, self.rows.at(beta), 1e-10)
-        information = self.rows.information(estimate)
+    def _polished(self, kept: Bools, beta: Floats) -> tuple[Estimate, Floats, Floats]:
+        """Return the maximum, its information and exposure, unless a coefficient runs away."""
+        likelihood = self.rows.likelihood(beta)
+        likelihood.kernel.tolerance = 1e-10
+        estimate = likelihood.refit(kept)
+        information, exposure = likelihood.kernel.curvature(kept, estimate.theta[: len(beta)])
+        refuse_overflow(information)
         if (terms := _runaway(information, self.rows.events)) is not None:
             names = ", ".join(repr(self.subjects.design.names[i]) for i in np.flatnonzero(terms))
             raise InputError(
@@ -70,17 +72,21 @@ class RegressionProblem(Problem[Regression]):
                 "events from the other rows, or follows time itself. Leave it out, or merge its "
                 "rare values."
             )
-        return estimate, information
+        return estimate, information, exposure
 
-    def likelihood(self) -> ProportionalLikelihood:
+    def likelihood(self) -> Likelihood:
         """Return the likelihood of the data."""
-        return ProportionalLikelihood(self.rows, np.zeros(self.n_free - 1))
+        return self.rows.likelihood(np.zeros(self.n_free - 1))
 
     def trace(self, schedule: Schedule) -> Trace:
         """Return the path, from the coefficients under a constant baseline."""
         terms = self.n_free - 1
-        constant, _ = self._polished(np.zeros(len(self.table.cuts), dtype=bool), np.zeros(terms))
-        return trace(ProportionalLikelihood(self.rows, constant.theta[:terms]), schedule)
+        constant, *_ = self._polished(np.zeros(len(self.table.cuts), dtype=bool), np.zeros(terms))
+        likelihood = self.rows.likelihood(constant.theta[:terms])
+        found = likelihood.trace(schedule)
+        if likelihood.kernel.overflowed:
+            refuse_overflow(np.array(np.inf))
+        return found
 
     def rates(self, estimate: Estimate) -> Floats:
         """Return the rate of each bin, at the covariates' means."""
@@ -90,11 +96,11 @@ class RegressionProblem(Problem[Regression]):
     def build(self, estimate: Estimate, origin: Origin) -> Regression:
         """Return the model on the kept cuts."""
         table, terms, total = self.table, self.n_free - 1, float(self.table.exposure.sum())
-        (kept, theta, value, converged), information = self._polished(
+        (kept, theta, value, converged), information, exposure = self._polished(
             estimate.kept, estimate.theta[:terms]
         )
         with np.errstate(over="ignore"):
-            rates, exposure = theta[terms:] / total, self.rows.at(theta[:terms]).exposure * total
+            rates, exposure = theta[terms:] / total, exposure * total
         refuse_overflow(rates, exposure)
         baseline = PiecewiseHazard(table.cuts[kept], rates)
         baseline._store(_time_axis=(table._span, self.subjects.data._time_label))
@@ -135,10 +141,14 @@ class RegressionProblem(Problem[Regression]):
             resample = Weighted(
                 spans.merged(usable), event[used], subjects.covariates[:, used], drawn[used]
             )
-            found = search.estimate(ProportionalLikelihood(resample, beta))
-            sound = _runaway(resample.information(found), resample.events) is None
+            likelihood = resample.likelihood(beta)
+            found = search.estimate(likelihood)
+            information, _ = likelihood.kernel.curvature(found.kept, found.theta[: len(beta)])
+            sound = (
+                np.isfinite(information).all() and _runaway(information, resample.events) is None
+            )
             rates = per_bin(self.rates(found), usable)
-            return np.append(found.theta[: len(beta)], rates), found.converged and sound
+            return np.append(found.theta[: len(beta)], rates), bool(found.converged and sound)
 
         return one_by_one(lambda rng, count: draw_counts(rng, weights, count)[:, 0], refit)
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
 
 from pchwidget._checks import tail_share
 from pchwidget._errors import InputError
@@ -84,7 +84,6 @@ class Regression(Result["RegressionBands"]):
     _beta: Floats  # of the centred and scaled terms
     _covariance: Floats
     _adjusted_exposure: Floats
-    _band_size = 200
 
     @property
     def _terms(self) -> "pd.Index[str]":
@@ -145,7 +144,7 @@ class Regression(Result["RegressionBands"]):
         """
         scale = self._subjects.scale
         coef, se = self._beta / scale, np.sqrt(np.diag(self._covariance)) / scale
-        reach = -ndtri(tail_share(level)) * se
+        reach = -scipy.special.ndtri(tail_share(level)) * se
         table = pd.DataFrame(
             {
                 "coef": coef,
@@ -153,7 +152,7 @@ class Regression(Result["RegressionBands"]):
                 "hazard_ratio": _exp(coef),
                 "lower": _exp(coef - reach),
                 "upper": _exp(coef + reach),
-                "p": 2 * ndtr(-np.abs(coef / se)),
+                "p": 2 * scipy.special.ndtr(-np.abs(coef / se)),
             },
             index=self._terms,
         )
@@ -190,11 +189,6 @@ class Regression(Result["RegressionBands"]):
     @property
     def _values_per_resample(self) -> int:
         return len(self._beta) + len(self.grid) + 1
-
-    @property
-    def _threads(self) -> int | None:
-        # Small fits spend their time in Python, where threads only get in each other's way.
-        return 1 if len(self._data) < 20_000 else None
 
     def _bands(self, values: Floats, about: About) -> "RegressionBands":
         bands, (betas, rates) = RegressionBands(), np.split(values, [len(self._beta)], axis=1)

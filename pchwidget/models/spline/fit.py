@@ -17,7 +17,7 @@ from pchwidget.data.event_table import EventTable
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.engine.bootstrap import Sampler, one_by_one
 from pchwidget.engine.criteria import INFORMATION_CRITERIA, best_index
-from pchwidget.engine.path import Estimate, trace
+from pchwidget.engine.path import Estimate
 from pchwidget.engine.resampling import resampler
 from pchwidget.engine.schedule import Schedule, make_schedule
 from pchwidget.models.base import Model, Option
@@ -103,7 +103,7 @@ class SplineProblem(TableProblem[SplineFit]):
             ]
             if not (rest[0].any() and rest[1].any()):
                 continue
-            found = trace(self._likelihood_of(*rest), schedule)
+            found = self._likelihood_of(*rest).trace(schedule)
             converged[sample] &= found.converged.all()
             for index, theta in enumerate(found.thetas):
                 if not index or theta is not found.thetas[index - 1]:

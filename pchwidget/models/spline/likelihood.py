@@ -7,7 +7,7 @@ import numpy as np
 from pchwidget._ext.splines import KnotSearch
 from pchwidget._types import Bools, Floats
 from pchwidget.engine import kernel
-from pchwidget.engine.path import Estimate
+from pchwidget.engine.path import Estimate, Stepwise
 from pchwidget.engine.schedule import Schedule
 
 # The reweighting starts from about this many knots at most; sliding reaches those in between.
@@ -15,7 +15,7 @@ _MOST_SEEDS = 200
 _LEAST_EVENTS = 3  # on each side of a knot that is found
 
 
-class SplineLikelihood:
+class SplineLikelihood(Stepwise):
     """Counts at the points `x`, and candidates at `places`. Its `theta` holds the coefficients."""
 
     def __init__(

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+import scipy
 
 from pchwidget._checks import tail_share
 from pchwidget._storable import storable
@@ -116,7 +116,7 @@ class SplineFit(FittedHazard):
         values, vectors = np.linalg.eigh(information / scale / scale[:, None])
         with np.errstate(over="ignore"):
             errors = np.sqrt((rows / scale @ vectors) ** 2 @ (1 / np.maximum(values, 1e-16)))
-            found = rows @ self._coefficients + ndtri(tail_share(level)) * np.outer(
+            found = rows @ self._coefficients + scipy.special.ndtri(tail_share(level)) * np.outer(
                 [0, 1, -1], errors
             )
             found = _percent(found / np.diff(ends)) if lines else np.exp(found)

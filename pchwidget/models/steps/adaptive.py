@@ -138,7 +138,7 @@ def fit(
     )
     problem: Problem[Fit]
     if isinstance(data, IntervalData):
-        problem = IntervalProblem(data, binned.table)
+        problem = IntervalProblem(data, binned.table, seed)
     else:
         problem = StepProblem(data, binned.table, folds, seed)
     result = search(problem, schedule, criterion)

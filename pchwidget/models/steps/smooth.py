@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 from pchwidget._checks import penalty_list, positive_number, tail_share, whole_number
 from pchwidget._ext.smoothing import Smoother
@@ -97,7 +97,7 @@ class RidgeFit(Fit):
     def _limits(self, level: float) -> tuple[Floats, Floats]:
         if not self.rates.any():
             return super()._limits(level)
-        reach = -ndtri(tail_share(level)) * np.sqrt(self._log_variances)
+        reach = -scipy.special.ndtri(tail_share(level)) * np.sqrt(self._log_variances)
         with np.errstate(over="ignore", divide="ignore"):
             return self.rates * np.exp(-reach), np.exp(np.log(self.rates) + reach)
 

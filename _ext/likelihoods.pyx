@@ -1,0 +1,7 @@
+"""The likelihoods whose whole path runs without the GIL."""
+
+include "walk.pxi"
+include "em.pxi"
+include "sampling.pxi"
+include "intervals.pxi"
+include "proportional.pxi"

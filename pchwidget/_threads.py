@@ -1,0 +1,25 @@
+"""Passes over very many rows, shared among the cores."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import TypeVar
+
+Found = TypeVar("Found")
+_LEAST_ROWS, _MOST_PIECES = 1_000_000, 4
+
+
+def cores() -> int:
+    """Return how many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_pieces(size: int, work: Callable[[slice], Found]) -> list[Found]:
+    """Do some work on each piece of the rows. The pieces are the same on every machine."""
+    count = max(1, min(size // _LEAST_ROWS // 2 * 2, _MOST_PIECES))
+    if count == 1:
+        return [work(slice(0, size))]
+    pieces = [slice(*ends) for ends in pairwise(size * i // count for i in range(count + 1))]
+    with ThreadPoolExecutor(min(count, cores()), "pchwidget-rows") as pool:
+        return list(pool.map(work, pieces))
