@@ -22,6 +22,8 @@ import numpy as np
 cdef enum:
     BLOCK = 256  # rows at a time, so that their covariates stay in the cache
     LONGEST_STEP = 5  # in any row's log hazard ratio
+    PATIENCE = 25  # steps, once some row's log hazard ratio has passed
+    ABSURD = 36  # where the other rows are lost in rounding
 
 
 cdef struct Point:
@@ -39,6 +41,8 @@ cdef class Proportional(Walk):
     cdef Py_ssize_t rows
     cdef bint curved
     cdef public double tolerance
+    cdef double highest  # log hazard ratio, in the latest weighing
+    cdef double* ran_away  # the coefficients at which it became hopeless
     cdef readonly bint overflowed
     cdef double* covariates
     cdef double* weights
@@ -78,7 +82,7 @@ cdef class Proportional(Walk):
         self.means, self.follow = self.zeros(terms * bins), self.zeros(terms * bins)
         self.within, self.information = self.zeros(terms * terms), self.zeros(terms * terms)
         self.curved_at, self.gradient = self.zeros(terms), self.zeros(terms)
-        self.step = self.zeros(terms)
+        self.step, self.ran_away = self.zeros(terms), self.zeros(terms)
         with nogil:
             scatter(self.spans, self.weights, self.unweighted, self.scratch)
             self.weigh(self.point)
@@ -97,15 +101,16 @@ cdef class Proportional(Walk):
     cdef int weigh(self, Point point) except -1 nogil:
         """Fill in the sums that depend on the coefficients alone."""
         cdef double* risk = point.risk
-        cdef double least = INFINITY
+        cdef double least = INFINITY, most = 0
         cdef Py_ssize_t i
         self.predict(point.beta, risk)
         for i in range(self.rows):
             risk[i] = min(max(risk[i], -200.0), 200.0)
         exp_all(self.rows, risk)
         for i in range(self.rows):
-            least = min(least, risk[i])
+            least, most = min(least, risk[i]), max(most, risk[i])
             risk[i] *= self.weights[i]
+        self.highest = log(most)
         scatter(self.spans, risk, point.exposure, self.scratch)
         # Among very unequal risks, the running sum can cancel to less than is possible.
         for i in range(self.bins):
@@ -227,6 +232,18 @@ cdef class Proportional(Walk):
             length *= LONGEST_STEP / reach
         return length
 
+    cdef bint gives_up(self, Point point, bint stuck) noexcept nogil:
+        if stuck and self.highest > ABSURD and not self.hopeless:
+            memcpy(self.ran_away, point.beta, self.extra * sizeof(double))
+            self.hopeless = True
+        return self.hopeless
+
+    @property
+    def runaway(self):
+        """The coefficients that grew without end, if the fit was given up for that."""
+        if self.hopeless and not self.overflowed:
+            return np.array(<double[:self.extra]>self.ran_away)
+
     cdef bint alternate(self, double penalty, bint plain) except -1 nogil:
         """Fit the table, and take a joint Newton step, until that is too short to matter."""
         cdef double* level = self.level
@@ -242,7 +259,7 @@ cdef class Proportional(Walk):
             self.differentiate(self.point, count > 3)
             self.follow_penalty()
             self.eliminate(False)
-            if self.hopeless:
+            if self.gives_up(self.point, count >= PATIENCE or not settled):
                 return False
             if self.newton_step() < 1e-5:
                 return settled
@@ -301,7 +318,7 @@ cdef class Proportional(Walk):
             self.differentiate(self.best, count > 3)
             self.follow_segments(kept)
             self.eliminate(True)
-            if self.hopeless:
+            if self.gives_up(self.best, count >= PATIENCE):
                 return False
             if self.newton_step() < self.tolerance:
                 return True

@@ -37,6 +37,8 @@ class Proportional(Walk):
     tolerance: float
     @property
     def overflowed(self) -> bool: ...
+    @property
+    def runaway(self) -> Floats | None: ...
     def __init__(
         self,
         spans: object,

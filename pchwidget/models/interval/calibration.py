@@ -3,7 +3,7 @@
 The score of a segmentation is that of engine/calibration.py. A constant hazard cannot be simulated
 here, since the visits that a subject would have had are unknown. So the slope of the likelihood is
 drawn from its normal limit, with the covariance that the subjects' own slopes show. That limit is
-too lenient with few events, so it is raised by as much as it would fall short with exact times.
+too lenient where events are few or exact, and there it is raised towards the test of exact times.
 """
 
 import math
@@ -24,6 +24,7 @@ from pchwidget.grids.sums import segment_starts
 from pchwidget.models.interval.likelihood import Observed, Rows
 
 _MOST_PLACES = 128
+_FEW_EVENTS = 20
 _MOST_MOVED = 12  # cuts; a search with more keeps those of the path
 Cuts = tuple[int, ...]
 
@@ -107,16 +108,12 @@ class IntervalCalibration(Calibration):
     def _null(self) -> Floats:
         known = np.diag(self._covariance) > 0
         shares = (np.cumsum(self.exposure) / self.exposure.sum())[self._places]
-        known &= (shares > 1e-12) & (shares < 1 - 1e-12)
-        shares, covariance = shares[known], self._covariance[np.ix_(known, known)]
-        of_exact = np.minimum.outer(shares, shares) - np.outer(shares, shares)
-        limit, exact_limit = (
-            _null_prices(each, shares, self._n_simulated, self.seed)
-            for each in (covariance, of_exact)
-        )
-        exposure = np.add.reduceat(self.exposure, np.append(0, self._places[known] + 1))
+        covariance = self._covariance[np.ix_(known, known)]
+        limit = _null_prices(covariance, shares[known], self._n_simulated, self.seed)
+        exposure = np.add.reduceat(self.exposure, np.append(0, self._places + 1))
         exact = self._simulated(exposure, held=bool(self.events[-1] > 0.5))
-        return np.sort(limit + np.maximum(exact - exact_limit, 0))
+        share = max(self.observed.events.sum(), _FEW_EVENTS) / max(self.events.sum(), _FEW_EVENTS)
+        return np.sort(limit + min(share, 1) * np.maximum(exact - limit, 0))
 
     def _leader(self, price: float, tried: Iterable[Cuts]) -> Cuts:
         return max(

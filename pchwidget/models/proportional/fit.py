@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pchwidget._errors import InputError
+from pchwidget._ext.likelihoods import Proportional
 from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats
 from pchwidget.data.binning import on_cuts, on_grid
@@ -58,20 +59,28 @@ class RegressionProblem(Problem[Regression]):
             scaled, data.event.astype(np.float64), subjects.covariates, subjects.weights
         )
 
+    def _refuse_terms(self, terms: Bools) -> NoReturn:
+        names = ", ".join(repr(self.subjects.design.names[i]) for i in np.flatnonzero(terms))
+        raise InputError(
+            f"The hazard ratio of {names} has no finite estimate: the term separates the events "
+            "from the other rows, or follows time itself. Leave it out, or merge its rare values."
+        )
+
+    def _refuse_hopeless(self, kernel: Proportional) -> None:
+        refuse_overflow(known=kernel.overflowed)
+        if (beta := kernel.runaway) is not None:
+            reach = np.abs(beta) * np.ptp(self.subjects.covariates, axis=1)
+            self._refuse_terms(reach > 0.3 * reach.max())
+
     def _polished(self, kept: Bools, beta: Floats) -> tuple[Estimate, Floats, Floats]:
         """Return the maximum, its information and exposure, unless a coefficient runs away."""
         likelihood = self.rows.likelihood(beta)
         likelihood.kernel.tolerance = 1e-10
         estimate = likelihood.refit(kept)
         information, exposure = likelihood.kernel.curvature(kept, estimate.theta[: len(beta)])
-        refuse_overflow(information)
+        self._refuse_hopeless(likelihood.kernel)
         if (terms := _runaway(information, self.rows.events)) is not None:
-            names = ", ".join(repr(self.subjects.design.names[i]) for i in np.flatnonzero(terms))
-            raise InputError(
-                f"The hazard ratio of {names} has no finite estimate: the term separates the "
-                "events from the other rows, or follows time itself. Leave it out, or merge its "
-                "rare values."
-            )
+            self._refuse_terms(terms)
         return estimate, information, exposure
 
     def likelihood(self) -> Likelihood:
@@ -84,8 +93,7 @@ class RegressionProblem(Problem[Regression]):
         constant, *_ = self._polished(np.zeros(len(self.table.cuts), dtype=bool), np.zeros(terms))
         likelihood = self.rows.likelihood(constant.theta[:terms])
         found = likelihood.trace(schedule)
-        if likelihood.kernel.overflowed:
-            refuse_overflow(np.array(np.inf))
+        self._refuse_hopeless(likelihood.kernel)
         return found
 
     def rates(self, estimate: Estimate) -> Floats:

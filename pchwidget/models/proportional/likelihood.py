@@ -10,9 +10,9 @@ from pchwidget.engine.path import Compiled
 from pchwidget.grids.spans import Spans
 
 
-def refuse_overflow(*arrays: Floats) -> None:
+def refuse_overflow(*arrays: Floats, known: bool = False) -> None:
     """Raise a clear error in place of a result that is not finite."""
-    if not all(np.isfinite(array).all() for array in arrays):
+    if known or not all(np.isfinite(array).all() for array in arrays):
         raise InputError(
             "The rows' risks span too many orders of magnitude to compute with. Look for "
             "extreme times or weights, and for a covariate that separates the events."
