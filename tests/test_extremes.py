@@ -114,7 +114,8 @@ def test_splines(degree):
     check_cases(fit, check, 0.15)
 
 
-def test_assessments():
+@pytest.mark.parametrize("make", [lambda case: pch.SurvivalData(**case), intervals])
+def test_assessments(make):
     def check(found, case):
         assert_sound_fit(found.fit, case)
         assert "nan" not in repr(found)
@@ -122,7 +123,7 @@ def test_assessments():
         assert not found.band.survival(case["time"]).isna().any(axis=None)
 
     def assess(case):
-        return pch.assess(pch.SurvivalData(**case), spacing=case["time"].max() / 30)
+        return pch.assess(make(case), spacing=case["time"].max() / 30)
 
     check_cases(assess, check, 0.5)
 

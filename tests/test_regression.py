@@ -289,3 +289,19 @@ def test_a_model_without_terms_shows_its_baseline(frame):
     model = pch.fit_regression(frame, "1", cuts=[], **PBC)
     assert "0.0002008" in repr(model)
     assert "Empty" not in f"{model!r} {model.summary()!r} {model.bootstrap(2)!r}"
+
+
+@pytest.mark.parametrize("term", ["time", "-time", "(time > 25)", "x + 9 * event"])
+def test_a_hopeless_term_is_named(term):
+    frame = simulated(0, 1000)
+    frame["leak"] = 1.0 * frame.eval(term, engine="python")
+    with pytest.raises(pch.InputError, match=r"ratio of ('x', )?'leak' has no finite estimate"):
+        pch.fit_regression(frame, "z + x + leak", **OUTCOME)
+
+
+def test_a_far_outlier_with_a_real_effect_is_not_hopeless():
+    frame = simulated(0, 1000)
+    usual = pch.fit_regression(frame, "x + z", cuts=[10, 20], **OUTCOME)
+    frame.loc[1000] = [-400, 0, 30, False]
+    model = pch.fit_regression(frame, "x + z", cuts=[10, 20], **OUTCOME)
+    assert_allclose(model.coefficients["coef"], usual.coefficients["coef"], atol=1e-6)
