@@ -101,6 +101,9 @@ def main() -> int:
         # The browser's tests mostly wait, so they start early and have a worker to spare.
         workers = ["-n", "3", "--dist", "loadfile", "--no-loadscope-reorder"]
         arguments = [PYTHON, "-m", "pytest", *workers, *options]
+    if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):
+        # Without a cache every new process takes seconds. This one clutters no source folder.
+        os.environ.setdefault("PYTHONPYCACHEPREFIX", str(VENV / "bytecode"))
     if os.name != "nt":
         os.execv(PYTHON, arguments)
     return subprocess.call(arguments)

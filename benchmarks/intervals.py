@@ -1,4 +1,4 @@
-"""Interval data beside lifelines, and intervals and covariates at ten times the usual size."""
+"""Intervals beside other libraries, and ten times the usual size. Needs `pip install surpyval`."""
 
 import tracemalloc
 from functools import partial
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from lifelines import PiecewiseExponentialFitter
 from release import TERMS
+from surpyval.multistate import PanelMultiState
 from timing import ms, race, table, times
 from visits import visited
 
@@ -16,24 +17,40 @@ CUTS = [20, 40, 50, 70]
 TRUTH = pch.PiecewiseHazard(CUTS, [0.002, 0.005, 0.01, 0.02, 0.04])
 
 
-def beside_lifelines(data):
-    def theirs():
-        # It takes no infinite right end, and no left end at 0.
-        ends = np.maximum(data.left, 1e-9), np.minimum(data.right, 1e4)
-        return PiecewiseExponentialFitter(CUTS).fit_interval_censoring(*ends)
+def with_surpyval(data):
+    """Fit two states to panel data, which is the same model."""
+    seen, later = np.isfinite(data.right), data.left > 0
+    ids = np.arange(len(data))
+    visits = pd.DataFrame(
+        {
+            "i": np.r_[ids, ids[later], ids[seen]],
+            "x": np.r_[0 * ids, data.left[later], data.right[seen]],
+            "s": np.repeat(["well", "ill"], [len(ids) + later.sum(), seen.sum()]),
+        }
+    ).sort_values(["i", "x"])
+    columns = {name: column.to_numpy() for name, column in visits.items()}
+    return partial(PanelMultiState.fit, **columns, transitions=[("well", "ill")], pci=CUTS)
 
-    assert np.allclose(1 / theirs().params_, pch.fit_fixed(data, CUTS).rates, rtol=0.01)
-    seconds = race(
-        5,
-        **{
-            "lifelines, fixed cuts": theirs,
-            "`fit_fixed`": partial(pch.fit_fixed, data, CUTS),
-            "`fit`, whole search": partial(pch.fit, data),
-        },
-    )
-    slowest = seconds["lifelines, fixed cuts"]
-    rows = [(name, ms(value), times(slowest / value)) for name, value in seconds.items()]
-    table("1,000 subjects, visits every 5", ["", "Time", "Faster than lifelines"], rows)
+
+def beside_others(data):
+    def with_lifelines():
+        # It takes no left end at 0, and from its own starting point it misses the maximum.
+        return PiecewiseExponentialFitter(CUTS).fit_interval_censoring(
+            np.maximum(data.left, 1e-9), data.right, initial_point=np.full(5, 100.0)
+        )
+
+    rates, rivals = pch.fit_fixed(data, CUTS).rates, {"lifelines, fixed cuts": with_lifelines}
+    assert np.allclose(1 / with_lifelines().params_, rates, rtol=0.01)
+    rivals["SurPyval, fixed cuts"] = with_surpyval(data)
+    assert np.isclose(rivals["SurPyval, fixed cuts"]().params[0], rates[0], rtol=0.01)
+    ours = {
+        "`fit_fixed`": partial(pch.fit_fixed, data, CUTS),
+        "`fit`, whole search": partial(pch.fit, data),
+    }
+    seconds = race(5, **rivals, **ours)
+    best = min(seconds[name] for name in rivals)
+    rows = [(name, ms(t), times(best / t) * (name in ours)) for name, t in seconds.items()]
+    table("1,000 subjects, visits every 5", ["", "Time", "Faster than the faster rival"], rows)
 
 
 def peak(function):
@@ -71,5 +88,5 @@ def growth():
 
 
 if __name__ == "__main__":
-    beside_lifelines(visited(TRUTH, 1000, 5, 1))
+    beside_others(visited(TRUTH, 1000, 5, 1))
     growth()

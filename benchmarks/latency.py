@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from timing import table
+from visits import STEPS, visited
 
 import pchwidget as pch
 
@@ -42,7 +43,24 @@ def main():
     with tempfile.TemporaryDirectory() as folder, chromium() as browser:
         data, path = pch.datasets.simulate("steps", 10**6), Path(folder, "million.parquet")
         pd.DataFrame({"time": data.time, "event": data.event}).to_parquet(path)
-        for name, arguments in [("PBC", []), ("A million records", [path])]:
+        visits, seen, pbc = visited(STEPS, 1000, 5, 1), Path(folder, "v.csv"), Path(folder, "p.csv")
+        pd.DataFrame({"left": visits.left, "right": visits.right}).to_csv(seen, index=False)
+        pch.datasets.pbc_frame().to_csv(pbc, index=False)
+        outcome = ["--time", "time", "--event", "status", "--event-value", "2"]
+        for name, arguments in {
+            "PBC": [],
+            "A million records": [path],
+            "PBC, four covariates": [
+                pbc,
+                *outcome,
+                "--covariates",
+                "age",
+                "bili",
+                "albumin",
+                "edema",
+            ],
+            "1,000 intervals": [seen, "--left", "left", "--right", "right"],
+        }.items():
             with (
                 served("pchwidget", "explore", *arguments) as server,
                 opened(browser, server.address) as page,

@@ -14,7 +14,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from driving import chromium, lines, opened, press, served, wait_for_lines
 
 FOLDER = Path(__file__).parent / "images"
-WIDTH, HEIGHT = 1200, 900
+WIDTH, HEIGHT = 1366, 1250
 
 
 def picture(page):
