@@ -62,4 +62,4 @@ def test_importing_loads_no_widgets_or_plotting():
     code = "import sys, pchwidget; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"ipywidgets", "bqplot", "matplotlib", "IPython", "dask", "formulaic"} & set(loaded)
-    assert not {"scipy.special", "scipy.linalg", "scipy.optimize"} & set(loaded)
+    assert "scipy" not in loaded

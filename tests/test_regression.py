@@ -305,3 +305,14 @@ def test_a_far_outlier_with_a_real_effect_is_not_hopeless():
     frame.loc[1000] = [-400, 0, 30, False]
     model = pch.fit_regression(frame, "x + z", cuts=[10, 20], **OUTCOME)
     assert_allclose(model.coefficients["coef"], usual.coefficients["coef"], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    ["age", "np.log(bili) + age+np.sqrt(albumin) + age", ["edema", "age"], "np.log1p(edema)"],
+)
+def test_plain_sums_equal_those_of_formulaic(frame, formula):
+    design = pch.fit_regression(frame, formula, **PBC)._subjects.design
+    assert "_learnt" not in vars(design)
+    assert_array_equal(design.training_matrix(), np.asarray(design._learnt)[:, 1:])
+    assert design.names == [design._named(name) for name in design._spec.column_names[1:]]

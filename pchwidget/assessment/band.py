@@ -1,7 +1,6 @@
 """A band for the hazard that does not depend on any one choice of cuts."""
 
 import numpy as np
-import scipy
 from numpy.random import Generator
 
 from pchwidget._types import Bools, Floats, Span
@@ -27,6 +26,8 @@ def _draws_without_events(table: EventTable, rng: Generator) -> Floats:
 
 def _smooth_draws(table: EventTable, rng: Generator) -> Floats | None:
     """Draw from the normal approximation to the smooth ridge's posterior, if it has one."""
+    from scipy.linalg import cholesky_banded, solve_banded
+
     smoother, rates, penalty = Ridge(None, 2).solve(table)
     rows, expected = difference_rows(table.cuts, table._start, 2), rates * table.exposure
     # A larger penalty would round the events away, and bends the line no less visibly.
@@ -36,10 +37,10 @@ def _smooth_draws(table: EventTable, rng: Generator) -> Floats | None:
     for i, j in zip(*np.triu_indices(3), strict=True):
         information[2 + i - j, j : j + len(rows)] += penalty * rows[:, i] * rows[:, j]
     try:
-        factor = scipy.linalg.cholesky_banded(information)
+        factor = cholesky_banded(information)
     except np.linalg.LinAlgError:
         return None
-    noise = scipy.linalg.solve_banded((0, 2), factor, rng.standard_normal((N_DRAWS, len(rates))).T)
+    noise = solve_banded((0, 2), factor, rng.standard_normal((N_DRAWS, len(rates))).T)
     with np.errstate(over="ignore", invalid="ignore"):
         draws: Floats = rates * np.exp(noise.T)
     first, last = np.flatnonzero(table.events)[[0, -1]]

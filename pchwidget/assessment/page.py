@@ -3,7 +3,6 @@
 import base64
 from collections.abc import Sequence
 from html import escape
-from importlib.metadata import version
 
 import pandas as pd
 
@@ -74,6 +73,8 @@ def bullets(sentences: Sequence[str]) -> str:
 
 
 def _search(words: Verdict) -> str:
+    from importlib.metadata import version
+
     bins, count = counted(len(words.fit.grid) + 1, "bin"), round(1 / words.evidence.least_p) - 1
     score = (
         "with the highest score: twice the log-likelihood, plus the log of each segment's share of "

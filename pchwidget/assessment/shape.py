@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import scipy
 
 from pchwidget._types import Floats
 from pchwidget.curves.base import middles
@@ -19,6 +18,8 @@ def _ramp_likelihood(
     events: Floats, exposure: Floats, times: Floats, cut: float, width: float
 ) -> float:
     """Return the highest log-likelihood of two rates that a ramp near a cut joins."""
+    from scipy.special import xlogy
+
     centres = cut + width * np.linspace(-0.5, 0.5, 11)[:, None]
     later = np.clip((times - centres) / width + 0.5, 0, 1)
     parts = np.array([1 - later, later]) * exposure
@@ -27,9 +28,7 @@ def _ramp_likelihood(
     for _ in range(15):  # EM, for the events that each rate explains
         expected = np.maximum((counts * parts).sum(axis=0), 1e-300)
         counts *= (parts / expected * events).sum(axis=2, keepdims=True)
-    return float(
-        scipy.special.xlogy(events, (counts * parts).sum(axis=0) / exposure).sum(axis=1).max()
-    )
+    return float(xlogy(events, (counts * parts).sum(axis=0) / exposure).sum(axis=1).max())
 
 
 def sharpness(steps: Fit) -> float:
@@ -38,6 +37,8 @@ def sharpness(steps: Fit) -> float:
     Each ramp is as long as the shorter segment beside its cut. Lines alone are too weak a rival:
     they need two knots for what a ramp does.
     """
+    from scipy.special import xlogy
+
     table, total = steps._binned, 0.0
     edges = np.clip(np.r_[0, table.cuts, np.inf], *steps._span)
     ends = np.r_[0, np.searchsorted(table.cuts, steps.cuts) + 1, len(table.events)]
@@ -47,7 +48,7 @@ def sharpness(steps: Fit) -> float:
         width = min(edges[here] - edges[first], edges[last] - edges[here])
         times = middles(edges[first : last + 1])
         counts, shares = (np.add.reduceat(each, [0, here - first]) for each in (events, exposure))
-        total += scipy.special.xlogy(counts, counts / shares).sum()
+        total += xlogy(counts, counts / shares).sum()
         total -= _ramp_likelihood(events, exposure, times, edges[here], width)
     return float(2 * total / steps.data._event_weight)
 

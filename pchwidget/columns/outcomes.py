@@ -72,6 +72,8 @@ class Records:
     period: float | None = None  # of the renewals, in the unit of the times
     n: float | None = None  # if the subjects are known by their ids
     subject: Indexes | None = None  # of each row, if some have several
+    # The largest time, if it is known. `replace` forgets it, as it must.
+    latest: float | None = field(default=None, init=False)
 
     @property
     def findings(self) -> Findings:
@@ -218,6 +220,8 @@ def check_records(
     records = Records(
         time, event, entry, weights, tolerance, label, screen, renewals, period or None
     )
+    if screen.kept is None and censor_at is None:
+        records.latest = screen.largest[column.role]
     if ids and len(time):
         return _by_subject(records, ids if screen.kept is None else ids.subset(screen.kept))
     return records

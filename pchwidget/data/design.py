@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from pchwidget.columns.column import Column, as_pandas, find_column, holds_text
 from pchwidget.columns.labels import as_covariate, as_measure
 from pchwidget.columns.numbers import as_numbers, is_missing_text, is_no_measure, is_number
 from pchwidget.data.date_covariates import as_years
-from pchwidget.data.factors import MAX_COLUMNS, MAX_LEVELS, evaluate_factors, width
+from pchwidget.data.factors import MAX_COLUMNS, MAX_LEVELS, evaluate_factors, plain_terms, width
 
 _NAME = re.compile(
     r"`([^`]+)`|Q\(\s*[\"']([^\"']+)[\"']|(?<![\w.\"'])([^\W\d][\w.]*)(?![\w.]|\s*\(|\s*=[^=])"
@@ -78,13 +78,6 @@ def covariate_column(frame: pd.DataFrame, name: Any) -> tuple[Column, Any]:
     if markers := list(filter(is_no_measure if measured else is_missing_text, words)):
         missing = missing | series.isin(markers).to_numpy(dtype=bool)
     return Column(series.to_numpy(), "covariate", str(name), frame.index), missing
-
-
-@lru_cache(maxsize=32)
-def _parsed(formula: str) -> Any:
-    from formulaic import Formula
-
-    return Formula(formula)
 
 
 def _as_frame(columns: dict[str, "pd.Series[Any]"], index: "pd.Index[Any]") -> pd.DataFrame:
@@ -184,8 +177,10 @@ class Design(Frozen):
 
     @cached_property
     def _learnt(self) -> Any:
+        from formulaic import Formula
+
         try:
-            formula = _parsed(self.formula)
+            formula: Any = Formula(self.formula)
             if "~" in self.formula and hasattr(formula, "lhs"):
                 raise InputError("Give only the right side of the formula; name time= and event=.")
             rows = self._training.reset_index(drop=True)
@@ -217,17 +212,19 @@ class Design(Frozen):
         return self._learnt.model_spec
 
     @cached_property
-    def _names(self) -> list[str]:
-        return [self._named(name) for name in self._spec.column_names[1:]]
+    def _plain_terms(self) -> dict[str, Floats] | None:
+        return plain_terms(self.formula, self._training)
 
     @property
     def names(self) -> list[str]:
         """The name of each column of the matrix."""
-        return list(self._names)
+        return [self._named(name) for name in self._plain_terms or self._spec.column_names[1:]]
 
     @property
     def terms(self) -> dict[str, list[int]]:
         """The matrix columns of each term."""
+        if self._plain_terms:
+            return {name: [i] for i, name in enumerate(self.names)}
         indices = self._spec.term_indices
         return {
             self._named(term): [i - 1 for i in at] for term, at in indices.items() if 0 not in at
@@ -244,7 +241,9 @@ class Design(Frozen):
 
     def training_matrix(self) -> Floats:
         """Return the matrix of the first frame."""
-        return self._finite(self._learnt, self._training.index)
+        rows, terms = self._training.index, self._plain_terms
+        matrix = np.column_stack([np.ones(len(rows)), *terms.values()]) if terms else self._learnt
+        return self._finite(matrix, rows)
 
     def matrix(self, frame: Any) -> Floats:
         """Return the matrix of new rows."""

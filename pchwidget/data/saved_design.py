@@ -31,6 +31,7 @@ class SavedDesign(Design):
     _transforms: dict[str, Any]
     _levels: dict[str, list[object]]
     _pooling: str | None
+    _plain_terms = None
 
     def __init__(self, design: Design) -> None:
         levels = {

@@ -210,7 +210,8 @@ class SurvivalData(Counted):
         return data
 
     def _take(self, records: Records) -> None:
-        event, weights, (n, (start, end)) = records.event, records.weights, extent(records)
+        event, weights = records.event, records.weights
+        n, (start, end) = extent(records, records.latest)
         n_events = float(np.count_nonzero(event) if weights is None else weights.sum(where=event))
         self._store(time=records.time, event=event, entry=records.entry, weights=weights)
         self._store(n=n, n_events=n_events, _start=start, _end=end)

@@ -12,7 +12,6 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from pchwidget._checks import MAX_BINS_CALIBRATED
 from pchwidget._errors import InputError, checkpoint
@@ -61,12 +60,14 @@ def best_cuts(
 
 def _split_gains(events: Floats, exposure: Floats) -> tuple[Floats, Floats]:
     """Return what one cut after each bin adds to 2 log-likelihood, and to the log shares."""
+    from scipy.special import xlogy
+
     counts, shares = (
         np.array([np.cumsum(sums[:-1]), np.cumsum(sums[:0:-1])[::-1]])
         for sums in (events, exposure / exposure.sum())
     )
     ratios = counts / (events.sum() or 1) / shares
-    return 2 * scipy.special.xlogy(counts, ratios).sum(axis=0), np.log(shares).sum(axis=0)
+    return 2 * xlogy(counts, ratios).sum(axis=0), np.log(shares).sum(axis=0)
 
 
 def tested_events(events: Floats, at_zero: float, weight: float) -> Floats:
@@ -200,6 +201,8 @@ class Calibration:
 
     def detectable(self) -> tuple[float, float]:
         """Return the middle of the exposure, and the factor of a change there with 80% power."""
+        from scipy.special import betaincinv
+
         shares = np.cumsum(self.exposure) / self.exposure.sum()
         middle, factors = int(np.abs(shares[:-1] - 0.5).argmin()), []
         total = max(round(self._telling_events(middle)), 1)
@@ -209,22 +212,18 @@ class Calibration:
                 count = (low + high) // 2
                 gain = np.sum(_split_gains(np.array([count, total - count], float), parts))
                 low, high = (low, count) if gain > self.price else (count, high)
-            chance = (
-                float(scipy.special.betaincinv(high, total - high + 1, 0.8))
-                if high <= total
-                else 1.0
-            )
+            chance = float(betaincinv(high, total - high + 1, 0.8)) if high <= total else 1.0
             factors.append(chance / (1 - chance) * (1 - share) / share if chance < 1 else math.inf)
         return float(self.table.cuts[middle]), float(max(factors))
 
     def scores(self, kept: Bools) -> Floats:
         """Return the criterion for each row of kept cuts; lower is better."""
+        from scipy.special import xlogy
+
         scores, shares = np.empty(len(kept)), self.exposure / self.exposure.sum()
         for index, row in enumerate(kept):
             starts = segment_starts(row)
             events, share = np.add.reduceat(self.events, starts), np.add.reduceat(shares, starts)
-            fit = 2 * scipy.special.xlogy(events, events / share / (events.sum() or 1)) + np.log(
-                share
-            )
+            fit = 2 * xlogy(events, events / share / (events.sum() or 1)) + np.log(share)
             scores[index] = self.price * (len(starts) - 1) - fit.sum()
         return scores

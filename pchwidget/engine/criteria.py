@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
 from pchwidget._errors import warn
@@ -37,11 +36,9 @@ def score(
     price = 2 if criterion == "aic" else math.log(table._size or 1)
     charge: Floats = (cuts + n_free) * price
     if criterion == "ebic":
-        charge += (
-            scipy.special.gammaln(candidates + 1)
-            - scipy.special.gammaln(cuts + 1)
-            - scipy.special.gammaln(candidates - cuts + 1)
-        )
+        from scipy.special import gammaln
+
+        charge += gammaln(candidates + 1) - gammaln(cuts + 1) - gammaln(candidates - cuts + 1)
     return charge - 2 * log_likelihood
 
 

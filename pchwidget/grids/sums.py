@@ -38,7 +38,7 @@ class Sums(NamedTuple):
         return Sums(self.cuts, events, exposure, n, span)
 
 
-def extent(rows: Rows) -> tuple[float, Span]:
+def extent(rows: Rows, latest: float | None = None) -> tuple[float, Span]:
     """Return the number of subjects, and the first and last time at risk."""
     time, entry, weights = rows.time, rows.entry, rows.weights
     n = float(len(time) if weights is None else weights.sum())
@@ -49,8 +49,9 @@ def extent(rows: Rows) -> tuple[float, Span]:
         )
     counts = True if weights is None else weights > 0
     start = 0.0 if entry is None else float(entry.min(where=counts, initial=np.inf))
-    ends = in_pieces(len(time), lambda piece: time[piece].max()) if weights is None else time
-    return n, (start, float(np.max(ends, where=counts, initial=0)))
+    if latest is None or weights is not None:
+        latest = float(time.max(where=counts, initial=0))
+    return n, (start, latest)
 
 
 def tabulate(rows: Rows, cuts: Floats, tolerance: float) -> tuple[Floats, Floats]:

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import scipy
 from numpy.typing import ArrayLike
 
 from pchwidget._checks import tail_share
@@ -69,11 +68,11 @@ class KaplanMeier(Frozen, Displayed):
         pandas.DataFrame
             Columns survival, lower and upper; a row per time. Where survival is 0, so is the band.
         """
+        from scipy.special import ndtri
+
         times = as_times(t).ravel()
         survival = self._steps(self._survival, times)
-        reach = -scipy.special.ndtri(tail_share(level)) * np.sqrt(
-            self._steps(self._log_variance, times)
-        )
+        reach = -ndtri(tail_share(level)) * np.sqrt(self._steps(self._log_variance, times))
         factor = np.exp(np.minimum(reach, 700))
         limits = {"lower": survival / factor, "upper": np.minimum(survival * factor, 1)}
         return pd.DataFrame({"survival": survival, **limits}, index=pd.Index(times, name="t"))

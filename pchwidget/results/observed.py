@@ -1,7 +1,6 @@
 """The data as a picture shows them, without any model."""
 
 import numpy as np
-import scipy
 
 from pchwidget._checks import tail_share
 from pchwidget._types import Floats, Span
@@ -17,10 +16,12 @@ _MOST_IN_A_RUG = 300  # of the 400 places that an outline has; more would make a
 
 def poisson_limits(events: Floats, exposure: Floats, level: float) -> tuple[Floats, Floats]:
     """Return the exact (Garwood) limits of rates."""
+    from scipy.special import gammaincinv
+
     tail = tail_share(level)
-    lower = np.where(events > 0, scipy.special.gammaincinv(np.maximum(events, 1e-300), tail), 0.0)
+    lower = np.where(events > 0, gammaincinv(np.maximum(events, 1e-300), tail), 0.0)
     with np.errstate(over="ignore"):
-        return lower / exposure, scipy.special.gammaincinv(events + 1, 1 - tail) / exposure
+        return lower / exposure, gammaincinv(events + 1, 1 - tail) / exposure
 
 
 def _pool_starts(events: Floats, edges: Floats, pools: int) -> list[int]:

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -75,6 +74,8 @@ def save(result: object, path: str | os.PathLike[str]) -> None:
 
 def saved_text(result: Displayed | EventTable) -> str:
     """Return what `save` writes."""
+    from importlib.metadata import version  # slow to import
+
     content = Encoder()(result, "result")
     document: dict[str, Json] = {
         "format": FORMAT,

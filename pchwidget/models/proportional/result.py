@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import scipy
 from numpy.typing import ArrayLike
 
 from pchwidget._checks import tail_share
@@ -142,9 +141,11 @@ class Regression(Result["RegressionBands"]):
             Columns coef, se, hazard_ratio, lower, upper and p. The Wald limits are those of
             the hazard ratio.
         """
+        from scipy.special import ndtr, ndtri
+
         scale = self._subjects.scale
         coef, se = self._beta / scale, np.sqrt(np.diag(self._covariance)) / scale
-        reach = -scipy.special.ndtri(tail_share(level)) * se
+        reach = -ndtri(tail_share(level)) * se
         table = pd.DataFrame(
             {
                 "coef": coef,
@@ -152,7 +153,7 @@ class Regression(Result["RegressionBands"]):
                 "hazard_ratio": _exp(coef),
                 "lower": _exp(coef - reach),
                 "upper": _exp(coef + reach),
-                "p": 2 * scipy.special.ndtr(-np.abs(coef / se)),
+                "p": 2 * ndtr(-np.abs(coef / se)),
             },
             index=self._terms,
         )

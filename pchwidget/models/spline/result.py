@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from pchwidget._checks import tail_share
 from pchwidget._storable import storable
@@ -103,6 +102,8 @@ class SplineFit(FittedHazard):
             follow percent_change, per unit of time, with its lower and upper limit. For higher
             degrees there follow the rate in the middle of the piece, with its limits.
         """
+        from scipy.special import ndtri
+
         table, ends, basis = self._binned, self._ends, self._basis
         piece = np.searchsorted(self.knots, middles(bin_edges(table)))
         rates = self.hazard(ends)
@@ -116,7 +117,7 @@ class SplineFit(FittedHazard):
         values, vectors = np.linalg.eigh(information / scale / scale[:, None])
         with np.errstate(over="ignore"):
             errors = np.sqrt((rows / scale @ vectors) ** 2 @ (1 / np.maximum(values, 1e-16)))
-            found = rows @ self._coefficients + scipy.special.ndtri(tail_share(level)) * np.outer(
+            found = rows @ self._coefficients + ndtri(tail_share(level)) * np.outer(
                 [0, 1, -1], errors
             )
             found = _percent(found / np.diff(ends)) if lines else np.exp(found)

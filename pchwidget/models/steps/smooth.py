@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
 from pchwidget._checks import penalty_list, positive_number, tail_share, whole_number
@@ -95,9 +94,11 @@ class RidgeFit(Fit):
     _procedure: Ridge
 
     def _limits(self, level: float) -> tuple[Floats, Floats]:
+        from scipy.special import ndtri
+
         if not self.rates.any():
             return super()._limits(level)
-        reach = -scipy.special.ndtri(tail_share(level)) * np.sqrt(self._log_variances)
+        reach = -ndtri(tail_share(level)) * np.sqrt(self._log_variances)
         with np.errstate(over="ignore", divide="ignore"):
             return self.rates * np.exp(-reach), np.exp(np.log(self.rates) + reach)
 
