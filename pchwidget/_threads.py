@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import TypeVar
 
 Found = TypeVar("Found")
-_LEAST_ROWS, _MOST_PIECES = 1_000_000, 4
+_LEAST_ROWS = 1_000_000
 
 
 def cores() -> int:
@@ -15,9 +15,9 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_pieces(size: int, work: Callable[[slice], Found]) -> list[Found]:
+def in_pieces(size: int, work: Callable[[slice], Found], most: int = 4) -> list[Found]:
     """Do some work on each piece of the rows. The pieces are the same on every machine."""
-    count = max(1, min(size // _LEAST_ROWS // 2 * 2, _MOST_PIECES))
+    count = max(1, min(size // _LEAST_ROWS // 2 * 2, most))
     if count == 1:
         return [work(slice(0, size))]
     pieces = [slice(*ends) for ends in pairwise(size * i // count for i in range(count + 1))]

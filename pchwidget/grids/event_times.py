@@ -89,7 +89,7 @@ def _pooled(time: Floats, event: Bools, weights: Floats | None, end: float) -> F
         binning.digest(time[piece], flags, part, end, 12, cells)
         return cells.T
 
-    pooled, *others = in_pieces(len(time), digest)
+    pooled, *others = in_pieces(len(time), digest, most=2)  # each has 4 MB of cells
     for masses, values in others:
         used = np.flatnonzero(masses != 0)
         pooled[0, used] += masses[used]

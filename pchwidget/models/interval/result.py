@@ -1,7 +1,5 @@
 """A fit to interval-censored data."""
 
-from functools import cached_property
-
 import numpy as np
 
 from pchwidget._storable import storable
@@ -35,9 +33,14 @@ class IntervalFit(Fit):
         lower, upper = super()._limits(level)
         return np.where(self._identified, lower, 0.0), np.where(self._identified, upper, np.inf)
 
-    @cached_property
+    @property
     def _support(self) -> str:
-        """What the test makes of BIC's cuts. It is saved, since the test needs the records."""
+        """What the test makes of BIC's cuts. It is stored, since the test needs the records."""
+        if "_support" not in vars(self):
+            self._store(_support=self._tested())
+        return str(vars(self)["_support"])
+
+    def _tested(self) -> str:
         if self.criterion != "bic" or not len(self.cuts):
             return ""
         assert isinstance(self._procedure, Search)
