@@ -34,7 +34,7 @@ cdef class Intervals(Completed):
     cdef double pooled
     cdef bint current  # the odds are those at the log rates in `visited`
     cdef double* visited
-    cdef public bint sliding
+    cdef bint sliding
     cdef double* weights
     cdef double* odds
     cdef double* terms
@@ -48,7 +48,9 @@ cdef class Intervals(Completed):
     cdef double* step
     cdef unsigned char* held
 
-    def __init__(self, events, exposure, spans, weights, int max_rounds, int max_steps):
+    def __init__(
+        self, events, exposure, spans, weights, bint sliding, int max_rounds, int max_steps
+    ):
         cdef Py_ssize_t bins = len(events), size = len(weights), i
         super().__init__(bins, 0, max_rounds, max_steps)
         self.arrays.append(spans)
@@ -58,7 +60,7 @@ cdef class Intervals(Completed):
         self.gradient, self.information = self.zeros(bins), self.hold(np.empty(bins * bins))
         self.scaled, self.step = self.zeros(3 * bins), self.zeros(bins)
         self.visited = self.zeros(bins)
-        self.held, self.sliding = <unsigned char*>self.zeros(bins), True
+        self.held, self.sliding = <unsigned char*>self.zeros(bins), sliding
         self.whole = Observed(
             spans_of(spans), self.hold(events), self.hold(exposure), self.exposure
         )

@@ -20,6 +20,7 @@ import pandas as pd
 from timing import PAPER_GRID, table
 from trust import assess
 from trust_intervals import intervals
+from visits import STEPS
 
 import pchwidget as pch
 
@@ -180,7 +181,6 @@ def route(run, samples):
     table("Samples that differ from full Newton", ["", "At some penalty", "In BIC's choice"], rows)
 
 
-STEPS = pch.PiecewiseHazard([20, 40, 50, 70], [0, 0.005, 0.01, 0.02, 0.04])
 BETA = np.array([0.5, -0.7])
 
 

@@ -64,8 +64,8 @@ def assessed(name, n, seed):
     return np.mean((lower <= truth.hazard(t)) & (truth.hazard(t) <= upper)), right, inside
 
 
-def intervals(run, samples, first_seed=900_000):
-    seeds, sizes = range(first_seed, first_seed + samples), (15, 100, 1000)
+def intervals(run, samples):
+    seeds, sizes = range(900_000, 900_000 + samples), (15, 100, 1000)
     rows = [
         (kind, *(f"{np.mean(list(run(partial(false_cut, kind, n), seeds))):.1%}" for n in sizes))
         for kind in KINDS

@@ -10,7 +10,7 @@ from scipy.integrate import quad
 from scipy.stats import chi2, kstest
 
 import pchwidget as pch
-from pchwidget.engine import kernel, settling
+from pchwidget.engine import kernel
 from pchwidget.engine.resampling import record_resampler
 
 ESTIMATORS = [
@@ -203,7 +203,7 @@ def test_weights_that_count_nobody_are_pointed_out(pbc):
 
 def test_failure_to_converge_is_reported(pbc, monkeypatch):
     monkeypatch.setattr(kernel, "MAX_ROUNDS", 2)
-    monkeypatch.setattr(settling, "MAX_RIDGE_STEPS", 1)
+    monkeypatch.setattr(kernel, "MAX_RIDGE_STEPS", 1)
     for estimator in (pch.fit, lambda data: pch.fit_ridge(data, penalty=1)):
         with pytest.warns(pch.ConvergenceWarning) as caught:
             fit = estimator(pbc)

@@ -21,13 +21,13 @@ class Jumps:
     def run(self, uniforms: Floats, levels: Floats) -> None: ...
 
 class Intervals(Completed):
-    sliding: bool
     def __init__(
         self,
         events: Floats,
         exposure: Floats,
         spans: object,
         weights: Floats,
+        sliding: bool,
         max_rounds: int,
         max_steps: int,
     ) -> None: ...

@@ -29,23 +29,17 @@ def hazard_panel(
     ]
     x, (median, lower, upper) = band._outline("hazard", span, 0.95)
     marks.append(band_mark(x, lower, upper, 0.95))
-    seen = marks[0].y
+    seen, typical = np.empty(0), 0.0
     if steps.data._exact_times:
-        marks += [
-            pooled_rates(steps._binned, steps.data._event_weight, span),
-            *rug(steps.data, span),
-        ]
-        seen = marks[len(curves) + 1].y[0]
+        observed = pooled_rates(steps._binned, steps.data._event_weight, span)
+        marks += [observed, *rug(steps.data, span)]
+        seen, typical = observed.y[0], float(np.quantile(observed.y[0], 0.95))
     if windows.size:
         marks.append(Mark("windows", windows, np.empty(0), WINDOWS_LABEL))
     # The band flares where few are at risk, and must not flatten all the rest.
     usual = np.quantile(np.interp(np.linspace(*span, 200), x, upper), 0.7)
     peak = min(marks[0].y.max(), 2 * upper.max())
-    top = float(
-        min(
-            max(usual, peak, median.max(), np.quantile(seen, 0.95) * steps.data._exact_times), 1e306
-        )
-    )
+    top = float(min(max(usual, peak, median.max(), typical), 1e306))
     shown = np.concatenate([marks[0].y, seen, [top]])
     limits = (
         (max(float(shown[shown > 0].min()) / 3, top * 1e-5), 3 * top) if log else (0, 1.3 * top)

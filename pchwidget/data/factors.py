@@ -37,7 +37,7 @@ def plain_terms(formula: str, frame: pd.DataFrame) -> dict[str, Floats] | None:
 
 
 def evaluate_factors(formula: Any, frame: pd.DataFrame) -> dict[str, tuple[Any, bool]]:
-    """Return each factor's values, and whether they are levels.A faulty factor is left out."""
+    """Return each factor's values, and whether they are levels. A faulty factor is left out."""
     from formulaic.transforms import TRANSFORMS
     from formulaic.utils.layered_mapping import LayeredMapping
     from formulaic.utils.stateful_transforms import stateful_eval

@@ -146,7 +146,8 @@ class Calibration:
         """The supported cuts, by their place on the grid."""
         return self._best(self.price).cuts
 
-    def _price_of_one_cut(self) -> float:
+    def _starting_price(self) -> float:
+        """Return a price that the test statistic is known to reach."""
         return max(0.0, float(np.add(*_split_gains(self.events, self.exposure)).max()))
 
     @cached_property
@@ -154,7 +155,7 @@ class Calibration:
         """The p-value against a constant hazard."""
         if len(self.events) < 2 or not self.events.any():
             return 1.0
-        price = self._price_of_one_cut()
+        price = self._starting_price()
         while self._p(price) > self.least_p:
             cuts, gain = self._best(price + _TIE)
             if not len(cuts) or gain / len(cuts) <= price:

@@ -12,6 +12,7 @@ from pchwidget.engine.schedule import Schedule
 
 MAX_ROUNDS = 100_000  # of reweighting, at one penalty
 MAX_STEPS = 200  # of Newton's method; an EM gets ten times as many cycles
+MAX_RIDGE_STEPS = 500  # of Newton's method, with the weights held fixed
 
 
 def usable_builds() -> list[str]:

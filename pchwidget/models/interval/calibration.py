@@ -14,7 +14,6 @@ from functools import cached_property
 import numpy as np
 
 from pchwidget._errors import checkpoint
-from pchwidget._ext.likelihoods import Intervals
 from pchwidget._types import Bools, Floats, Indexes
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
@@ -68,26 +67,27 @@ class IntervalCalibration(Calibration):
         self.observed: Observed = replace(seen, events=exact)
         bins = len(exact)
         self._values: dict[Cuts, tuple[float, float]] = {}  # 2 log-likelihood, and log shares
-        self.rate = float(self._kernel().refit(np.zeros(bins - 1, dtype=bool))[1][0])
+        self.rate = float(self.observed.likelihood().refit(self.flags(())).theta[0])
         self.events = self.observed.completed(np.full(bins, self.rate))[0]
         self.stride = math.ceil(bins / _MOST_PLACES)
         self._places = np.arange(self.stride - 1, bins - 1, self.stride)
 
-    def _kernel(self) -> Intervals:
-        """Return a new kernel, so that threads never share one."""
-        kernel = self.observed.likelihood().kernel
-        kernel.sliding = False
-        return kernel
+    def flags(self, cuts: Iterable[int]) -> Bools:
+        """Return a flag for each candidate, set at some cuts."""
+        kept = np.zeros(len(self.table.cuts), dtype=bool)
+        kept[list(cuts)] = True
+        return kept
 
     def _try(self, segmentations: Iterable[Iterable[int]]) -> Floats:
         """Return 2 log-likelihood for each set of cuts, and remember it."""
-        kernel, values = self._kernel(), []
+        # A new kernel each time, so that threads never share one.
+        likelihood, values = self.observed.likelihood(sliding=False), []
         for cuts in (tuple(sorted(set(map(int, each)))) for each in segmentations):
             if cuts not in self._values:
                 checkpoint()
-                kept = np.zeros(len(self.events) - 1, dtype=bool)
-                kept[list(cuts)] = True
-                self._values[cuts] = 2 * kernel.refit(kept)[2], log_shares(self.exposure, kept)
+                kept = self.flags(cuts)
+                value = likelihood.refit(kept).log_likelihood
+                self._values[cuts] = 2 * value, log_shares(self.exposure, kept)
             values.append(self._values[cuts][0])
         return np.array(values)
 
@@ -155,7 +155,7 @@ class IntervalCalibration(Calibration):
         cuts = self._leader(price, self._tried)
         return Segmentation(np.array(cuts, np.intp), sum(self._values[cuts]) - self._values[()][0])
 
-    def _price_of_one_cut(self) -> float:
+    def _starting_price(self) -> float:
         return 0.0
 
     def _telling_events(self, cut: int) -> float:

@@ -65,13 +65,13 @@ class IntervalProblem(Problem[Fit]):
 
     def supported_fit(self, alpha: float) -> IntervalFit:
         """Return the fit on the cuts that the test supports."""
-        likelihood = self.rows.observed(self.rows.weights).likelihood()
-        likelihood.kernel.sliding = False
-        kept = np.isin(np.arange(len(self.table.cuts)), self.calibration(alpha).cuts)
-        estimate = likelihood.refit(kept)
+        likelihood = self.rows.observed(self.rows.weights).likelihood(sliding=False)
+        test = self.calibration(alpha)
+        estimate = likelihood.refit(test.flags(test.cuts))
         procedure = Search(self, make_schedule(self.data.n_events, "calibrated", None, None, alpha))
         origin = Origin(self.method, procedure, "calibrated", converged=estimate.converged)
-        return self.build(estimate._replace(log_likelihood=estimate[2] + self.shift), origin)
+        shifted = estimate._replace(log_likelihood=estimate.log_likelihood + self.shift)
+        return self.build(shifted, origin)
 
     def rates(self, estimate: Estimate) -> Floats:
         """Return the rate of each bin."""

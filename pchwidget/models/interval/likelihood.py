@@ -15,6 +15,11 @@ from pchwidget.grids.spans import Spans
 from pchwidget.grids.sums import segment_starts
 
 
+def _masses(spans: Spans, rates: Floats) -> Floats:
+    """Return the hazard integrated over each span, within the range that exp can take."""
+    return np.clip(spans.integrate(rates), 1e-150, 300)
+
+
 @dataclass(frozen=True)
 class Observed:
     """Exact events and certain exposure per bin, and the open intervals with their weights."""
@@ -24,10 +29,14 @@ class Observed:
     spans: Spans
     weights: Floats
 
-    def likelihood(self) -> Compiled[Intervals]:
-        """Return the engine's view. Its `theta` holds the rate of each segment."""
+    def likelihood(self, *, sliding: bool = True) -> Compiled[Intervals]:
+        """Return the engine's view. Its `theta` holds the rate of each segment.
+
+        With `sliding`, a refit may move cuts to likelier candidates.
+        """
         sums = self.events, self.exposure, self.spans, self.weights
-        return Compiled(Intervals(*sums, kernel.MAX_ROUNDS, kernel.MAX_STEPS), len(self.events))
+        compiled = Intervals(*sums, sliding, kernel.MAX_ROUNDS, kernel.MAX_STEPS)
+        return Compiled(compiled, len(self.events))
 
     def merged(self, kept: Bools) -> "Observed":
         """Return the likelihood of rates that are constant between the kept cuts."""
@@ -57,7 +66,7 @@ class Observed:
     def completed(self, rates: Floats) -> tuple[Floats, Floats]:
         """Return the expected number of first events, and time at risk, in each bin."""
         events, exposure = self.events.copy(), self.exposure.copy()
-        spans, masses = self.spans, np.clip(self.spans.integrate(rates), 1e-150, 300)
+        spans, masses = self.spans, _masses(self.spans, rates)
         before = np.zeros(len(masses))
         for i, rate in enumerate(rates):
             length = spans.length_in(i)
@@ -106,8 +115,8 @@ class Rows:
         Each slope is that of the log-likelihood in the log of the rate before one of the ends.
         """
         odds, products = np.zeros(len(self.weights)), np.zeros((len(ends), len(ends)))
-        masses = self.spans.integrate(np.full(len(self.spans.widths), rate))
-        odds[self.open] = 1 / np.expm1(np.clip(masses, 1e-150, 300))
+        masses = _masses(self.spans, np.full(len(self.spans.widths), rate))
+        odds[self.open] = 1 / np.expm1(masses)
         place = np.zeros(len(self.weights), np.intp)
         place[self.open] = np.arange(len(self.open))
         for rows in np.array_split(np.arange(len(odds)), len(odds) // 4096 + 1):

@@ -39,14 +39,13 @@ def draw_hazards(
     bins = len(test.events)
     if not test.rate:
         return np.zeros((count, bins))
-    kernel, kept = test.observed.likelihood().kernel, np.isin(np.arange(bins - 1), test.cuts)
-    kernel.sliding = False
-    start = np.maximum(per_bin(kernel.refit(kept)[1], kept), 1e-3 * test.rate)
+    likelihood, kept = test.observed.likelihood(sliding=False), test.flags(test.cuts)
+    start = np.maximum(per_bin(likelihood.refit(kept).theta, kept), 1e-3 * test.rate)
     exposure = test.observed.completed(start)[1]
     prior_exposure = prior.shape / prior.mean / test.rate
     constant = prior.shape * math.log(prior_exposure) - math.lgamma(prior.shape)
     chain = Jumps(
-        kernel, np.append(0, np.cumsum(exposure)), start, prior.shape, prior_exposure,
+        likelihood.kernel, np.append(0, np.cumsum(exposure)), start, prior.shape, prior_exposure,
         constant + math.log(prior.cuts / bins),
     )  # fmt: skip
     levels = np.empty((_DISCARDED + count, bins))

@@ -13,7 +13,7 @@ from pchwidget._wording import counted
 from pchwidget.data.binning import check_kind, on_grid
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.survival_data import SurvivalData
-from pchwidget.engine import settling
+from pchwidget.engine import kernel
 from pchwidget.models.base import Model, Option
 from pchwidget.models.steps.table_fits import TableProcedure
 from pchwidget.results.base import Origin
@@ -67,7 +67,7 @@ class Ridge(TableProcedure):
         events, bins = float(table.events.sum()), len(table.events)
         pooled = events / float(table.exposure.sum())
         rows = difference_rows(table.cuts, table._start, self.order)
-        smoother = Smoother(table.events, table.exposure * pooled, rows, settling.MAX_RIDGE_STEPS)
+        smoother = Smoother(table.events, table.exposure * pooled, rows, kernel.MAX_RIDGE_STEPS)
         if self.penalty is None:
             # At the top, even the slowest wave over the grid is held flat against all events.
             highest = max(events, 1) * bins ** (2 * self.order - 1) * 10
