@@ -25,8 +25,13 @@ from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.reading import read, read_frame
 from pchwidget.data.survival_data import SurvivalData
-from pchwidget.models.proportional.fit import fit_regression
+from pchwidget.models.competing.fit import fit_competing
+from pchwidget.models.competing.result import CompetingBands, CompetingRisks
+from pchwidget.models.groups.bands import ComparisonBands
+from pchwidget.models.groups.compare import compare
+from pchwidget.models.groups.result import Comparison
 from pchwidget.models.proportional.result import Regression, RegressionBands
+from pchwidget.models.regression import fit_regression
 from pchwidget.models.spline.fit import fit_spline
 from pchwidget.models.spline.result import SplineFit
 from pchwidget.models.steps.adaptive import fit
@@ -36,6 +41,7 @@ from pchwidget.models.steps.fixed import fit_fixed
 from pchwidget.models.steps.smooth import fit_ridge
 from pchwidget.results.bands import Bands
 from pchwidget.results.fit import Fit
+from pchwidget.results.forecast import Forecast
 from pchwidget.results.hazard import PiecewiseHazard
 from pchwidget.results.kaplan_meier import KaplanMeier, kaplan_meier
 from pchwidget.results.path import Path
@@ -48,10 +54,15 @@ __all__ = [
     "Assessment",
     "AverageFit",
     "Bands",
+    "Comparison",
+    "ComparisonBands",
+    "CompetingBands",
+    "CompetingRisks",
     "ConvergenceWarning",
     "DataWarning",
     "EventTable",
     "Fit",
+    "Forecast",
     "InputError",
     "IntervalData",
     "KaplanMeier",
@@ -63,11 +74,13 @@ __all__ = [
     "SurvivalData",
     "assess",
     "classroom",
+    "compare",
     "core",
     "datasets",
     "explore",
     "fit",
     "fit_average",
+    "fit_competing",
     "fit_exact",
     "fit_fixed",
     "fit_regression",

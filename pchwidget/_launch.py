@@ -50,9 +50,9 @@ def explore(
     Returns
     -------
     ipywidgets.Widget
-        With `fit`, `fits`, `assessment`, `bands`, `code` and `close()`, and the traits `penalty`,
-        `spacing`, `estimator`, `criterion`, `alpha`, `seed`, `n_cuts`, `order`, `options`, `cuts`,
-        `group`, `covariates`, `show_bands`, `log_scale`, `per` and `zoom`.
+        With `fit`, `fits`, `assessment`, `bands`, `answer`, `code` and `close()`, and the traits
+        `penalty`, `spacing`, `estimator`, `criterion`, `alpha`, `seed`, `n_cuts`, `order`,
+        `options`, `cuts`, `group`, `covariates`, `show_bands`, `log_scale`, `per` and `zoom`.
     """
     from pchwidget.widgets.explorer import Explorer
 

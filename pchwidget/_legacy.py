@@ -36,7 +36,7 @@ MOVED: dict[str, dict[str, str]] = {
     "estimators.product_limit": {"kaplan_meier": "results.kaplan_meier"},
     "estimators.proportional": {"Refit": "_legacy:_Refit"},
     "estimators.regression": {
-        "fit_regression": "models.proportional.fit",
+        "fit_regression": "models.regression",
         "RegressionProcedure": "_legacy:_Procedure",
         "RegressionSource": "_legacy:_RegressionSource",
     },

@@ -322,13 +322,14 @@ def test_spells_count_subjects_once_the_id_is_picked(explore, frame):
     assert_code_reproduces(explorer, frame=spells)
 
 
-def test_groups_are_in_order_and_own_means_are_pointed_out(explore, frame):
+def test_groups_are_in_order_and_share_their_covariates(explore, frame):
     frame["dose"] = np.resize([10, 2, np.nan], len(frame))
     explorer = explore(frame, **PBC, group="dose")
     assert list(explorer.fits) == ["2", "10", "(missing)"]
-    assert "own means" not in page_text(explorer)
     explorer.covariates = ("age",)
-    assert "own means" in page_text(explorer)
+    for fit in explorer.fits.values():
+        average = fit.predict_hazard({"age": [frame["age"].mean()]}, [1000]).iloc[0, 0]
+        assert fit.baseline_at_mean.hazard(1000) == pytest.approx(average)
     assert_code_reproduces(explorer, frame=frame)
 
 

@@ -9,7 +9,7 @@ from pchwidget.data.event_table import EventTable
 from pchwidget.engine.calibration import Calibration
 from pchwidget.models.interval.calibration import IntervalCalibration
 from pchwidget.models.interval.posterior import draw_hazards
-from pchwidget.models.steps.average import Averaging
+from pchwidget.models.steps.posterior import Prior, as_counts
 from pchwidget.models.steps.smooth import Ridge, difference_rows
 from pchwidget.results.bands import About, Bands
 
@@ -50,15 +50,10 @@ def _smooth_draws(table: EventTable, rng: Generator) -> Floats | None:
     return draws if smoother.converged and np.isfinite(draws).all() else None
 
 
-def _as_counts(table: EventTable, data: Described) -> EventTable:
-    weight = data._event_weight
-    return table._of(table.cuts, table.events / weight, table.exposure / weight, None, table._span)
-
-
 def _step_draws(
     test: Calibration, counts: EventTable, rng: Generator, cuts: int, floor: float
 ) -> Floats:
-    prior = Averaging(0.5, 2, cuts)
+    prior = Prior(0.5, 2, cuts)
     if isinstance(test, IntervalCalibration):
         return draw_hazards(test, prior, rng, N_DRAWS, floor)
     return prior.draw(counts, rng, N_DRAWS, floor)
@@ -67,13 +62,13 @@ def _step_draws(
 def cut_draws(test: Calibration, data: Described) -> Bools:
     """Return draws of the cuts under the prior of `fit_average`, a row for each."""
     rng = np.random.default_rng([test.seed, 2])
-    return np.diff(_step_draws(test, _as_counts(test.table, data), rng, 3, 0)).astype(bool)
+    return np.diff(_step_draws(test, as_counts(test.table, data), rng, 3, 0)).astype(bool)
 
 
 def hazard_band(test: Calibration, data: Described, span: Span, *, smooth: bool) -> Bands:
     """Return posterior draws: of smooth hazards, or of steps over all segmentations."""
     table, rng = test.table, np.random.default_rng([test.seed, 1])
-    counts = _as_counts(table, data)
+    counts = as_counts(table, data)
     draws, over = _smooth_draws(counts, rng) if smooth else None, "smooth hazards"
     if draws is None:
         draws, over = (

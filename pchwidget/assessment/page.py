@@ -60,7 +60,7 @@ pre { background: #f4f4f4; padding: 0.8rem; white-space: pre-wrap; overflow-wrap
 
 def image(panel: Panel, description: str) -> str:
     """Return a figure as an image that is part of the page."""
-    content = base64.b64encode(static.picture([panel], "svg")).decode()
+    content = base64.b64encode(static.picture([[panel]], "svg")).decode()
     return (
         f'<img style="max-width:100%" alt="{escape(description)}" '
         f'src="data:image/svg+xml;base64,{content}">'

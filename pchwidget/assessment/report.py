@@ -52,9 +52,9 @@ class AssessmentReport:
         """Return the display, with its notes reworded."""
         return f"{self.found._text(reword)}\n"
 
-    def panel(self, name: str) -> Panel:
-        """Return a panel."""
-        return self.found._panel(name)
+    def figure(self, name: str) -> list[Panel]:
+        """Return the one panel of a figure."""
+        return [self.found._panel(name)]
 
     @property
     def data(self) -> Data:

@@ -13,7 +13,7 @@ from typing import Any
 from pchwidget._checks import false_alarm_rate, positive_number, whole_number
 from pchwidget._errors import InputError, require
 from pchwidget._launch import classroom, explore
-from pchwidget.cli.options import chosen_model, covariate_names, data_options, file_options, given
+from pchwidget.cli.options import chosen_model, column_list, data_options, file_options, given
 from pchwidget.models.catalogue import OPTIONS
 
 _OPTIONS_VARIABLE = "PCHWIDGET_PAGE"
@@ -45,7 +45,7 @@ def _options(arguments: argparse.Namespace) -> dict[str, Any] | None:
     false_alarm_rate(settings.get("alpha", 0.05))
     path = arguments.file and str(Path(arguments.file).expanduser().resolve())
     source = open_source(path, arguments.grid, columns)  # a bad file fails here, in the terminal
-    names = covariate_names(arguments, source.columns)
+    names = column_list(arguments.covariates, source.columns)
     return (
         {"data": path, "estimator": chosen_model(arguments).name, "covariates": names}
         | {"options": given(arguments, *OPTIONS.keys() - settings.keys())}

@@ -7,11 +7,11 @@ from typing import Any
 
 from pchwidget._checks import MAX_RESAMPLES, tail_share, whole_number
 from pchwidget._errors import InputError, warn
-from pchwidget.cli import output
+from pchwidget.cli import output, questions
 from pchwidget.cli.loading import load_data
 from pchwidget.cli.options import (
     chosen_model,
-    covariate_names,
+    column_list,
     data_options,
     file_options,
     flag,
@@ -20,7 +20,7 @@ from pchwidget.cli.options import (
 )
 from pchwidget.data.reading import RECORD_OPTIONS, frame_for
 from pchwidget.models.catalogue import OPTIONS
-from pchwidget.results.report import Fitted, Report
+from pchwidget.results.report import Fitted, Summary
 
 _TUNING = ("criterion", "penalty", "spacing", "grid", "cuts", *OPTIONS)
 
@@ -66,15 +66,17 @@ def _estimator(arguments: argparse.Namespace) -> tuple[Callable[..., Fitted], di
     return function, tuning | ({"seed": arguments.seed} if "seed" in parameters else {})
 
 
-def _model(arguments: argparse.Namespace) -> Fitted:
+def _model(arguments: argparse.Namespace) -> Any:
+    if question := questions.asked(arguments):
+        return questions.answer(*question, arguments)
     function, tuning = _estimator(arguments)
     data = load_data(arguments, tuning)
     if data is not None:
         return function(data, **tuning)
     options = data_options(arguments)
-    refuse_others(options, set(RECORD_OPTIONS) - {"left", "right"}, "with --covariates")
+    refuse_others(options, RECORD_OPTIONS, "with --covariates")
     frame = frame_for(arguments.file, options, file_options(arguments))
-    return function(frame, covariate_names(arguments, list(frame)), **options, **tuning)
+    return function(frame, column_list(arguments.covariates, list(frame)), **options, **tuning)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -86,5 +88,5 @@ def run(arguments: argparse.Namespace) -> int:
     model, bands = _model(arguments), None
     if arguments.bootstrap is not None:
         bands = model.bootstrap(arguments.bootstrap, seed=arguments.seed, n_jobs=arguments.jobs)
-    output.write(arguments, Report(model, bands, arguments.level))
+    output.write(arguments, Summary(model, bands, arguments.level))
     return 0

@@ -4,6 +4,7 @@ import argparse
 import re
 from collections.abc import Callable, Container, Iterable, Sequence
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from pchwidget._errors import InputError
@@ -12,7 +13,7 @@ from pchwidget.data.reading import RECORD_OPTIONS, TABLE_OPTIONS
 from pchwidget.engine.criteria import CRITERION_NAMES
 from pchwidget.io.files import FILE_OPTIONS
 from pchwidget.models.base import Model, Option
-from pchwidget.models.catalogue import DEFAULT, MODELS, OPTIONS
+from pchwidget.models.catalogue import DEFAULT, MODELS, OPTIONS, QUESTION_OPTIONS
 
 _EXAMPLES = """examples:
   pchwidget assess trial.csv --time days --event died
@@ -28,7 +29,8 @@ _FIT_EXAMPLES = """examples:
   pchwidget fit trial.csv --time days --event status --event-value 2
   pchwidget fit trial.xlsx --time days --event died --criterion ebic --bootstrap 1000 --figure a.png
   pchwidget fit trial.csv --time days --event died --covariates age sex --output ratios.csv
-  pchwidget fit users.csv --start signup --end cancelled --closing-date 2024-12-31 --unit weeks
+  pchwidget fit trial.csv --time days --event died --group arm --figure ratio.png
+  pchwidget fit users.csv --start signup --end cancelled --closing-date 2024-12-31 --forecast 90
   pchwidget fit register.parquet --time age --entry age_in --event died --spacing 1 --format json
   pchwidget fit life.csv --start from --end to --events deaths --exposure person_years
 """
@@ -141,12 +143,22 @@ def _add_data(command: argparse.ArgumentParser, *, covariates: bool = True) -> N
     add("--subjects", type=float, metavar="N", help="the number of subjects")
 
 
+_KINDS: dict[object, dict[str, object]] = {
+    str: {"metavar": "COLUMN"},
+    object: {"metavar": "VALUE"},
+    list[str]: {"metavar": "COLUMN", "nargs": "*", "action": "extend"},
+    list[float]: {"type": _numbers, "metavar": "A,B,..."},
+    Path: {"metavar": "FILE"},
+}
+
+
 def _add_options(add: Callable[..., object], options: Iterable[Option]) -> None:
     for option in options:
-        kind: dict[str, object] = {"type": option.kind, "choices": list(option.choices) or None}
-        if option.kind not in (int, float):
-            kind = {"type": _numbers, "metavar": "A,B,..."}
-        add(flag(option.name), help=option.help, **kind)
+        kind = _KINDS.get(
+            option.kind, {"type": option.kind, "choices": list(option.choices) or None}
+        )
+        bare = {} if option.usual is None else {"nargs": "?", "const": option.usual}
+        add(flag(option.name), help=option.help, **kind, **bare)
 
 
 def _add_grid(add: Callable[..., object]) -> None:
@@ -184,7 +196,9 @@ def _add_fit(command: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, help="for folds and resamples (0)")
     add("--jobs", type=int, help="threads for the bootstrap (all cores)")
     add("--level", type=float, default=0.95, help="of the intervals (0.95)")
-    _add_output(command, ["table", "csv", "json"], "hazard and survival")
+    further = command.add_argument_group("further questions, one at a time")
+    _add_options(further.add_argument, QUESTION_OPTIONS.values())
+    _add_output(command, ["table", "csv", "json"], "the main figures")
 
 
 def _add_output(command: argparse.ArgumentParser, formats: list[str], drawn: str) -> None:
@@ -276,11 +290,11 @@ def file_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return given(arguments, *FILE_OPTIONS)
 
 
-def covariate_names(arguments: argparse.Namespace, columns: list[Any]) -> list[str]:
-    """Return the covariates; commas separate them too, unless a column has that very name."""
+def column_list(names: Iterable[str] | None, columns: list[Any]) -> list[str]:
+    """Return the names of columns; commas separate them too, unless a column has that very name."""
     return [
         part.strip()
-        for name in arguments.covariates or ()
+        for name in names or ()
         for part in ([name] if name in columns else name.split(","))
         if part.strip()
     ]

@@ -14,7 +14,7 @@ from pchwidget.io.binary_formats import EXCEL, PARQUET, STATISTICAL
 from pchwidget.io.csv_export import csv_text, flat
 from pchwidget.io.replacing import replace_files
 from pchwidget.results.display import table_text, with_notes_text
-from pchwidget.results.report import Report
+from pchwidget.results.report import Summary
 
 _FIGURE_KINDS = (".png", ".svg", ".pdf")
 
@@ -49,7 +49,7 @@ def _finite_or_null(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _text(kind: str, report: Report | AssessmentReport) -> str:
+def _text(kind: str, report: Summary | AssessmentReport) -> str:
     if isinstance(report, AssessmentReport) and kind in ("table", "html"):
         return report.text(in_flags) if kind == "table" else report.found.to_html() or ""
     tables, notes = report.tables, [in_flags(note) for note in report.notes]
@@ -61,8 +61,8 @@ def _text(kind: str, report: Report | AssessmentReport) -> str:
     if kind == "json":
         records = {name: flat(table).to_dict("records") for name, table in tables.items()}
         document = {**report.fields, "level": report.level, **records, "notes": notes}
-        return json.dumps(_finite_or_null(document), indent=2) + "\n"
-    assert isinstance(report, Report)
+        return json.dumps(_finite_or_null(document), indent=2, default=str) + "\n"
+    assert isinstance(report, Summary)
     blocks = [table_text(flat(main), None)]
     for name, table in list(tables.items())[1:]:
         blocks.append(f"{name.replace('_', ' ').capitalize()}\n{table_text(flat(table), None)}")
@@ -70,7 +70,7 @@ def _text(kind: str, report: Report | AssessmentReport) -> str:
     return f"{report.headline}\n{with_notes_text(body, notes)}\n"
 
 
-def write(arguments: argparse.Namespace, report: Report | AssessmentReport) -> None:
+def write(arguments: argparse.Namespace, report: Summary | AssessmentReport) -> None:
     """Write everything that was asked for."""
     kinds = {".csv": "csv", ".json": "json"}
     if isinstance(report, AssessmentReport):
@@ -79,7 +79,7 @@ def write(arguments: argparse.Namespace, report: Report | AssessmentReport) -> N
     text = _text(kind, report)
     contents = {arguments.output: text.encode()} if arguments.output else {}
     if arguments.figure:
-        panels = [report.panel(name) for name in report.figure_names]
+        panels = [report.figure(name) for name in report.figure_names]
         contents[arguments.figure] = static.picture(
             panels, Path(arguments.figure).suffix[1:].lower()
         )

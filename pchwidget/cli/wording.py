@@ -7,9 +7,17 @@ import shlex
 from pchwidget.cli.options import flag
 from pchwidget.data.reading import RECORD_OPTIONS, TABLE_OPTIONS
 from pchwidget.io.files import FILE_OPTIONS
-from pchwidget.models.catalogue import OPTIONS
+from pchwidget.models.catalogue import OPTIONS, QUESTION_OPTIONS
 
-_NAMES = (*OPTIONS, *RECORD_OPTIONS, *TABLE_OPTIONS, *FILE_OPTIONS, "spacing", "criterion")
+_NAMES = (
+    *OPTIONS,
+    *RECORD_OPTIONS,
+    *TABLE_OPTIONS,
+    *FILE_OPTIONS,
+    "spacing",
+    "criterion",
+    *QUESTION_OPTIONS,
+)
 _TEXT = r"""'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*\""""
 # Quoted text comes first, so that what the user wrote is never reworded.
 _ARGUMENT = re.compile(
@@ -23,6 +31,13 @@ _PHRASES = {
     " (SurvivalData.from_dates)": "",
     "use EventTable.from_counts, naming": "leave out --event, and name",
     "bootstrap()": "--bootstrap",
+    "See fit_competing().": "See --competing.",
+    "give censored=": "give competing=",
+    "with censored=.": "with --competing.",
+    " If some have left, give the others' ages=.": "",
+    " To choose who is at risk, give their ages=.": "",
+    " `strata` holds them all.": "",
+    "fit_frailty()": "--cluster",
     "assess()": "pchwidget assess",
     "give a closing_date": "give --closing-date",
     "later closing_date": "later --closing-date",

@@ -96,6 +96,18 @@ class FollowUp:
     closed: Bools  # censored at the closing date
     unborn: Bools  # came under observation only after it
     through_midnight: bool = False  # whether the closed run to the end of the closing day
+    closing: Array | None = None
+
+    @property
+    def at_the_close(self) -> Bools:
+        """Flag the rows that were followed up to the closing date, if one was given."""
+        return self.closed | (self.closing is not None and self.dates["end"] >= self.closing)
+
+    @property
+    def last_date(self) -> np.datetime64:
+        """When observation ended."""
+        last: np.datetime64 = np.fmax.reduce(self.dates["end"][~self.unborn])
+        return last if self.closing is None else np.fmax(last, self.closing[0])
 
     @property
     def last_seen(self) -> Array:
@@ -154,7 +166,7 @@ class FollowUp:
 
     def _close(self, given: object, *, has_status: bool, drop: bool) -> None:
         columns, dates = self.columns, self.dates
-        closing = dates.pop("closing_date")
+        closing = self.closing = dates.pop("closing_date")
         if np.isnat(closing[0]):
             raise InputError(f"closing_date={given!r} is not a date. Write it as 2024-12-31.")
         whole_day = (

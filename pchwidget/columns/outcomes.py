@@ -72,6 +72,9 @@ class Records:
     period: float | None = None  # of the renewals, in the unit of the times
     n: float | None = None  # if the subjects are known by their ids
     subject: Indexes | None = None  # of each row, if some have several
+    notes: tuple[str, ...] = ()
+    gone: Bools | None = None  # censored, and known to be no longer at risk
+    clock: tuple[str, float] | None = None  # the last date, and the seconds in a unit of time
     # The largest time, if it is known. `replace` forgets it, as it must.
     latest: float | None = field(default=None, init=False)
 
@@ -83,21 +86,22 @@ class Records:
 
 def _status(
     columns: dict[str, Column], dated: FollowUp | None, event_value: object, screen: Screen
-) -> tuple[Bools, Bools | None]:
-    """Flag the events, and the rows without a status."""
+) -> tuple[Bools, Bools | None, Bools | None]:
+    """Flag the events, the rows without a status, and those that ended in another way."""
     if column := columns.get("event"):
-        event, absent, screen.findings.status_counts = status.decode(column, event_value)
+        event, absent, screen.findings.status_counts, gone = status.decode(column, event_value)
         screen.findings.status_names = column.label, column.name
         if dated is not None:
             lacking = event & dated.open & dated.closed
             column.refuse(lacking, "has an event with no end date", "Fill in the date.")
             event &= ~dated.closed
-        return event, absent
+            gone = ~dated.at_the_close if dated.at_the_close.any() else gone
+        return event, absent, gone
     if event_value is not None:
         raise InputError("event_value needs a status column: give event= too.")
     if dated is None:
-        return np.ones(len(columns["time"].values), dtype=bool), None
-    return ~(dated.open | dated.closed), None
+        return np.ones(len(columns["time"].values), dtype=bool), None, None
+    return ~(dated.open | dated.closed), None, dated.open & ~dated.closed
 
 
 def _spans(
@@ -147,6 +151,7 @@ def _by_subject(records: Records, ids: Column) -> Records:
         event=records.event[last],
         entry=entry,
         weights=None if records.weights is None else records.weights[last],
+        gone=None if records.gone is None else records.gone[last],
         n=n,
         subject=subject[last] if len(last) > subject.max() + 1 else None,
     )
@@ -187,7 +192,7 @@ def check_records(
             "closing_date applies to dates: give start= and end= in place of time=. To stop all "
             "follow-up at one time since the start, use censor_at=."
         )
-    event, absent = _status(columns, dated, event_value, screen)
+    event, absent, gone = _status(columns, dated, event_value, screen)
     screen.watch(event, absent)
     if dated is not None:
         spans, renewals = _spans(dated, event, calendar, screen)
@@ -212,6 +217,7 @@ def check_records(
         limit = _time_limit(censor_at)
         if period and renewals and renewals.always:
             limit = whole_periods(limit, period)
+        gone = None if gone is None else gone & ~(time * (1 - tolerance) > limit)
         event, time = event & ~(time * (1 - tolerance) > limit), np.minimum(time, limit)
         entry = None if entry is None else np.minimum(entry, limit)
     if ids := columns.get("id"):
@@ -220,6 +226,9 @@ def check_records(
     records = Records(
         time, event, entry, weights, tolerance, label, screen, renewals, period or None
     )
+    records.notes, records.gone = screen.findings.notes(event_value), screen.keep(gone)
+    if dated is not None and censor_at is None and len(time):
+        records.clock = str(dated.last_date), SECONDS_PER[unit]
     if screen.kept is None and censor_at is None:
         records.latest = screen.largest[column.role]
     if ids and len(time):

@@ -57,6 +57,10 @@ class Findings:
         self.status_counts += other.status_counts
         self.selection.add(other.selection)
 
+    def notes(self, event_value: object) -> tuple[str, ...]:
+        """Return what a result should repeat of how the status was read."""
+        return tuple(filter(None, [status.rivals_note(self.status_counts, event_value)]))
+
     def report(self, event_value: object = None) -> None:
         """Raise or warn."""
         self.selection.report()

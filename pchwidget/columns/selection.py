@@ -31,7 +31,7 @@ def _key(value: object) -> object:
     return text if text.isdigit() and len(text) > 15 else code_of(text)
 
 
-def _matches(values: Array, wanted: Iterable[object], *, as_written: bool = False) -> list[Bools]:
+def matches(values: Array, wanted: Iterable[object], *, as_written: bool = False) -> list[Bools]:
     """Flag, for each wanted value, the rows that have it.
 
     With `as_written`, a code such as "250.10" that occurs as text does not also match "250.1".
@@ -74,7 +74,7 @@ def markers_of(na_values: object, name: object) -> list[Any]:
 def without_markers(column: Column, na_values: object) -> Column:
     """Return a column in which the named values are missing."""
     markers, values = markers_of(na_values, column.name or column.role), column.values
-    if not markers or not (gaps := np.logical_or.reduce(_matches(values, markers))).any():
+    if not markers or not (gaps := np.logical_or.reduce(matches(values, markers))).any():
         return column
     exact = values.dtype.kind in "iu" and np.abs(values).max() > 2**53
     values = values.astype(
@@ -92,7 +92,7 @@ def frame_without_markers(frame: pd.DataFrame, na_values: object) -> pd.DataFram
     for position, name in enumerate(frame.columns):
         if markers := markers_of(na_values, name):
             series = frame.iloc[:, position]
-            gaps = np.logical_or.reduce(_matches(series.to_numpy(), markers))
+            gaps = np.logical_or.reduce(matches(series.to_numpy(), markers))
             if gaps.any():
                 frame.isetitem(position, series.mask(gaps))  # type: ignore[arg-type]
     return frame
@@ -142,7 +142,7 @@ def select(frame: Any, where: object) -> tuple[Bools | None, Selection]:
         values, wanted = as_column(frame[found], "event").values, as_list(given)
         if not wanted:
             raise InputError(f"where gives no value for {name!r}. Name one, or leave it out.")
-        flags = _matches(values, wanted, as_written=True)
+        flags = matches(values, wanted, as_written=True)
         usual = pd.unique(values[:10_000].astype(str)).tolist()
         for value, rows in zip(wanted, flags, strict=True):
             key = str(name), str(value)

@@ -40,6 +40,7 @@ class Status(NamedTuple):
     event: Bools
     missing: Bools | None
     counts: "Counter[Code]"
+    ended: Bools | None = None  # by another of several events
 
 
 def code_of(value: object) -> Code:
@@ -139,7 +140,11 @@ def _plain_events(values: Array, wanted: list[Code] | None) -> Bools | None:
     if len(wanted) > 1 or isinstance(wanted[0], str) or not np.isfinite(values).all():
         return None
     event = values == wanted[0]
-    return event if event.any() else None
+    events = np.count_nonzero(event)
+    if not events or (np.count_nonzero(values) == events and wanted[0]):
+        return event if events else None
+    rest = values[~event]
+    return event if (rest == rest[:1]).all() else None
 
 
 def _cell_codes(column: str, cells: Array, wanted: list[Code] | None) -> list[Code | None]:
@@ -193,7 +198,35 @@ def decode(column: Column, event_value: object) -> Status:
         wanted = [code for code in counts if _meaning(code)]
     missing = np.array([*(code is None for code in codes), True])[rows]
     event = np.array([*(code in wanted for code in codes), False])[rows]
-    return Status(event, missing if missing.any() else None, counts)
+    rivals = _rivals(counts, wanted)
+    known = any(map(means_censored, counts))
+    ended = (
+        np.array([*(code in rivals for code in codes), False])[rows] if rivals and known else None
+    )
+    return Status(event, missing if missing.any() else None, counts, ended)
+
+
+def means_censored(code: Code) -> bool:
+    """Tell whether a code is one of the usual ones for "no event"."""
+    return _meaning(code) == 0
+
+
+def _rivals(counts: "Counter[Code]", wanted: list[Code]) -> list[Code]:
+    """Return the codes that count as censored, but may be events of other kinds."""
+    others = [code for code in counts if code not in wanted]
+    return [code for code in others if not means_censored(code)] if len(others) > 1 else []
+
+
+def rivals_note(counts: "Counter[Code]", event_value: object) -> str | None:
+    """Say what survival means where one kind of event was picked out of several."""
+    rivals = [] if event_value is None else _rivals(counts, event_codes(event_value))
+    if not rivals:
+        return None
+    codes = listed(sorted(map(_written, rivals)), len(rivals))
+    return (
+        f"The status {codes} counts as censored. If it is a competing event, survival ignores it, "
+        "and overstates how many have the event. See fit_competing()."
+    )
 
 
 def review_coding(

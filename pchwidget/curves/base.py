@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pchwidget._checks import float_array
+from pchwidget._checks import amounts, float_array
 from pchwidget._errors import InputError
 from pchwidget._types import Floats, Line, Span
 
@@ -16,6 +16,15 @@ def as_times(t: ArrayLike) -> Floats:
     if not (times >= 0).all():
         raise InputError(f"t must be 0 or more, not {times[~(times >= 0)].flat[0]:g}.")
     return times
+
+
+def as_given(given: ArrayLike, rows: int = 1) -> Floats:
+    """Check the time that is known to be survived: one, or one for each row. Returns a column."""
+    times = amounts(given, "given")
+    if len(times) not in (1, rows):
+        each = f", or one for each of the {rows:,} rows" * (rows > 1)
+        raise InputError(f"given must be one time{each}, not {len(times):,} times.")
+    return times[:, None]
 
 
 def as_shares(p: ArrayLike) -> Floats:
@@ -82,6 +91,10 @@ class Curves(ABC):
     def rmst(self, t: Floats) -> Floats:
         """Return the area under the survival curve up to each time."""
 
+    @abstractmethod
+    def after(self, given: Floats) -> "Curves":
+        """Return the curves of those who were still free of the event at a column of times."""
+
     def survival(self, t: Floats) -> Floats:
         """Return the share without the event at each time."""
         return np.exp(-self.cumulative_hazard(t))
@@ -94,3 +107,12 @@ class Curves(ABC):
         """Return where a picture of a curve has points, and the times for their heights."""
         times = np.union1d(np.linspace(*span, 100), edges(self.breaks, span, 100))
         return times, times
+
+
+def evaluate(
+    curves: Curves, kind: str, points: Floats, given: ArrayLike | None, rows: int = 1
+) -> Floats:
+    """Return one of the curves, among those who are known to have lasted until `given`."""
+    since = None if given is None else as_given(given, rows)
+    values: Floats = getattr(curves if since is None else curves.after(since), kind)(points)
+    return np.maximum(values, since) if kind == "quantile" and since is not None else values

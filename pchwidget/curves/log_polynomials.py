@@ -1,5 +1,6 @@
 """Hazards whose logarithm is a polynomial between edges, and constant outside them."""
 
+import math
 from functools import cache, cached_property
 
 import numpy as np
@@ -40,6 +41,22 @@ class LogPolynomials(Curves):
 
     def __reduce__(self) -> tuple[object, ...]:
         return LogPolynomials, (self.edges, self.powers, self.breaks)
+
+    def after(self, given: Floats) -> "LogPolynomials":
+        """Replace all before one time by a piece without hazard."""
+        since, orders = float(given[0, 0]), np.arange(self.powers.shape[-1])
+        if since == 0:
+            return self
+        (piece,), (share,) = self._locate(given[0])
+        early, whole = since < self.edges[0], np.zeros((len(self.powers), 1, len(orders)))
+        # What is left of its piece is the same polynomial, in the share of that remainder.
+        binomials = np.array([[math.comb(i, j) for j in orders] for i in orders])
+        shifted = binomials * share ** np.maximum(orders[:, None] - orders, 0)
+        rest = self.powers[:, piece, None] @ (shifted * (0 if early else 1 - share) ** orders)
+        later = piece + (not early)
+        ends = np.maximum(self.edges[later:], np.nextafter(since, np.inf))
+        powers = np.hstack([whole - 1e4 * (orders == 0), rest, self.powers[:, later:]])
+        return LogPolynomials(np.r_[0, since, ends], powers, self.breaks)
 
     def _locate(self, t: Floats) -> tuple[Indexes, Floats]:
         """Return the piece of each time, and the share of it that has passed."""

@@ -1,5 +1,7 @@
 """Piecewise constant hazards."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pchwidget._types import Floats, Line, Span
@@ -16,13 +18,27 @@ def area_within(rates: Floats, widths: Floats, before: Floats) -> Floats:
 
 
 class Steps(Curves):
-    """Rates between shared cuts, a row for each hazard. Segments are closed on the right."""
+    """Rates between shared cuts, a row for each hazard. Segments are closed on the right.
 
-    def __init__(self, cuts: Floats, rates: Floats) -> None:
+    Time before `since`, a column with one time or one for each row, adds no hazard.
+    """
+
+    def __init__(self, cuts: Floats, rates: Floats, since: Floats | None = None) -> None:
         self.breaks, self.rates = cuts, rates
+        self.since = np.zeros((1, 1)) if since is None else since
 
-    def _starts_and_totals(self) -> tuple[Floats, Floats]:
-        starts = np.concatenate(([0.0], self.breaks))
+    def after(self, given: Floats) -> "Steps":
+        """Start the clock later."""
+        return Steps(self.breaks, self.rates, given)
+
+    def scaled(self, factors: Floats) -> "Steps":
+        """Return the hazards times a column of factors."""
+        with np.errstate(over="ignore"):
+            return Steps(self.breaks, self.rates * factors, self.since)
+
+    def starts_and_totals(self) -> tuple[Floats, Floats]:
+        """Return where each segment starts to count, and the cumulative hazard there."""
+        starts = np.maximum(np.concatenate(([0.0], self.breaks)), self.since)
         return starts, running_sum(gain(self.rates[:, :-1], np.diff(starts)))
 
     def hazard(self, t: Floats) -> Floats:
@@ -31,26 +47,35 @@ class Steps(Curves):
 
     def cumulative_hazard(self, t: Floats) -> Floats:
         """Add the whole segments before each time, and the part of its own."""
-        (starts, totals), segment = self._starts_and_totals(), np.searchsorted(self.breaks, t)
+        (starts, totals), segment = self.starts_and_totals(), np.searchsorted(self.breaks, t)
         with np.errstate(over="ignore"):
-            return totals[:, segment] + gain(self.rates[:, segment], t - starts[segment])
+            return totals[:, segment] + gain(self.rates[:, segment], t - starts[:, segment])
 
     def time_to_reach(self, targets: Floats) -> Floats:
-        """Invert the cumulative hazard."""
-        starts, totals = self._starts_and_totals()
-        segment = np.array([np.searchsorted(row[1:], targets) for row in totals])
-        remaining = targets - np.take_along_axis(totals, segment, axis=1)
+        """Invert the cumulative hazard. The targets may have a row for each hazard."""
+        starts, totals = self.starts_and_totals()
+        targets = np.broadcast_to(targets, (len(totals), targets.shape[-1]))
+        if len(totals) > totals.shape[1]:
+            segment = sum((each[:, None] < targets for each in totals.T[1:]), 0 * (targets < 0))
+        else:
+            segment = np.array(list(map(np.searchsorted, totals[:, 1:], targets)))
+        start, total, rate = (
+            np.take_along_axis(each, segment, axis=1) for each in (starts, totals, self.rates)
+        )
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            wait = remaining / np.take_along_axis(self.rates, segment, axis=1)
-            times: Floats = starts[segment] + np.where(remaining > 0, wait, 0.0)
+            times: Floats = start + np.where(targets > total, (targets - total) / rate, 0.0)
         return times
 
-    def rmst(self, t: Floats) -> Floats:
+    def area(self, t: Floats, within: Callable[[Floats, Floats, Floats], Floats]) -> Floats:
         """Add the areas of the whole segments before each time, and the part of its own."""
-        (starts, totals), segment = self._starts_and_totals(), np.searchsorted(self.breaks, t)
-        whole = running_sum(area_within(self.rates[:, :-1], np.diff(starts), totals[:, :-1]))
-        part = area_within(self.rates[:, segment], t - starts[segment], totals[:, segment])
-        return whole[:, segment] + part
+        (starts, totals), segment = self.starts_and_totals(), np.searchsorted(self.breaks, t)
+        whole = running_sum(within(self.rates[:, :-1], np.diff(starts), totals[:, :-1]))
+        part = within(self.rates[:, segment], t - starts[:, segment], totals[:, segment])
+        return np.minimum(t, self.since) + whole[:, segment] + part
+
+    def rmst(self, t: Floats) -> Floats:
+        """Return the area under survival up to each time."""
+        return self.area(t, area_within)
 
     def points(self, kind: str, span: Span, most: int) -> Line:
         """Give the hazard its corners, for up to about `most` segments."""

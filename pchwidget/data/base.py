@@ -21,6 +21,7 @@ class Described(Frozen):
     _loading: str | None = None  # the Python that gets the data, if it is known
     _exact_times = True  # whether each event is known to lie in one bin
     _events_at_zero = 0.0
+    _clock: tuple[str, float] | None = None  # the last date, and the seconds in a unit of time
     _event_weight = 1.0  # how many weighted events tell as much as one independent event
     _survival_outline: Line | None = None  # Kaplan–Meier, as coarse as a picture: ends and heights
 
@@ -62,7 +63,7 @@ class _NoRecordsError(InputError, AttributeError):
 @storable(
     "without records",
     "n n_events _start _end _tolerance _time_label _exact_times _events_at_zero _event_weight "
-    "_survival_outline _notes",
+    "_survival_outline _notes _clock",
 )
 class WithoutRecords(Counted):
     """What a loaded result has in place of its records."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pchwidget._checks import MAX_WEIGHT, amounts, cut_points, positive_number
 from pchwidget._errors import InputError
 from pchwidget._storable import storable
-from pchwidget._types import Bools, Floats, Span
+from pchwidget._types import Bools, Floats, Indexes, Span
 from pchwidget._wording import counted, listed, number
 from pchwidget.data.base import Described
 from pchwidget.grids.candidates import even_grid
@@ -259,6 +259,12 @@ class EventTable(Described):
         starts = segment_starts(kept)
         events, exposure = (np.add.reduceat(sums, starts) for sums in (self.events, self.exposure))
         return self._of(self.cuts[kept], events, exposure, self.n, self._span)
+
+    def _middle_bins(self, start: Indexes, end: Indexes) -> Indexes:
+        """Return the bin that holds the middle event of each run of bins."""
+        passed = np.append(0, np.cumsum(self.events))
+        middle: Indexes = np.searchsorted(passed[1:], (passed[start] + passed[end]) / 2)
+        return middle.clip(start, end - 1)
 
     @property
     def _span(self) -> Span:

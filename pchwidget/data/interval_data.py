@@ -56,12 +56,15 @@ class IntervalData(Counted):
         missing: str = "raise",
         unit: str | None = None,
     ) -> None:
-        columns = aligned(
-            left=with_spans(as_column(left, "left")),
-            right=with_spans(as_column(right, "right")),
-            entry=entry,
-            weights=weights,
-        )
+        sources = {"left": left, "right": right, "entry": entry, "weights": weights}
+        screen = self._check(sources, missing, unit)
+        screen.findings.report()
+        self._keeping(screen)
+
+    def _check(self, sources: dict[str, Any], missing: str, unit: str | None) -> Screen:
+        """Store all rows, and return the screen that knows which of them cannot be used."""
+        ends = {role: with_spans(as_column(sources[role], role)) for role in ("left", "right")}
+        columns = aligned(**sources | ends)
         label = "Time" if unit is None else f"Time ({time_unit(unit)})"
         unit = time_unit(unit or "days")
         screen = Screen(len(columns["left"].values), missing)
@@ -78,17 +81,15 @@ class IntervalData(Counted):
         )
         high = np.where(high * (1 - tolerance) <= low, low, high)
         begin, counts = entry_and_weights(columns, screen, unit, low, tolerance)
-        screen.findings.report()
-        low, high, begin, counts = map(screen.keep, (low, high, begin, counts))
-        self._store(
-            left=low,
-            right=high,
-            entry=begin,
-            weights=counts,
-            _tolerance=tolerance,
-            _time_label=label,
-        )
+        self._store(left=low, right=high, entry=begin, weights=counts)
+        self._store(_tolerance=tolerance, _time_label=label)
+        return screen
+
+    def _keeping(self, screen: Screen) -> "IntervalData":
+        names = "left", "right", "entry", "weights"
+        self._store(**{name: screen.keep(getattr(self, name)) for name in names})
         self._store(n=self._seen.n, n_events=self._seen.n_events)
+        return self
 
     @classmethod
     def from_frame(

@@ -31,7 +31,8 @@ def _outline(data: SurvivalData, earlier: SurvivalData | None) -> SurvivalData:
     tolerance = max(part._tolerance for part in parts)
     records = Records(time, event, entry, weights, tolerance)
     outline = SurvivalData._of(records)
-    outline._store(_period=data._period, _notes=parts[-1]._notes)
+    notes = dict.fromkeys(note for part in parts[::-1] for note in part._notes)
+    outline._store(_period=data._period, _notes=tuple(notes))
     return outline
 
 

@@ -1,25 +1,24 @@
 """The rows of a regression: outcomes, covariates and the subjects they belong to."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from pchwidget._errors import InputError
+from pchwidget._checks import float_array
+from pchwidget._errors import InputError, warn
 from pchwidget._storable import storable
 from pchwidget._types import Floats, Indexes
 from pchwidget._wording import counted
-from pchwidget.columns.column import Column, as_column, as_pandas, find_column
-from pchwidget.columns.numbers import as_numbers, is_missing_text
-from pchwidget.columns.outcomes import check_frame
-from pchwidget.columns.selection import frame_without_markers, select
-from pchwidget.columns.spells import number_subjects
-from pchwidget.data.date_covariates import date_notes, with_dates_as_years
-from pchwidget.data.design import Design, covariate_column, used_columns
+from pchwidget.columns.column import as_pandas
+from pchwidget.data.design import Design, used_columns
+from pchwidget.data.rows import CheckedRows, check_rows
 from pchwidget.data.saved_design import SavedDesign
 from pchwidget.data.survival_data import SurvivalData
+
+Formula: TypeAlias = str | Sequence[str]
 
 
 @storable("subjects", "n data design centre scale")
@@ -40,6 +39,26 @@ class Subjects:
         """The weight of each row."""
         return np.ones(len(self.data)) if self.data.weights is None else self.data.weights
 
+    def scaled(self, frame: Any) -> Floats:
+        """Return the terms of new rows, on the scale of `covariates`."""
+        return (self.design.matrix(frame) - self.centre) / self.scale
+
+    def centred_on(self, means: Mapping[str, float]) -> "Subjects":
+        """Return the same rows, with some terms counted from given values."""
+        centre, names = self.centre.copy(), self.design.names
+        for name, value in dict(means).items():
+            if name not in names:
+                warn(
+                    f"These rows have no term {name!r}, so their baseline is not at all of means=, "
+                    "and may not be comparable with others."
+                )
+            elif not np.isfinite(number := float_array(value, "means")).all() or number.ndim:
+                raise InputError(f"means must have a finite number for {name!r}, not {value!r}.")
+            else:
+                centre[names.index(name)] = number
+        moved = self.covariates + ((self.centre - centre) / self.scale)[:, None]
+        return replace(self, centre=centre, covariates=moved)
+
     def _for_saving(self) -> "Subjects":
         if isinstance(self.design, SavedDesign):
             return self
@@ -48,11 +67,6 @@ class Subjects:
     def headline(self) -> str:
         """Count the subjects and events."""
         return f"{counted(self.n, 'subject')}, {counted(self.data.n_events, 'event')}"
-
-
-def _measured(column: "pd.Series[Any]") -> "pd.Series[Any]":
-    """Return as numbers a column that was text only for the words in its gaps."""
-    return pd.Series(as_numbers(as_column(column, "covariate")), column.index)
 
 
 def _check_events_per_level(design: Design, matrix: Floats, events: Floats, used: Any) -> None:
@@ -96,56 +110,30 @@ def _standardised(design: Design, matrix: Floats, shares: Floats) -> tuple[Float
     return covariates, centre * size, scale * size
 
 
-def check_subjects(
-    source: Any, formula: str | Sequence[str], id_name: str | None, options: dict[str, Any]
-) -> Subjects:
-    """Check the outcome and the covariates together, and report missing values once."""
-    frame = as_pandas(source)
-    if not isinstance(formula, str | Sequence | pd.Index):
-        raise InputError(f"formula must be text or a list of column names, not {formula!r:.60}.")
-    names = used_columns(frame, formula)
-    records = check_frame(frame, identified=id_name is not None, **options)
-    screen, with_outcome = records.screen, records.screen.kept
-    ids = None if id_name is None else find_column(list(frame.columns), id_name, "id")
-    all_names, (selected, _) = list(frame.columns), select(frame, options.get("where"))
-    frame = frame[list(dict.fromkeys([*names, *[ids] * (ids is not None)]))]
-    frame = frame if selected is None else frame[selected]
-    frame = frame_without_markers(frame, options.get("na_values"))
-    frame, dated = with_dates_as_years(frame, names, options.get("dayfirst"))
-    worded = []
-    for name in names:
-        column, missing = covariate_column(frame, name)
-        screen.note(column, missing)
-        if isinstance(name, str) and any(
-            isinstance(cell, str) and not is_missing_text(cell) for cell in column.values[missing]
-        ):
-            worded.append(name)
-    if ids is not None:
-        column, missing = covariate_column(frame, ids)
-        screen.note(replace(column, role="id"), missing)
-    screen.findings.report(options.get("event_value"))
-    if screen.kept is not None:
-        frame = frame[screen.kept]
-        with_values = screen.kept if with_outcome is None else screen.kept[with_outcome]
-        arrays = {name: getattr(records, name) for name in ("time", "event", "entry", "weights")}
-        records = replace(
-            records, **{k: v[with_values] for k, v in arrays.items() if v is not None}
-        )
-    frame = frame.assign(**{name: _measured(frame[name]) for name in worded})
-    data = SurvivalData._of(records)
-    data._store(
-        _identified=ids is not None, _reading_notes=(*data._reading_notes, *date_notes(dated))
-    )
-    design = Design(frame[names], formula, all_names)
-    design._store(_dates=dated)
+def with_design(rows: CheckedRows, frame: pd.DataFrame, formula: Formula) -> Subjects:
+    """Make the matrix of a formula on checked rows. `frame` is where they came from."""
+    data = rows.data
+    design = Design(rows.covariates[used_columns(frame, formula)], formula, list(frame.columns))
+    design._store(_dates=rows.dated)
     matrix = design.training_matrix()
     weights = np.ones(len(data)) if data.weights is None else data.weights
     if design.names and not data.n_events:
         raise InputError("There are no events, so there are no hazard ratios. Check the status.")
     standardised = _standardised(design, matrix, weights / data.n)
     _check_events_per_level(design, matrix, weights * data.event, weights > 0)
-    subject, n = None, data.n
-    if ids is not None:
-        column = Column(frame[ids].to_numpy(), "id", str(ids), frame.index)
-        subject, n = number_subjects(column, data, data._tolerance)
-    return Subjects(data, design, *standardised, subject, n)
+    return Subjects(data, design, *standardised, rows.subject, rows.n)
+
+
+def check_subjects(
+    source: Any, formulas: Sequence[Formula], sorting: Mapping[str, object], options: dict[str, Any]
+) -> tuple[CheckedRows, list[Subjects]]:
+    """Check the outcome and the covariates of one or more formulas together."""
+    frame = as_pandas(source)
+    for formula in formulas:
+        if not isinstance(formula, str | Sequence | pd.Index):
+            raise InputError(
+                f"formula must be text or a list of column names, not {formula!r:.60}."
+            )
+    names = list(dict.fromkeys(name for each in formulas for name in used_columns(frame, each)))
+    rows = check_rows(frame, names, sorting, options)
+    return rows, [with_design(rows, frame, formula) for formula in formulas]

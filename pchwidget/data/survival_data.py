@@ -76,6 +76,7 @@ class SurvivalData(Counted):
     _identified = False
     _period: float | None = None
     _reading_notes: tuple[str, ...] = ()
+    _gone: Bools | None = None
 
     def __init__(
         self,
@@ -218,11 +219,35 @@ class SurvivalData(Counted):
         self._store(_tolerance=records.tolerance, _time_label=records.time_label)
         if records.n is not None:
             self._store(n=records.n, _subject=records.subject, _identified=True)
+        notes = records.notes
         if records.renewals is not None:
-            self._store(
-                _period=records.period,
-                _reading_notes=(records.renewals.note,) * records.renewals.always,
-            )
+            notes += (records.renewals.note,) * records.renewals.always
+        self._store(_period=records.period, _reading_notes=notes)
+        self._store(_gone=records.gone, _clock=records.clock)
+
+    def _part(self, rows: Bools, event: Bools | None = None) -> "SurvivalData":
+        """Return all the rows of some subjects, perhaps with other events."""
+        columns: list[Any] = [self.entry, self.weights, self._gone, self._subject]
+        entry, weights, gone, subject = (None if each is None else each[rows] for each in columns)
+        records = Records(
+            self.time[rows], (self.event if event is None else event)[rows], entry, weights,
+            self._tolerance, self._time_label, period=self._period, notes=self._reading_notes,
+            gone=gone, clock=self._clock,
+        )  # fmt: skip
+        if event is not None:
+            records.gone = self.event[rows] | (False if gone is None else gone)
+        if subject is not None:
+            _, first, records.subject = np.unique(subject, return_index=True, return_inverse=True)
+            records.n = float(len(first) if weights is None else weights[first].sum())
+        return self._of(records)
+
+    def _still_at_risk(self) -> Bools:
+        """Flag the rows that end a subject's follow-up without ending their risk."""
+        waiting = ~self.event if self._gone is None else ~(self.event | self._gone)
+        if self._subject is not None:
+            order = np.lexsort((self.time, self._subject))
+            waiting[order[:-1][np.diff(self._subject[order]) == 0]] = False
+        return waiting
 
     def tabulate(self, cuts: ArrayLike) -> EventTable:
         """Sum the events and the time at risk in each bin.

@@ -12,6 +12,7 @@ from pchwidget.datasets._studies import (
     veteran,
     veteran_frame,
 )
+from pchwidget.datasets._trial import trial_frame
 
 __all__ = [
     "SCENARIOS",
@@ -26,6 +27,7 @@ __all__ = [
     "pbc_frame",
     "scenario",
     "simulate",
+    "trial_frame",
     "veteran",
     "veteran_frame",
 ]

@@ -29,6 +29,7 @@ Role: TypeAlias = Literal[
     "windows",  # stretches of time; the rows of x are their starts and ends
     "doubts",  # the times of cuts that may be chance
     "chance",  # a probability along time
+    "level",  # a flat line to compare with
     "marker",  # an upright line at x
     "intervals",  # the rows of x are estimates, lower and upper limits
 ]
@@ -57,6 +58,8 @@ class Panel(NamedTuple):
     log_y: bool = False
     rows: Sequence[str] = ()  # names in place of numbers on the y axis
     title: str = ""
+    label: str = ""  # whose curve it is, where several share the axes
+    colour: int | None = None  # its place in the palette, if not the next
 
 
 def curve_panel(kind: str, marks: Sequence[Mark], span: Span, time_label: str) -> Panel:

@@ -18,17 +18,19 @@ _BENEATH: dict[str, Any] = {
 }  # fmt: skip
 
 
-def _log_x(ax: "Axes") -> None:
-    """Make the x axis logarithmic, with plain numbers as ticks."""
-    ax.set_xscale("log")
-    low, high = ax.get_xlim()
-    ticker = require("matplotlib.ticker", "plot")
+def _plain_log(ax: "Axes", name: str) -> None:
+    """Make the axis "x" or "y" logarithmic, with plain numbers as ticks."""
+    ax.set(**{f"{name}scale": "log"})
+    axis, ticker = getattr(ax, f"{name}axis"), require("matplotlib.ticker", "plot")
+    low, high = axis.get_view_interval()
     if high / low < 3:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(6))
+        axis.set_major_locator(ticker.MaxNLocator(6))
+    elif high / low < 12:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
     elif high / low < 1000:
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_locator(ticker.NullLocator())
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(ticker.NullLocator())
 
 
 def _draw_mark(ax: "Axes", mark: Mark, line: dict[str, Any], group: int | None) -> None:
@@ -53,6 +55,8 @@ def _draw_mark(ax: "Axes", mark: Mark, line: dict[str, Any], group: int | None) 
         ax.plot(x, y, gid="estimate", color=colour, linestyle=line["linestyle"], linewidth=1)
     elif role in ("observed", "truth"):
         ax.plot(x, y, color=quiet, linewidth=0.9, label=label)
+    elif role == "level":
+        ax.plot(x, y, color=GREY, linewidth=1, linestyle=":", label=label)
     elif role == "rival":
         ax.plot(x, y, color=PALETTE[2], linewidth=1.5, linestyle="--", zorder=3, label=label)
     elif role == "rates":
@@ -80,6 +84,7 @@ def _legend(ax: "Axes") -> None:
     entries: dict[str, Any] = {}
     for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
         entries.setdefault(label, handle)
+    entries = dict(sorted(entries.items(), key=lambda entry: not entry[0].startswith(" ")))
     if len(entries) > 1:
         roomy = getattr(ax.figure, "get_layout_engine", lambda: None)() is not None
         place = _BENEATH if roomy else {"fontsize": "small"}
@@ -96,14 +101,15 @@ def draw(panel: Panel, ax: "Axes | None", style: Mapping[str, object] = {}) -> "
     assert ax is not None
     ax.set_xlabel(panel.x_label, parse_math=False)
     unit = panel.unit.removeprefix("Events ")
-    ax.set_ylabel(f"{panel.name}\n{unit}" if panel.has_rates else panel.name)
+    ax.set_ylabel(f"{panel.name}\n{unit}" if panel.has_rates else panel.name, parse_math=False)
     ax.spines[["top", "right"]].set_visible(False)
     if panel.log_y:
         ax.set_yscale("log")
     elif ax.get_yscale() == "log":
         panel = panel._replace(y_span=None)
     earlier = sum(line.get_gid() == "estimate" for line in ax.lines)
-    line = {"color": PALETTE[earlier % len(PALETTE)], "linewidth": 2, "zorder": 3}
+    colour = earlier if panel.colour is None else panel.colour
+    line = {"color": PALETTE[colour % len(PALETTE)], "linewidth": 2, "zorder": 3}
     line |= {"linestyle": _DASHES[earlier % len(_DASHES)]}
     line |= require("matplotlib.cbook", "plot").normalize_kwargs(
         dict(style), require("matplotlib.lines", "plot").Line2D
@@ -117,21 +123,33 @@ def draw(panel: Panel, ax: "Axes | None", style: Mapping[str, object] = {}) -> "
         if span is not None:
             put((min(span[0], get()[0]), max(span[1], get()[1])) if earlier else span)
     if panel.log_x:
-        _log_x(ax)
+        _plain_log(ax, "x")
+    if panel.log_y and not panel.has_rates:
+        _plain_log(ax, "y")
     if panel.title:
-        ax.set_title(panel.title, loc="left", fontsize="medium", fontweight="bold")
+        ax.set_title(
+            panel.title, loc="left", fontsize="medium", fontweight="bold", parse_math=False
+        )
     if panel.rows:
         ax.set_yticks(range(len(panel.rows)), panel.rows, parse_math=False)
     _legend(ax)
     return ax
 
 
-def picture(panels: Sequence[Panel], kind: str) -> bytes:
-    """Return the content of a PNG, SVG or PDF file that has the panels side by side."""
+def draw_together(panels: Sequence[Panel], ax: "Axes | None") -> "Axes":
+    """Draw panels on one pair of axes, each curve under its label."""
+    for panel in panels:
+        ax = draw(panel, ax, {"label": f" {panel.label}"} if panel.label else {})
+    assert ax is not None
+    return ax
+
+
+def picture(panels: Sequence[Sequence[Panel]], kind: str) -> bytes:
+    """Return the content of a PNG, SVG or PDF file that has figures side by side."""
     size = (11, 4) if len(panels) > 1 else (7.5, 4.2)
     figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
-    for panel, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
-        draw(panel, ax)
+    for each, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
+        draw_together(each, ax)
     return _content(figure, kind, 200)
 
 

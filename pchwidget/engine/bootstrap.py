@@ -15,6 +15,7 @@ from pchwidget._types import Bools, Floats
 
 Drawn = TypeVar("Drawn")
 Progress: TypeAlias = bool | Callable[[int, int], None]
+Run: TypeAlias = tuple[int, int | None, int | None, Progress]  # the arguments of a bootstrap
 
 
 class Refits(NamedTuple):
@@ -23,20 +24,22 @@ class Refits(NamedTuple):
     values: Floats
     converged: Bools
 
+    @classmethod
+    def of(cls, fits: Iterable[tuple[Floats, bool]]) -> "Refits":
+        """Gather single fits."""
+        values, converged = zip(*fits, strict=True)
+        return cls(np.array(values), np.array(converged))
+
 
 Sampler: TypeAlias = Callable[[Generator, int], Refits]
+TableFitter: TypeAlias = Callable[[Floats, Floats], Refits]  # takes them by resample, fold and bin
 
 
 def one_by_one(
     draw: Callable[[Generator, int], Iterable[Drawn]], refit: Callable[[Drawn], tuple[Floats, bool]]
 ) -> Sampler:
     """Return the sampler that fits each draw in turn."""
-
-    def sample(rng: Generator, count: int) -> Refits:
-        values, converged = zip(*map(refit, draw(rng, count)), strict=True)
-        return Refits(np.array(values), np.array(converged))
-
-    return sample
+    return lambda rng, count: Refits.of(map(refit, draw(rng, count)))
 
 
 @contextmanager

@@ -151,17 +151,20 @@ class Calibration:
         return max(0.0, float(np.add(*_split_gains(self.events, self.exposure)).max()))
 
     @cached_property
-    def p_value(self) -> float:
-        """The p-value against a constant hazard."""
-        if len(self.events) < 2 or not self.events.any():
-            return 1.0
+    def statistic(self) -> float:
+        """The least price at which no cut wins, or one that no simulated table reaches."""
         price = self._starting_price()
         while self._p(price) > self.least_p:
             cuts, gain = self._best(price + _TIE)
             if not len(cuts) or gain / len(cuts) <= price:
                 break
             price = gain / len(cuts)
-        return self._p(price)
+        return price
+
+    @cached_property
+    def p_value(self) -> float:
+        """The p-value against a constant hazard."""
+        return self._p(self.statistic) if len(self.events) > 1 and self.events.any() else 1.0
 
     def cut_p_values(self) -> Floats:
         """Return, for each cut, the p-value of the highest price at which it survives."""

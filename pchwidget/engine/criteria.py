@@ -30,9 +30,13 @@ def score(
     n_cuts: ArrayLike,
     table: EventTable,
     n_free: int = 1,
+    blocks: int = 1,
 ) -> Floats:
-    """Return a criterion; lower is better. `n_free` counts the parameters of a fit with no cut."""
-    cuts, candidates = np.asarray(n_cuts, dtype=np.float64), len(table.cuts)
+    """Return a criterion; lower is better.
+
+    `n_free` counts the parameters of a fit with no cut, and `blocks` the hazards on the grid.
+    """
+    cuts, candidates = np.asarray(n_cuts, dtype=np.float64), blocks * len(table.cuts)
     price = 2 if criterion == "aic" else math.log(table._size or 1)
     charge: Floats = (cuts + n_free) * price
     if criterion == "ebic":

@@ -31,6 +31,15 @@ class Trace(NamedTuple):
     converged: Bools
     thetas: Sequence[Floats] = ()
 
+    @classmethod
+    def of(cls, penalties: Floats, estimates: Sequence[Estimate], settled: Bools) -> "Trace":
+        """Gather the estimates at the first penalties."""
+        flags, thetas, values, converged = zip(*estimates, strict=True)
+        taken = slice(len(estimates))
+        return cls(
+            penalties[taken], np.array(flags), np.array(values), settled[taken] & converged, thetas
+        )
+
 
 class Likelihood(Protocol):
     """One model on one weighting of the rows."""
@@ -91,9 +100,4 @@ class Stepwise(ABC):
             estimates.append(self.refit(kept) if changed else estimates[-1])
             if index + 1 >= schedule.at_least and not searching:
                 break
-        flags, thetas, values, converged = zip(*estimates, strict=True)
-        taken = slice(len(estimates))
-        return Trace(
-            schedule.penalties[taken], np.array(flags), np.array(values),
-            settled[taken] & converged, thetas,
-        )  # fmt: skip
+        return Trace.of(schedule.penalties, estimates, settled)

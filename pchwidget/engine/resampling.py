@@ -1,5 +1,6 @@
 """Event tables of bootstrap resamples and of cross-validation folds."""
 
+from collections.abc import Callable, Iterable
 from typing import Protocol, cast
 
 import numpy as np
@@ -49,6 +50,30 @@ def draw_counts(rng: Generator, weights: Floats, count: int, folds: int = 1) -> 
     draws = [rng.multinomial(size, weights / total, count) for size in sizes]
     scaled: Floats = np.stack(draws, axis=1) * (total / subjects)
     return scaled
+
+
+def subject_draws(
+    data: SurvivalData, subject: Indexes | None, columns: Iterable[Floats]
+) -> Callable[..., Floats]:
+    """Return the function that draws subjects, as a weight for each resample (or fold) and row.
+
+    Without `subject`, each row is one, and `columns` hold what else tells rows apart.
+    """
+    if subject is None:
+        entry = [] if data.entry is None else [data.entry]
+        keys = [*columns, data.event.astype(np.float64), *entry, data.time]
+        rows, weights = distinct_rows(keys, data.weights)
+        unit = np.arange(len(data))
+    else:
+        (rows, weights), unit = distinct_rows([subject.astype(np.float64)], data.weights), subject
+        weights = np.ones(len(rows)) if data.weights is None else data.weights[rows]
+
+    def draw(rng: Generator, count: int, folds: int = 1) -> Floats:
+        drawn = np.zeros((count * folds, len(data)))
+        drawn[:, unit[rows]] = draw_counts(rng, weights, count, folds).reshape(len(drawn), -1)
+        return np.ascontiguousarray(drawn[:, unit])
+
+    return draw
 
 
 class RowResampler:

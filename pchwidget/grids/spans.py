@@ -1,5 +1,6 @@
 """Spans of time whose bins are located once, for sums that are repeated under new weights."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,6 +45,15 @@ class Spans:
         head = np.where(crosses, edges[first + 1] - begin, 0.0)
         tail = np.where(on_a_cut, 0.0, end - np.where(crosses, edges[last], begin))
         return cls(first, last, head, tail, np.maximum(np.diff(edges), 0))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Spans"]) -> "Spans":
+        """Return the spans of several sets on one grid."""
+        names = "first", "last", "head", "tail"
+        first, last, head, tail = (
+            np.concatenate([getattr(each, name) for each in parts]) for name in names
+        )
+        return cls(first, last, head, tail, parts[0].widths)
 
     def exposure(self, weights: Floats) -> Floats:
         """Return the time spent in each bin, for each row of weights."""

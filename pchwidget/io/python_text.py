@@ -36,14 +36,18 @@ def literal(value: object) -> str:
     return repr(value if plain else str(value))
 
 
-def call(function: str, first: str, arguments: Mapping[str, object]) -> str:
-    """Write a call of one of the package's functions, less the arguments that are None."""
-    written = (
+def keywords(arguments: Mapping[str, object]) -> list[str]:
+    """Write the arguments that are not None."""
+    return [
         f"{name}={_grid(np.asarray(value, dtype=np.float64)) if name == 'grid' else literal(value)}"
         for name, value in arguments.items()
         if value is not None
-    )
-    return f"pch.{function}({', '.join([first, *written])})"
+    ]
+
+
+def call(function: str, first: str, arguments: Mapping[str, object]) -> str:
+    """Write a call of one of the package's functions, less the arguments that are None."""
+    return f"pch.{function}({', '.join([first, *keywords(arguments)])})"
 
 
 def file_name(source: object) -> str:

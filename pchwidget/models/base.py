@@ -1,11 +1,14 @@
 """How a model presents itself to the widgets and the command line."""
 
-from collections.abc import Callable, Mapping, Sequence
+import inspect
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from pchwidget._types import Floats
 from pchwidget.data.event_table import EventTable
+from pchwidget.io.python_text import call
+from pchwidget.results.answer import Answer
 from pchwidget.results.hazard import Hazard
 from pchwidget.results.report import Fitted
 
@@ -22,11 +25,13 @@ class Option:
     """An argument of a model's function. It makes a flag and, if it has `choices`, a control."""
 
     name: str
-    kind: type[int] | type[float] | type[list[float]]
+    kind: type  # str names a column, list[str] several, and object is a value in a column
     help: str
     label: str = ""
     choices: Mapping[int, str] = field(default_factory=dict)
     default: int = 0
+    argument: str = ""  # the function's name for it, if that is another
+    usual: str | None = None  # what the bare flag means
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,37 @@ class Model:
     def controls(self) -> list[Option]:
         """The options that a page offers."""
         return [option for option in self.options if option.choices]
+
+
+@dataclass(frozen=True)
+class Question:
+    """Something to ask of a frame. Giving any of the first `triggers` options asks it.
+
+    `ask` takes the frame, the columns of the outcome, the options, and a `formula` if it has
+    covariates.
+    """
+
+    name: str
+    title: str
+    ask: Callable[..., Answer]
+    options: tuple[Option, ...]
+    prompt: str = ""  # what a page says until the question is complete
+    ignores: tuple[str, ...] = ()  # options of the outcome that a page leaves out
+    triggers: int = 1
+    on_page: bool = True
+    resamples: int = 200  # for the bands on a page
+    written: Callable[[dict[str, Any]], str] | None = None  # as Python, if it is not one call
+
+    @property
+    def parameters(self) -> Container[str]:
+        """The names of the function's arguments."""
+        return inspect.signature(self.ask).parameters
+
+    def code(self, arguments: dict[str, Any]) -> str:
+        """Write the call as Python."""
+        if self.written is not None:
+            return self.written(arguments)
+        return call(self.ask.__name__, "frame", arguments)
 
 
 ALPHA = Option("alpha", float, "calibrated: the chance of a false cut (0.05)")

@@ -1,5 +1,8 @@
-"""The models that the widgets and the command line offer. The first is the default."""
+"""What the widgets and the command line offer. The first model is the default."""
 
+from pchwidget.models import outlook, regression
+from pchwidget.models.competing import fit as competing
+from pchwidget.models.groups import compare
 from pchwidget.models.spline import fit as spline
 from pchwidget.models.steps import adaptive, average, exact, smooth
 
@@ -15,3 +18,13 @@ MODELS = {
 }
 DEFAULT = next(iter(MODELS))
 OPTIONS = {option.name: option for model in MODELS.values() for option in model.options}
+QUESTIONS = {
+    question.name: question
+    for question in (
+        compare.QUESTION,
+        regression.QUESTION,
+        competing.QUESTION,
+        outlook.QUESTION,
+    )
+}
+QUESTION_OPTIONS = {option.name: option for each in QUESTIONS.values() for option in each.options}

@@ -13,10 +13,11 @@ from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats
 from pchwidget.data.event_table import EventTable
 from pchwidget.engine import criteria
-from pchwidget.engine.bootstrap import Sampler
+from pchwidget.engine.bootstrap import Sampler, TableFitter
 from pchwidget.engine.calibration import Calibration
 from pchwidget.engine.path import Estimate, Likelihood, Trace
 from pchwidget.engine.schedule import Schedule
+from pchwidget.results.bands import Bands
 from pchwidget.results.base import Origin, Procedure
 from pchwidget.results.notes import warn_unless
 from pchwidget.results.path import Path
@@ -36,6 +37,7 @@ class Problem(Frozen, Generic[Built]):
     fixed_method = "fixed"
     noun = "cuts"
     n_free = 1  # the parameters of a fit with no cut
+    blocks = 1  # the hazards that have cuts, each on the whole grid
     shift = 0.0  # from the likelihood's own unit of time to that of the data
 
     def likelihood(self) -> Likelihood:
@@ -53,6 +55,14 @@ class Problem(Frozen, Generic[Built]):
     def sampler(self, search: "Search[Any]", result: Any) -> Sampler:
         """Return the function that draws resamples, and repeats the search behind a result."""
         raise NotImplementedError
+
+    def table_fitter(self, search: "Search[Any]") -> TableFitter:
+        """Return the function that repeats the search on other events and exposure."""
+        raise NotImplementedError
+
+    def plausible(self, result: Fitted, count: int, seed: int | None) -> Bands | None:
+        """Return hazards that the data leave possible, if there are better ones than resamples."""
+        return None
 
     def batch(self, schedule: Schedule | None) -> int:
         """Return how many resamples make one task."""
@@ -74,7 +84,9 @@ class Problem(Frozen, Generic[Built]):
 
     def score(self, criterion: str, log_likelihood: Floats | float, n_cuts: ArrayLike) -> Floats:
         """Return an information criterion."""
-        return criteria.score(criterion, log_likelihood, n_cuts, self.table, self.n_free)
+        return criteria.score(
+            criterion, log_likelihood, n_cuts, self.table, self.n_free, self.blocks
+        )
 
 
 @storable("search", "problem schedule thetas")
@@ -89,7 +101,7 @@ class Search(Procedure, Generic[Built]):
     @property
     def grid(self) -> Floats:
         """The candidate cuts."""
-        return self.problem.table.cuts
+        return np.tile(self.problem.table.cuts, self.problem.blocks)
 
     @property
     def repeats(self) -> str:
@@ -109,6 +121,15 @@ class Search(Procedure, Generic[Built]):
     def sampler(self, result: Fitted) -> Sampler:
         """Return the function that draws and fits resamples."""
         return self.problem.sampler(self, result)
+
+    def table_fitter(self, result: Fitted) -> TableFitter:
+        """Return the function that repeats the search on other events and exposure."""
+        return self.problem.table_fitter(self)
+
+    def plausible(self, result: Fitted, count: int, seed: int | None) -> Bands:
+        """Return hazards that the data leave possible."""
+        own = self.problem.plausible(result, count, seed)
+        return super().plausible(result, count, seed) if own is None else own
 
     def estimate(
         self, likelihood: Likelihood, scorer: Callable[[Floats, Bools], Floats] | None = None

@@ -11,7 +11,7 @@ from pchwidget._frozen import Frozen
 from pchwidget._storable import storable
 from pchwidget._types import Floats, Line, Span
 from pchwidget._wording import counted
-from pchwidget.curves.base import Curves, as_shares, as_times
+from pchwidget.curves.base import Curves, as_shares, as_times, evaluate
 from pchwidget.curves.steps import Steps
 from pchwidget.drawing import static
 from pchwidget.drawing.panel import CURVES, Mark, band_mark, curve_panel
@@ -53,7 +53,11 @@ class About(NamedTuple):
 
 
 class Resampled(Frozen, Displayed):
-    """What a bootstrap returns."""
+    """What the bootstrap of a fitted model returns."""
+
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        return self._drawn.notes
 
     @property
     def _drawn(self) -> "Bands":
@@ -68,7 +72,8 @@ class Bands(Resampled):
     """Draws of a hazard, from `Fit.bootstrap` or `AverageFit.posterior`.
 
     Each curve takes times `t` (or shares `p`) and a `level`, and returns a frame with the
-    pointwise median, lower and upper limit, a row per time.
+    pointwise median, lower and upper limit, a row per time. Survival, quantiles and the
+    restricted mean also take `given`, a time known to be survived, as those of a `Fit` do.
 
     Attributes
     ----------
@@ -114,14 +119,18 @@ class Bands(Resampled):
     def _curves(self) -> Curves:
         return self._shape or Steps(self.grid, self.rates)
 
-    def _limits(self, kind: str, points: Floats, level: float) -> Floats:
-        curve = getattr(self._curves, kind)
+    def _limits(
+        self, kind: str, points: Floats, level: float, given: float | None = None
+    ) -> Floats:
         pieces = np.array_split(points, len(points) * len(self) // 5_000_000 + 1)
-        return np.concatenate([median_and_limits(curve(piece), level) for piece in pieces], axis=1)
+        draws = (evaluate(self._curves, kind, piece, given) for piece in pieces)
+        return np.concatenate([median_and_limits(each, level) for each in draws], axis=1)
 
-    def _band(self, kind: str, points: Floats, level: float) -> pd.DataFrame:
+    def _band(
+        self, kind: str, points: Floats, level: float, given: float | None = None
+    ) -> pd.DataFrame:
         index = pd.Index(points.ravel(), name="p" if kind == "quantile" else "t")
-        return band_frame(self._limits(kind, points.ravel(), level), index)
+        return band_frame(self._limits(kind, points.ravel(), level, given), index)
 
     def _outline(self, kind: str, span: Span, level: float) -> Line:
         """Return the points of a picture, and the median, lower and upper limit at each."""
@@ -137,17 +146,23 @@ class Bands(Resampled):
         """Return the median and band of the cumulative hazard."""
         return self._band("cumulative_hazard", as_times(t), level)
 
-    def survival(self, t: ArrayLike, level: float = 0.95) -> pd.DataFrame:
+    def survival(
+        self, t: ArrayLike, level: float = 0.95, *, given: float | None = None
+    ) -> pd.DataFrame:
         """Return the median and band of survival."""
-        return self._band("survival", as_times(t), level)
+        return self._band("survival", as_times(t), level, given)
 
-    def quantile(self, p: ArrayLike, level: float = 0.95) -> pd.DataFrame:
+    def quantile(
+        self, p: ArrayLike, level: float = 0.95, *, given: float | None = None
+    ) -> pd.DataFrame:
         """Return the median and interval of the time by which the share `p` has had the event."""
-        return self._band("quantile", as_shares(p), level)
+        return self._band("quantile", as_shares(p), level, given)
 
-    def rmst(self, t: ArrayLike, level: float = 0.95) -> pd.DataFrame:
+    def rmst(
+        self, t: ArrayLike, level: float = 0.95, *, given: float | None = None
+    ) -> pd.DataFrame:
         """Return the median and interval of the restricted mean survival time."""
-        return self._band("rmst", as_times(t), level)
+        return self._band("rmst", as_times(t), level, given)
 
     def plot(
         self, kind: str = "survival", *, ax: "Axes | None" = None, level: float = 0.95

@@ -4,18 +4,16 @@ from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from pchwidget._errors import InputError, warn
-from pchwidget._frozen import Frozen
 from pchwidget._storable import storable
-from pchwidget._types import Floats, Span
+from pchwidget._types import Bools, Floats, Span
 from pchwidget.data.binning import Binned, Data
 from pchwidget.data.event_table import EventTable
 from pchwidget.drawing.panel import CURVES, Panel
-from pchwidget.engine.bootstrap import Progress, Sampler, run_resamples
+from pchwidget.engine.bootstrap import Progress, Sampler, TableFitter, run_resamples
+from pchwidget.results.answer import Answer
 from pchwidget.results.bands import About, Bands, Resampled
-from pchwidget.results.display import Displayed
 from pchwidget.results.notes import (
     GIVEN_CUTS_NOTE,
     NOT_CONVERGED,
@@ -47,6 +45,14 @@ class Procedure:
         """Return a thread-safe function that draws resamples and fits them."""
         raise NotImplementedError
 
+    def table_fitter(self, result: "Result[Resampled]") -> TableFitter:
+        """Return the function that repeats the fit on other events and exposure."""
+        raise NotImplementedError
+
+    def plausible(self, result: "Result[Resampled]", count: int, seed: int | None) -> Bands:
+        """Return hazards that the data leave possible."""
+        return result.bootstrap(count, seed=seed)._drawn
+
     def stricter_cuts(self, result: "Result[Resampled]") -> Floats:
         """Return the cuts that the extended BIC keeps."""
         assert result.path is not None
@@ -65,16 +71,14 @@ class Origin(NamedTuple):
 
 
 @storable(None, "method criterion penalty log_likelihood bic converged _binned _procedure path")
-class Result(Frozen, Displayed, Generic[Draws]):
+class Result(Answer, Generic[Draws]):
     """A fitted model. Subclasses supply the members that are not implemented here."""
 
-    method: str
     log_likelihood: float
     criterion: str | None = None
     penalty: float | None = None
     bic: float | None = None
     path: Path[Any] | None = None
-    converged: bool = True
     _binned: EventTable  # on the grid
     _procedure: Procedure
     _panel_names: tuple[str, ...] = ("hazard", "survival")  # what a page shows side by side
@@ -97,10 +101,6 @@ class Result(Frozen, Displayed, Generic[Draws]):
     def grid(self) -> Floats:
         """The candidate cuts."""
         return self._binned.cuts
-
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """Tabulate the estimates, with their intervals."""
-        raise NotImplementedError
 
     @property
     def _data(self) -> Data:
@@ -130,6 +130,10 @@ class Result(Frozen, Displayed, Generic[Draws]):
         """Return each segment's events, rate and any limits, if the result has plain cuts."""
         return None
 
+    @property
+    def _has_events(self) -> bool:
+        return bool(self._subject.rates.any())
+
     def _cautions(self) -> list[str]:
         """Say what is too important to leave to the notes alone."""
         return []
@@ -158,7 +162,7 @@ class Result(Frozen, Displayed, Generic[Draws]):
     def notes(self) -> tuple[str, ...]:
         """What a reader of the summary should know."""
         notes = [*self._method_notes(), *self._cautions()]
-        if not self._subject.rates.any():
+        if not self._has_events:
             notes.append("There are no events, so the hazard is 0.")
         notes += data_notes(self._data, self._binned._start)
         return (*notes, *[NOT_CONVERGED] * (not self.converged))
@@ -203,12 +207,14 @@ class Result(Frozen, Displayed, Generic[Draws]):
             n_jobs,
             progress,
         )
+        return self._bands(values, self._about(converged))
+
+    def _about(self, converged: Bools) -> About:
         notes = [f"Each resample {self._procedure.repeats}.", *self._cautions()]
         if isinstance(self._data, EventTable):
             notes.append("The table's events were drawn as Poisson counts, given its exposure.")
         failures = int(np.count_nonzero(~converged))
-        about = About("resample", notes, self._span, self._data._time_label, failures)
-        return self._bands(values, about)
+        return About("resample", notes, self._span, self._data._time_label, failures)
 
     def _page_bands(self, progress: Progress) -> Bands:
         return self.bootstrap(self._band_size, progress=progress)._drawn
@@ -230,9 +236,18 @@ class Result(Frozen, Displayed, Generic[Draws]):
         """Return the estimates that a document lists apart from the tables."""
         return {"cuts": self._breaks.tolist()}
 
-    def _tables(self, bands: Resampled | None, level: float) -> dict[str, pd.DataFrame]:
-        """Return the tables by name, the main one first."""
-        raise NotImplementedError
+    def _document(self) -> dict[str, object]:
+        names = "criterion", "penalty", "log_likelihood", "bic", "converged"
+        return {
+            "subjects": self._binned.n,
+            "events": float(self._subject.table.events.sum()),
+            **{name: getattr(self, name) for name in names},
+            **self._fields(),
+        }
 
-    def _display_table(self) -> pd.DataFrame:
-        return self.summary()
+    @property
+    def _figure_names(self) -> tuple[str, ...]:
+        return "hazard", "survival"
+
+    def _figure(self, kind: str, bands: Resampled | None, level: float) -> list[Panel]:
+        return [self._panel(kind, View(None if bands is None else bands._drawn, level))]

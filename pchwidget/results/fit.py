@@ -104,9 +104,11 @@ class Fit(FittedHazard, PiecewiseHazard):
             Columns start, end, events, exposure, rate, lower and upper. The fit's notes show
             beneath it, and are in ``attrs["notes"]``.
         """
+        return noted(self._segment_table(level), self.notes)
+
+    def _segment_table(self, level: float) -> pd.DataFrame:
         lower, upper = self._limits(level)
-        table = self._segments.to_frame().assign(rate=self.rates, lower=lower, upper=upper)
-        return noted(table, self.notes)
+        return self._segments.to_frame().assign(rate=self.rates, lower=lower, upper=upper)
 
     def _bands(self, values: Floats, about: About) -> Bands:
         return Bands._of(self.grid, values, about)

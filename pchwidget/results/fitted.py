@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pchwidget._checks import one_of
 from pchwidget._storable import storable
@@ -14,7 +15,8 @@ from pchwidget.drawing.panel import CURVES
 from pchwidget.drawing.units import in_units
 from pchwidget.results.bands import Bands, Resampled, with_limits
 from pchwidget.results.base import Result
-from pchwidget.results.hazard import Hazard
+from pchwidget.results.forecast import Forecast
+from pchwidget.results.hazard import Hazard, PiecewiseHazard
 from pchwidget.results.notes import describe_choice, describe_cuts
 from pchwidget.results.path import PATH_PANELS
 from pchwidget.results.pictures import View
@@ -72,6 +74,51 @@ class FittedHazard(Result[Bands], Hazard):
         observed = observed and (kind, self.method) != ("hazard", "fixed")
         panel = self._panel(kind, View(bands, level, log, observed))
         return static.draw(in_units(panel, per), ax, style)
+
+    def forecast(
+        self,
+        ages: ArrayLike | None = None,
+        *,
+        horizon: object = None,
+        target: int | None = None,
+        dropout: float | PiecewiseHazard = 0,
+        entrants: ArrayLike = (),
+        seed: int | None = 0,
+    ) -> Forecast:
+        """Forecast the events of those who are still at risk, and of those who will enter.
+
+        Parameters
+        ----------
+        ages : array-like, optional
+            Each subject's time since their start. By default the censored subjects, at their times.
+        horizon : float or date, optional
+            How far ahead the summary and the figure look. By default half the follow-up.
+        target : int, optional
+            A number of further events whose time the summary should state.
+        dropout : float or PiecewiseHazard
+            The rate of leaving without the event, by time since a subject's start.
+        entrants : array-like
+            For each subject who is still to start, the time from now, or the date.
+        seed : int or None
+            For the 1,000 draws of the hazard.
+
+        Returns
+        -------
+        Forecast
+
+        Raises
+        ------
+        InputError
+            If nobody is at risk, there are no events, or the fit has no records and no `ages`.
+
+        Examples
+        --------
+        >>> import pchwidget as pch
+        >>> outlook = pch.fit(pch.datasets.churn()).forecast()
+        >>> outlook.events("2025-03-31")["mean"].round(-1).tolist()
+        [240.0]
+        """
+        return Forecast._of(self, ages, horizon, dropout, entrants, seed)._aiming_at(target)
 
     def _resampled_limits(self, bands: Bands, level: float) -> pd.DataFrame:
         """Return the bootstrap's limits for each row of the summary."""

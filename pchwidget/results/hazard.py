@@ -12,7 +12,7 @@ from pchwidget._frozen import Frozen
 from pchwidget._storable import storable
 from pchwidget._types import Floats, Line, Span
 from pchwidget._wording import counted
-from pchwidget.curves.base import Curves, as_shares, as_times, shaped_like
+from pchwidget.curves.base import Curves, as_shares, as_times, evaluate, shaped_like
 from pchwidget.curves.steps import Steps
 from pchwidget.drawing import static
 from pchwidget.drawing.panel import Mark, curve_panel
@@ -29,8 +29,8 @@ class Hazard(Frozen, Displayed):
     def _curves(self) -> Curves:
         raise NotImplementedError
 
-    def _at(self, kind: str, points: Floats) -> Floats | float:
-        return shaped_like(getattr(self._curves, kind)(points.ravel()), points)
+    def _at(self, kind: str, points: Floats, given: float | None = None) -> Floats | float:
+        return shaped_like(evaluate(self._curves, kind, points.ravel(), given), points)
 
     @overload
     def hazard(self, t: float) -> float: ...
@@ -49,28 +49,40 @@ class Hazard(Frozen, Displayed):
         return self._at("cumulative_hazard", as_times(t))
 
     @overload
-    def survival(self, t: float) -> float: ...
+    def survival(self, t: float, *, given: float | None = None) -> float: ...
     @overload
-    def survival(self, t: ArrayLike) -> Floats: ...
-    def survival(self, t: ArrayLike) -> Floats | float:
-        """Return the probability of no event by time `t`."""
-        return self._at("survival", as_times(t))
+    def survival(self, t: ArrayLike, *, given: float | None = None) -> Floats: ...
+    def survival(self, t: ArrayLike, *, given: float | None = None) -> Floats | float:
+        """Return the probability of no event by time `t`.
+
+        With `given`, it is among those still free of the event at that time. Both times
+        count from the origin, so the result is 1 until `given`.
+        """
+        return self._at("survival", as_times(t), given)
 
     @overload
-    def quantile(self, p: float) -> float: ...
+    def quantile(self, p: float, *, given: float | None = None) -> float: ...
     @overload
-    def quantile(self, p: ArrayLike) -> Floats: ...
-    def quantile(self, p: ArrayLike) -> Floats | float:
-        """Return the time by which the share `p` has had the event; infinity if never."""
-        return self._at("quantile", as_shares(p))
+    def quantile(self, p: ArrayLike, *, given: float | None = None) -> Floats: ...
+    def quantile(self, p: ArrayLike, *, given: float | None = None) -> Floats | float:
+        """Return the time by which the share `p` has had the event; infinity if never.
+
+        With `given`, it is among those still free of the event at that time. Subtract
+        `given` from the result for the time that remains.
+        """
+        return self._at("quantile", as_shares(p), given)
 
     @overload
-    def rmst(self, t: float) -> float: ...
+    def rmst(self, t: float, *, given: float | None = None) -> float: ...
     @overload
-    def rmst(self, t: ArrayLike) -> Floats: ...
-    def rmst(self, t: ArrayLike) -> Floats | float:
-        """Return the restricted mean survival time: the area under survival from 0 to `t`."""
-        return self._at("rmst", as_times(t))
+    def rmst(self, t: ArrayLike, *, given: float | None = None) -> Floats: ...
+    def rmst(self, t: ArrayLike, *, given: float | None = None) -> Floats | float:
+        """Return the restricted mean survival time: the area under survival from 0 to `t`.
+
+        With `given`, it is among those still free of the event at that time. Subtract
+        `given` from the result for the time that remains.
+        """
+        return self._at("rmst", as_times(t), given)
 
     def sample(self, n: int, *, seed: int | None = None) -> Floats:
         """Draw event times.

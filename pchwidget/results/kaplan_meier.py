@@ -44,6 +44,13 @@ class KaplanMeier(Frozen, Displayed):
     def _steps(self, values: Floats, t: Floats) -> Floats:
         return values[np.searchsorted(self.times * (1 - self._data._tolerance), t, side="right")]
 
+    def _restricted_mean(self, t: float) -> tuple[float, float]:
+        """Return the area under the curve up to a time, and Greenwood's variance of it."""
+        parts = self._survival * np.diff(np.minimum(np.r_[0, self.times, np.inf], t))
+        later = np.cumsum(parts[::-1])[::-1]
+        variance = later[1:] ** 2 @ np.diff(self._log_variance) * self._data._event_weight
+        return float(later[0]), float(variance)
+
     def survival(self, t: ArrayLike) -> Floats | float:
         """Return the share without the event at time `t`, in the shape of `t`."""
         times = as_times(t)

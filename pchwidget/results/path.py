@@ -84,8 +84,7 @@ class Path(Frozen, Displayed, Generic[Model]):
         return np.flatnonzero(np.append(True, (self._kept[1:] != self._kept[:-1]).any(axis=1)))
 
     def _best_cuts(self, criterion: str) -> Floats:
-        cuts: Floats = self._source.grid[self._kept[best_index(self._scores(criterion))]]
-        return cuts
+        return np.unique(self._source.grid[self._kept[best_index(self._scores(criterion))]])
 
     def _bin_rates(self, most: int) -> Floats:
         """Return the refitted rate of up to `most` bins (rows) at each penalty (columns)."""

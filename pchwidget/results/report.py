@@ -14,21 +14,21 @@ from pchwidget.data.product_limit import number_at_risk
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.drawing.panel import Panel
 from pchwidget.engine.bootstrap import Progress
+from pchwidget.results.answer import Answer
 from pchwidget.results.bands import Bands, Resampled
 from pchwidget.results.base import Result
 from pchwidget.results.hazard import Hazard
 from pchwidget.results.pictures import View
 
 Fitted: TypeAlias = Result[Any]
-_MAIN_FIELDS = ("criterion", "penalty", "log_likelihood", "bic", "converged")
 
 
 @dataclass(frozen=True)
-class Report:
-    """The words, tables and panels of a result, each made when it is asked for."""
+class Summary:
+    """The words, tables and figures of any result, each made when it is asked for."""
 
-    result: Fitted
-    bands: Resampled | None = None
+    result: Answer
+    bands: Any = None  # what the result's bootstrap gave
     level: float = 0.95
 
     @property
@@ -39,7 +39,35 @@ class Report:
     @property
     def notes(self) -> list[str]:
         """The notes of the result, and of its bands."""
-        return [*self.result.notes, *(self.bands._drawn.notes if self.bands else ())]
+        further = () if self.bands is None else self.bands._notes
+        return [*self.result.notes, *(note for note in further if note not in self.result.notes)]
+
+    @property
+    def fields(self) -> dict[str, object]:
+        """The counts and the estimates, as plain values."""
+        return {"method": self.result.method, **self.result._document()}
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables by name, the main one first."""
+        return self.result._tables(self.bands, self.level)
+
+    @property
+    def figure_names(self) -> tuple[str, ...]:
+        """The figures that say most."""
+        return self.result._figure_names
+
+    def figure(self, name: str) -> list[Panel]:
+        """Return a panel for each curve of a figure."""
+        return self.result._figure(name, self.bands, self.level)
+
+
+@dataclass(frozen=True)
+class Report(Summary):
+    """What a page with sliders needs besides, of a result that is built on one hazard."""
+
+    result: Fitted
+    bands: Resampled | None = None
 
     @property
     def warnings(self) -> list[str]:
@@ -52,24 +80,6 @@ class Report:
     def cautions(self) -> list[str]:
         """The warnings that hold however the cuts were chosen."""
         return self.result._cautions()
-
-    @property
-    def fields(self) -> dict[str, object]:
-        """The counts and the estimates, as plain values."""
-        result = self.result
-        counts = result._subject.table
-        return {
-            "method": result.method,
-            "subjects": result._binned.n,
-            "events": float(counts.events.sum()),
-            **{name: getattr(result, name) for name in _MAIN_FIELDS},
-            **result._fields(),
-        }
-
-    @property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """The tables by name, the main one first."""
-        return self.result._tables(self.bands, self.level)
 
     @property
     def hazard(self) -> Hazard:
@@ -105,11 +115,6 @@ class Report:
     def panel_names(self) -> tuple[str, ...]:
         """The panels that a page shows side by side."""
         return self.result._panel_names
-
-    @property
-    def figure_names(self) -> tuple[str, str]:
-        """The two panels of a saved figure."""
-        return "hazard", "survival" if isinstance(self.result, Hazard) else "effects"
 
     def panel(self, name: str, view: View | None = None) -> Panel:
         """Return a panel, with the band if there is one."""

@@ -26,10 +26,17 @@ _STYLES: dict[str, dict[str, object]] = {
     "many": {"colors": [PALETTE[0]], "stroke_width": 1, "opacities": [0.35] * 100},
     "truth": {"colors": [PALETTE[1]], "line_style": "dashed"},
     "rival": {"colors": [PALETTE[2]], "line_style": "dotted", "stroke_width": 2},
+    "level": {"stroke_width": 1, "line_style": "dashed"},
     "estimate": {},
     "marker": {"colors": [PALETTE[1]], "line_style": "dashed", "stroke_width": 2},
 }
-_DATA = ("rug", "rates", "points", "observed")  # grey, unless they belong to one of several groups
+_DATA = (
+    "rug",
+    "rates",
+    "points",
+    "observed",
+    "level",
+)  # grey, unless they belong to one of several groups
 _BY_HEIGHT = ("windows", "rug")  # their y is a share of the plot's height
 
 
@@ -162,7 +169,8 @@ class Chart:
                 for mark in (mark for mark in panel.marks if mark.role == role and mark.x.size):
                     lines += _lines(name, mark, group, span, low / 2)
                     groups.append(PALETTE[group])
-            colours = [GREY] if name in _DATA and len(panels) == 1 else groups
+            grey = name == "level" or (name in _DATA and len(panels) == 1)
+            colours = [GREY] if grey else groups
             traits: dict[str, object] = {"colors": colours} if name in (*_DATA, "chance") else {}
             traits |= {"fill_colors": groups} if name in ("band", "chance") else {}
             if name == "band":

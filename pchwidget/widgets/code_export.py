@@ -14,7 +14,11 @@ def python_code(display: Display, *, bands: bool) -> str:
     assert function is not None
     if choice.covariates:
         first = f"{rows}, {literal(choice.covariates)}"
-        fitting = call(function.__name__, first, source.options | arguments)
+        fitting = call(
+            function.__name__,
+            first,
+            source.options | arguments | display.analysis.shared_means(choice),
+        )
     else:
         if source.frame is not None:
             make, options = constructor(source.options)

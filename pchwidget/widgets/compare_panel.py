@@ -52,7 +52,10 @@ class ComparePanel:
         if source.frame is None:
             note = "To compare groups, give the explorer a frame, or open a file."
         else:
-            note = f"The first {_MOST_TICKS} columns are offered." * (len(names) > _MOST_TICKS)
+            note = f"The first {_MOST_TICKS} columns are offered. " * (len(names) > _MOST_TICKS)
+            if settings.group is not None:
+                note += "Questions has the tests, and the hazard ratio over time. "
+                note += "All groups are drawn at the means of all rows." * bool(settings.covariates)
         self._note.value = text(note, "pch-muted") if note else ""
         show(self._group.widget, source.frame is not None)
         show(self._drop, 'missing="drop"' in self._session.error)

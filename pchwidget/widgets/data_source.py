@@ -26,7 +26,14 @@ from pchwidget.data.reading import (
     from_frame,
     named_columns,
 )
-from pchwidget.datasets import churn_frame, colon_frame, mgus2_frame, pbc_frame, veteran_frame
+from pchwidget.datasets import (
+    churn_frame,
+    colon_frame,
+    mgus2_frame,
+    pbc_frame,
+    trial_frame,
+    veteran_frame,
+)
 from pchwidget.drawing.panel import PALETTE
 from pchwidget.io.binary_formats import sheet_names
 from pchwidget.io.files import FILE_OPTIONS, TOTAL_ADVICE, is_file, load_frame, name_and_content
@@ -54,6 +61,9 @@ BUNDLED = {
         "Gammopathy (MGUS): death",
         mgus2_frame,
         {"time": "futime", "event": "death", "unit": "months"},
+    ),
+    "trial": _Bundled(
+        "Delayed effect (simulated)", trial_frame, {"time": "months", "event": "died"}
     ),
     "churn": _Bundled(
         "Subscriptions (simulated)",

@@ -11,6 +11,7 @@ from pchwidget._errors import InputError
 from pchwidget.assessment.result import Assessment
 from pchwidget.engine.criteria import CRITERION_NAMES
 from pchwidget.models.catalogue import MODELS, OPTIONS
+from pchwidget.results.answer import Answer
 from pchwidget.results.bands import Bands
 from pchwidget.results.report import Fitted, Report, band_caption
 from pchwidget.widgets import elements
@@ -26,6 +27,7 @@ from pchwidget.widgets.findings import NotesPanel, Segments, headline, only_supp
 from pchwidget.widgets.fit_cache import Display
 from pchwidget.widgets.path_panel import PathPanel
 from pchwidget.widgets.pointer import Gesture, Pointer
+from pchwidget.widgets.question_panel import QuestionPanel
 from pchwidget.widgets.scene import Scene
 from pchwidget.widgets.state import SETTINGS, Session, Settings, explain
 from pchwidget.widgets.toolbar import Toolbar
@@ -42,12 +44,14 @@ class _View:
         self._back = button("Back to the best fit", "back", partial(session.update, cuts=None))
         self._sliders, self._figures = Sliders(session), Figures(session.update)
         self._segments, self._path = Segments(), PathPanel(session)
+        self._questions = QuestionPanel(session)
         self._progress = styled(w.FloatProgress(max=1), "progress")
         self._band_note = styled(w.HTML(), "band-note")
         self._panels: dict[str, Any] = {
             "Model": ModelPanel(session),
             "Path": self._path,
             "Compare": ComparePanel(session),
+            "Questions": self._questions,
             "Data": DataPanel(session),
             "Notes": NotesPanel(session),
             "Export": ExportPanel(session),
@@ -68,7 +72,8 @@ class _View:
 
     def hidden(self) -> list[w.Widget]:
         """List the widgets that may be off the page."""
-        return [each.box for each in (*self._figures.plots.values(), *self._panels.values())]
+        boxes = [each.box for each in (*self._figures.plots.values(), *self._panels.values())]
+        return [*boxes, *self._questions.hidden]
 
     def _act(self, gesture: Gesture) -> None:
         with self._session.lock:
@@ -96,6 +101,8 @@ class _View:
             if state != self._drawn or session.error:
                 self._drawn = state
                 self._draw(scene)
+            if self._open == "Questions":
+                self._questions.update()
             self._show_progress()
         except Exception as error:  # in a widget's callback it would vanish unseen
             trouble = explain(error)
@@ -190,6 +197,12 @@ class Explorer(Settings, w.VBox):  # type: ignore[misc]
         if display is None:
             return None
         return display.judge(lambda _: None)[0].found
+
+    @property
+    def answer(self) -> Answer | None:
+        """The result that the Questions panel showed last, once it is there."""
+        reply = self._session and self._session.answering.outcome
+        return reply.summary.result if reply else None
 
     @property
     def code(self) -> str:

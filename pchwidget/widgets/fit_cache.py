@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,10 +26,6 @@ from pchwidget.widgets.data_source import Source
 
 Grid = dict[str, Floats | float]
 _CACHED_FITS, _CACHED_JUDGEMENTS = 24, 12
-_OWN_MEANS = (
-    "Each group has its own model, drawn at its own means, so the gap between the curves is not "
-    "adjusted. For an adjusted comparison, tick the group's column as a covariate instead."
-)
 
 
 class Choice(NamedTuple):
@@ -173,6 +169,7 @@ class Analysis:
         self.warnings += [*further, *source.file_warnings]
         self.judged: dict[object, list[Judgement]] = {}
         self._backdrops: dict[object, tuple[object, Panel]] = {}
+        self._means: dict[tuple[str, ...], dict[str, float]] = {}
         self._fits: dict[object, tuple[Fitted, list[str]]] = {}
 
     def backdrop(self, curve: Curve, name: str, view: View) -> Panel:
@@ -189,6 +186,19 @@ class Analysis:
         except InputError as error:
             raise InputError(f"In the group {label!r}: {error}") from None
 
+    def shared_means(self, choice: Choice) -> dict[str, object]:
+        """Return the argument that draws every group at the means of all rows."""
+        function = choice.function
+        if len(self.groups) < 2 or not choice.covariates or function is None:
+            return {}
+        if choice.covariates not in self._means:
+            with collect_warnings():  # the groups' own fits give them
+                whole: Any = function(
+                    self.source.frame, choice.covariates, **self.source.options, cuts=[]
+                )
+            self._means[choice.covariates] = whole.means.to_dict()
+        return {"means": self._means[choice.covariates]}
+
     def _call(self, group: Group, choice: Choice, arguments: dict[str, object]) -> Fitted:
         function = choice.function
         if function is not None and not choice.covariates:
@@ -200,7 +210,7 @@ class Analysis:
                 each.title.lower() for each in MODELS.values() if each.with_covariates
             )
             raise InputError(f"Covariates work with the {able} only. Choose it, or untick them.")
-        options = self.source.options | arguments
+        options = self.source.options | arguments | self.shared_means(choice)
         return function(group.rows, choice.covariates, **options)
 
     def _fit(self, group: Group, choice: Choice, grid: Grid) -> tuple[Fitted, list[str]]:
@@ -234,8 +244,6 @@ class Analysis:
         """Fit every group."""
         grid = self.spacings.arguments(choice.spacing, shared=len(self.groups) > 1)
         curves, warnings = [], list(self.warnings)
-        if choice.covariates and len(self.groups) > 1:
-            warnings.append(_OWN_MEANS)
         for group in self.groups:
             try:
                 curve, found = self._curve(group, choice._replace(cuts=None), grid)

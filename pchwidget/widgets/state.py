@@ -107,6 +107,7 @@ class Session:
         self.lock = threading.RLock()
         self.resampling = Background[list[Bands]](self.lock, lambda: self.listener())
         self.judging = Background[list[Judgement]](self.lock, lambda: self.listener())
+        self.answering = Background[Any](self.lock, lambda: self.listener())
         self._analysis: Analysis | None = None
         self._analysed: tuple[Source, object] | None = None
         self._settled = self._values()
@@ -263,9 +264,10 @@ class Session:
 
     def close(self) -> None:
         """Stop following the settings, and end every thread."""
+        threads: list[Background[Any]] = [self.resampling, self.judging, self.answering]
         with self.lock:
             self.settings.unobserve(self._changed, SETTINGS)
-            self.resampling.cancel()
-            self.judging.cancel()
-        self.resampling.join()
-        self.judging.join()
+            for work in threads:
+                work.cancel()
+        for work in threads:
+            work.join()

@@ -1,12 +1,17 @@
 """The likelihood of proportional hazards on a step baseline. _ext/proportional.pxi derives it."""
 
+from collections.abc import Sequence
+from typing import NoReturn
+
 import numpy as np
 
 from pchwidget._errors import InputError
 from pchwidget._ext.likelihoods import Proportional
-from pchwidget._types import Floats
+from pchwidget._types import Bools, Floats
+from pchwidget.data.event_table import EventTable
+from pchwidget.data.subjects import Subjects
 from pchwidget.engine import kernel
-from pchwidget.engine.path import Compiled
+from pchwidget.engine.path import Compiled, Estimate
 from pchwidget.grids.spans import Spans
 
 
@@ -19,11 +24,28 @@ def refuse_overflow(*arrays: Floats, known: bool = False) -> None:
         )
 
 
+def runaway(information: Floats, events: Floats) -> Bools | None:
+    """Flag the terms along which the likelihood is flat, if there are any."""
+    values, vectors = np.linalg.eigh(information)
+    flat = values < min(1e-7, 1e-9 * float(events.sum())) + 1e-13 * values.max(initial=0)
+    return np.abs(vectors[:, flat]).max(axis=1) > 0.1 if flat.any() else None
+
+
+def refuse_terms(terms: Bools, names: Sequence[str]) -> NoReturn:
+    """Say which hazard ratios have no finite estimate."""
+    listed = ", ".join(repr(names[i]) for i in np.flatnonzero(terms).tolist())
+    raise InputError(
+        f"The hazard ratio of {listed} has no finite estimate: the term separates the events "
+        "from the other rows, or follows time itself. Leave it out, or merge its rare values."
+    )
+
+
 class Weighted:
     """One weighting of the rows. `covariates` has a row per term, centred and scaled."""
 
     def __init__(self, spans: Spans, event: Floats, covariates: Floats, weights: Floats) -> None:
         self.spans, self.covariates, self.weights = spans, covariates, weights
+        self.event = event
         self.events = spans.endings((weights * event)[None])[0]
         # Not a matrix product, since BLAS would start threads beside those of the resamples.
         self.observed = np.einsum("ij,j", covariates, weights * event)
@@ -33,3 +55,37 @@ class Weighted:
         sums = self.spans, self.covariates, self.weights, self.events, self.observed
         compiled = Proportional(*sums, beta, kernel.MAX_ROUNDS, kernel.MAX_STEPS)
         return Compiled(compiled, len(self.events))
+
+    def polished(
+        self, kept: Bools, beta: Floats, names: Sequence[str]
+    ) -> tuple[Estimate, Floats, Floats]:
+        """Return the maximum, its information and exposure, unless a coefficient runs away."""
+        likelihood = self.likelihood(beta)
+        likelihood.kernel.tolerance = 1e-10
+        estimate = likelihood.refit(kept)
+        information, exposure = likelihood.kernel.curvature(kept, estimate.theta[: len(beta)])
+        self.refuse_hopeless(likelihood.kernel, names)
+        if (terms := runaway(information, self.events)) is not None:
+            refuse_terms(terms, names)
+        return estimate, information, exposure
+
+    def refuse_hopeless(self, kernel: Proportional, names: Sequence[str]) -> None:
+        """Name the terms for which a kernel gave up."""
+        refuse_overflow(known=kernel.overflowed)
+        if (beta := kernel.runaway) is not None:
+            reach = np.abs(beta) * np.ptp(self.covariates, axis=1)
+            refuse_terms(reach > 0.3 * reach.max(), names)
+
+    def is_sound(self, kernel: Proportional, found: Estimate) -> bool:
+        """Tell whether an estimate converged to finite coefficients."""
+        information, _ = kernel.curvature(found.kept, found.theta[: len(self.covariates)])
+        finite = np.isfinite(information).all() and runaway(information, self.events) is None
+        return bool(found.converged and finite)
+
+
+def located(subjects: Subjects, table: EventTable) -> Weighted:
+    """Return rows on a grid, in a unit of time that makes the total exposure 1."""
+    data = subjects.data
+    spans = Spans.between(data.entry, data.time, table.cuts, data._tolerance)
+    scaled = spans.scaled(1 / float(table.exposure.sum()))
+    return Weighted(scaled, data.event.astype(np.float64), subjects.covariates, subjects.weights)

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from pchwidget._checks import MAX_BINS, MAX_BINS_INTERVAL
@@ -13,21 +12,24 @@ from pchwidget.data.binning import Data, check_kind, on_grid
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.engine import criteria, kernel
-from pchwidget.engine.bootstrap import Refits, Sampler
+from pchwidget.engine.bootstrap import Refits, Sampler, TableFitter
 from pchwidget.engine.calibration import Calibration
 from pchwidget.engine.path import Estimate, Trace
 from pchwidget.engine.resampling import resampler
 from pchwidget.engine.schedule import Schedule, make_schedule
 from pchwidget.models.base import ALPHA, Model
 from pchwidget.models.interval.fit import IntervalProblem
-from pchwidget.models.proportional.fit import fit_regression
+from pchwidget.models.regression import fit_regression
 from pchwidget.models.search import Problem, Search, search
 from pchwidget.models.steps.fixed import fit_fixed
 from pchwidget.models.steps.folds import FOLDS, TableProblem
+from pchwidget.models.steps.posterior import posterior_hazards
 from pchwidget.models.steps.rounds import reweighting_rounds
 from pchwidget.models.steps.table_fits import rates_per_bin, segment_fit
+from pchwidget.results.bands import Bands
 from pchwidget.results.base import Origin
 from pchwidget.results.fit import Fit
+from pchwidget.results.report import Fitted
 
 
 @storable("steps problem")
@@ -58,8 +60,18 @@ class StepProblem(TableProblem[Fit]):
 
     def sampler(self, search: Search[Any], result: Fit) -> Sampler:
         """Return the function that draws and fits resamples."""
-        source, schedule = resampler(self.data, self.table), search.schedule
-        bins = len(self.table.events)
+        source, fitter = resampler(self.data, self.table), self.table_fitter(search)
+        return lambda rng, count: fitter(
+            *source.draw(rng, count, self.folds_drawn(search.schedule))
+        )
+
+    def plausible(self, result: Fitted, count: int, seed: int | None) -> Bands:
+        """Return posterior draws over all cuts."""
+        return posterior_hazards(result, count, seed)
+
+    def table_fitter(self, search: Search[Any]) -> TableFitter:
+        """Return the function that repeats the search on other events and exposure."""
+        schedule, bins = search.schedule, len(self.table.events)
         assert schedule is not None
         charges, slivers = None, 0.0
         if schedule.criterion in criteria.INFORMATION_CRITERIA:
@@ -68,8 +80,8 @@ class StepProblem(TableProblem[Fit]):
             test = self.calibration(schedule.alpha)
             charges, slivers = np.arange(bins) * test.price * test.weight, test.weight
 
-        def sample(rng: Generator, count: int) -> Refits:
-            events, exposure = source.draw(rng, count, self.folds_drawn(schedule))
+        def refit(events: Floats, exposure: Floats) -> Refits:
+            count = len(events)
             stop, scored = None, np.ones(count, dtype=bool)
             if schedule.criterion == "cv":
                 scores, scored = self.cross_validate(events, exposure, schedule)
@@ -82,7 +94,7 @@ class StepProblem(TableProblem[Fit]):
             )
             return Refits(rates, scored & (converged > 0))
 
-        return sample
+        return refit
 
 
 def fit(

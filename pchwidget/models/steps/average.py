@@ -1,11 +1,9 @@
 """The posterior mean hazard over all segmentations."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from pchwidget._checks import (
@@ -17,7 +15,6 @@ from pchwidget._checks import (
     whole_number,
 )
 from pchwidget._errors import InputError
-from pchwidget._ext.averaging import Posterior
 from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget._wording import number
@@ -27,6 +24,7 @@ from pchwidget.data.survival_data import SurvivalData
 from pchwidget.drawing.panel import Mark, Panel
 from pchwidget.engine.bootstrap import Progress
 from pchwidget.models.base import Model
+from pchwidget.models.steps.posterior import Prior
 from pchwidget.models.steps.table_fits import TableProcedure
 from pchwidget.results.bands import About, Bands, median_and_limits
 from pchwidget.results.base import Origin
@@ -36,54 +34,14 @@ from pchwidget.results.pictures import View
 
 @storable("average procedure", "shape mean cuts")
 @dataclass(frozen=True)
-class Averaging(TableProcedure):
-    """The procedure of `fit_average`. It works in a time unit that makes the pooled rate 1."""
+class Averaging(Prior, TableProcedure):
+    """The procedure of `fit_average`."""
 
-    shape: float
-    mean: float
-    cuts: float
     repeats = "repeats the averaging over all segmentations"
-
-    def _odds(self, table: EventTable) -> float:
-        return self.cuts / len(table.events)
-
-    def _posterior(self, table: EventTable) -> tuple[Posterior, Floats, float]:
-        pooled = float(table.events.sum() / table.exposure.sum())
-        exposure, log_odds = table.exposure * pooled, math.log(self._odds(table))
-        kernel = Posterior(table.events, exposure, self.shape, self.shape / self.mean, log_odds)
-        return kernel, exposure, pooled
-
-    def average(self, table: EventTable) -> tuple[Floats, Floats]:
-        """Return the mean rate of each bin and the probability of each cut."""
-        rates, opens = np.zeros(len(table.events)), np.zeros(len(table.events) + 1)
-        if not table.events.any():
-            return rates, opens[1:-1] + self._odds(table) / (1 + self._odds(table))
-        kernel, _, pooled = self._posterior(table)
-        kernel.mean(rates, opens)
-        return rates * pooled, np.minimum(opens[1:-1], 1)
 
     def refit(self, table: EventTable) -> tuple[Floats, bool]:
         """Return the rates of a resample."""
         return self.average(table)[0], True
-
-    def draw(self, table: EventTable, rng: Generator, count: int, floor: float = 0) -> Floats:
-        """Draw a segmentation and then its rates, `count` times.
-
-        A segment without events gets the rate 0 when it draws fewer expected events than `floor`.
-        """
-        shape = (count, len(table.events))
-        if not table.events.any():
-            return np.zeros(shape)
-        kernel, exposure, pooled = self._posterior(table)
-        closes = np.zeros(shape, np.uint8)
-        kernel.draw(rng.random(shape), closes)
-        starts = np.concatenate(([0], np.flatnonzero(closes) + 1))
-        events = np.add.reduceat(np.tile(table.events, count), starts[:-1])
-        times = np.add.reduceat(np.tile(exposure, count), starts[:-1])
-        expected = rng.standard_gamma(self.shape + events)
-        expected[(events == 0) & (expected < floor)] = 0
-        rates = expected / (self.shape / self.mean + times)
-        return np.repeat(rates * pooled, np.diff(starts)).reshape(shape)
 
 
 @storable("average", "cut_probability")

@@ -6,9 +6,11 @@ from pchwidget._types import Bools, Floats
 from pchwidget.data.binning import Data
 from pchwidget.data.event_table import EventTable
 from pchwidget.engine import criteria
-from pchwidget.engine.bootstrap import Sampler, one_by_one
+from pchwidget.engine.bootstrap import Refits, Sampler, TableFitter
 from pchwidget.engine.resampling import resampler
 from pchwidget.grids.sums import exposed_cuts, per_bin, segment_starts
+from pchwidget.models.steps.posterior import posterior_hazards
+from pchwidget.results.bands import Bands
 from pchwidget.results.base import Origin, Procedure
 from pchwidget.results.fit import Fit
 from pchwidget.results.report import Fitted
@@ -44,11 +46,18 @@ class TableProcedure(Procedure):
 
     def sampler(self, result: Fitted) -> Sampler:
         """Return the function that draws and fits resamples."""
-        table = result._binned
-        source = resampler(result._data, table)
+        source, fitter = resampler(result._data, result._binned), self.table_fitter(result)
+        return lambda rng, count: fitter(*source.draw(rng, count))
 
-        def refit(drawn: tuple[Floats, Floats]) -> tuple[Floats, bool]:
-            (events,), (exposure,) = drawn
+    def plausible(self, result: Fitted, count: int, seed: int | None) -> Bands:
+        """Return posterior draws over all cuts."""
+        return posterior_hazards(result, count, seed)
+
+    def table_fitter(self, result: Fitted) -> TableFitter:
+        """Return the function that repeats the fit on other events and exposure."""
+        table = result._binned
+
+        def refit(events: Floats, exposure: Floats) -> tuple[Floats, bool]:
             if not (events.any() and exposure.any()):
                 return np.zeros(len(events)), True
             kept = exposed_cuts(exposure, keep_gaps=self.keeps_gaps)
@@ -56,4 +65,4 @@ class TableProcedure(Procedure):
             rates, converged = self.refit(whole._merged(kept))
             return per_bin(rates, kept), converged
 
-        return one_by_one(lambda rng, count: zip(*source.draw(rng, count), strict=True), refit)
+        return lambda events, exposure: Refits.of(map(refit, events[:, 0], exposure[:, 0]))

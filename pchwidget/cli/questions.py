@@ -1,0 +1,57 @@
+"""The flags of the fit command that ask a further question."""
+
+import argparse
+from pathlib import Path
+
+from pchwidget._errors import InputError
+from pchwidget.cli.options import (
+    column_list,
+    data_options,
+    file_options,
+    flag,
+    given,
+    refuse_others,
+)
+from pchwidget.data.reading import RECORD_OPTIONS, frame_for, read_frame
+from pchwidget.models.base import Question
+from pchwidget.models.catalogue import OPTIONS, QUESTION_OPTIONS, QUESTIONS
+from pchwidget.results.answer import Answer
+
+
+def asked(arguments: argparse.Namespace) -> tuple[Question, str] | None:
+    """Return the question that the flags ask, if any, and the flag that asks it."""
+    names = given(arguments, *QUESTION_OPTIONS)
+    for question in QUESTIONS.values():
+        for option in question.options[: question.triggers]:
+            if option.name in names:
+                own = [each.name for each in question.options]
+                refuse_others(names, own, f"with {flag(option.name)}")
+                return question, flag(option.name)
+    for name in names:
+        owner = next(each for each in QUESTIONS.values() if QUESTION_OPTIONS[name] in each.options)
+        raise InputError(f"{flag(name)} needs {flag(owner.options[0].name)}.")
+    return None
+
+
+def answer(question: Question, trigger: str, arguments: argparse.Namespace) -> Answer:
+    """Read the file, and put a question to it."""
+    context, parameters, options = f"with {trigger}", question.parameters, data_options(arguments)
+    tuning = given(arguments, "criterion", "penalty", "spacing", "grid", "cuts", *OPTIONS)
+    refuse_others(tuning | given(arguments, "method"), parameters, context)
+    refuse_others(options, set(RECORD_OPTIONS) - set(question.ignores), context)
+    refuse_others({"stream": True} if arguments.stream else {}, (), context)
+    frame = frame_for(arguments.file, options, file_options(arguments))
+    if "formula" in parameters:
+        options["formula"] = column_list(arguments.covariates, list(frame))
+    else:
+        refuse_others(given(arguments, "covariates"), (), context)
+    for option in question.options:
+        if (value := getattr(arguments, option.name)) is not None:
+            if option.kind == list[str]:
+                value = column_list(value, list(frame))
+            options[option.argument or option.name] = (
+                read_frame(value) if option.kind is Path else value
+            )
+    return question.ask(
+        frame, **options, **tuning, **given(arguments, *["seed"] * ("seed" in parameters))
+    )

@@ -1,0 +1,125 @@
+"""The bootstrap of a comparison."""
+
+from collections.abc import Mapping
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+from numpy.typing import ArrayLike
+
+from pchwidget._checks import positive_number
+from pchwidget._frozen import Frozen
+from pchwidget._storable import storable
+from pchwidget._types import Floats
+from pchwidget._wording import counted
+from pchwidget.curves.base import as_times
+from pchwidget.curves.steps import Steps
+from pchwidget.data.event_table import EventTable
+from pchwidget.data.survival_data import SurvivalData
+from pchwidget.engine.bootstrap import Refits, Run, Sampler, run_resamples
+from pchwidget.engine.resampling import record_resampler
+from pchwidget.models.groups.ratios import Ratios
+from pchwidget.models.proportional.changes import for_resamples
+from pchwidget.models.steps.parts import SharedTables
+from pchwidget.results.answer import stacked
+from pchwidget.results.bands import Bands, band_frame, median_and_limits, with_limits
+from pchwidget.results.display import Displayed, noted
+from pchwidget.results.fit import Fit
+
+
+@storable("comparison bands", "groups _reference _grid _ratios")
+class ComparisonBands(Frozen, Displayed):
+    """The resamples of a `Comparison`. Tables have the columns median, lower and upper.
+
+    Attributes
+    ----------
+    groups : dict
+        Each group's `Bands`, by its value.
+    """
+
+    __module__ = "pchwidget"
+    groups: dict[Any, Bands]
+    _reference: int
+    _grid: Floats
+    _ratios: Floats  # by resample, group and bin
+
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        own = "Each resample also repeats the search for the hazard ratios' cuts."
+        return (*next(iter(self.groups.values())).notes, own)
+
+    def ratios(self, t: ArrayLike, level: float = 0.95) -> pd.DataFrame:
+        """Return each group's hazard ratio against the reference at the times `t`."""
+        times, tables = as_times(t).ravel(), {}
+        for place, name in enumerate(self.groups):
+            if place != self._reference:
+                draws = Steps(self._grid, self._ratios[:, place]).hazard(times)
+                limits = median_and_limits(draws, level)
+                tables[name] = band_frame(limits, pd.Index(times, name="t")).reset_index()
+        return stacked(tables, "group")
+
+    def rmst(self, t: float, level: float = 0.95) -> pd.DataFrame:
+        """Return each group's fitted restricted mean up to `t`, less that of the reference."""
+        time = np.array([positive_number(t, "t")])
+        means = np.hstack([bands._curves.rmst(time) for bands in self.groups.values()])
+        limits = median_and_limits(means - means[:, [self._reference]], level)
+        return band_frame(limits, pd.Index(list(self.groups), name="group"))
+
+    def _beside(self, ratios: pd.DataFrame, table: EventTable, level: float) -> pd.DataFrame:
+        """Add to each row the limits at the middle event of its stretch."""
+        start, end = (
+            np.searchsorted(np.r_[0, table.cuts], ratios[name]) for name in ("start", "end")
+        )
+        places = [list(self.groups).index(name) for name in ratios["group"]]
+        draws = self._ratios[:, places, table._middle_bins(start, end)]
+        return with_limits(ratios, band_frame(median_and_limits(draws, level), ratios.index))
+
+    def __len__(self) -> int:
+        return len(self._ratios)
+
+    def _headline(self) -> str:
+        return f"{counted(len(self), 'resample')}: hazard ratios, with 95% intervals"
+
+    def _display_table(self) -> pd.DataFrame:
+        span = next(iter(self.groups.values()))._span
+        return noted(self.ratios(np.linspace(*span, 6)[1:-1]), self._notes)
+
+
+def resample_groups(
+    fits: Mapping[Any, Fit],
+    reference: int,
+    grid: Floats,
+    prices: Mapping[int, float],
+    weight: float,
+    run: Run,
+) -> ComparisonBands:
+    """Draw each group's subjects, and repeat its fit and the ratios on the same draw."""
+    shared, width = SharedTables(fits, grid), len(fits) * (len(grid) + 1)
+
+    def ratios(events: Floats, exposure: Floats) -> tuple[Floats, bool]:
+        if not (events[reference].any() and exposure[reference].any()):
+            return np.full(width, np.inf), False
+        found = Ratios(events, exposure, reference, weight)
+        fit = found.changing(for_resamples(prices))
+        return found.by_bin(fit).ravel(), fit.sound
+
+    def sampler() -> Sampler:
+        records = (cast("SurvivalData", fit.data) for fit in fits.values())
+        sources = [record_resampler(data, shared.cuts) for data in records]
+        refit = shared.fitter()
+
+        def sample(rng: Generator, count: int) -> Refits:
+            tables = np.array([source.draw(rng, count, shared.folds) for source in sources])
+            own = refit(tables[:, 0], tables[:, 1])
+            events, exposure = shared.on(grid, tables.sum(axis=3)).transpose(1, 2, 0, 3)
+            found = Refits.of(map(ratios, events, exposure))
+            return Refits(np.hstack([own.values, found.values]), own.converged & found.converged)
+
+        return sample
+
+    values, converged = run_resamples(sampler, shared.width + width, 8, *run)
+    bands = ComparisonBands()
+    bands._store(groups=shared.bands(values, converged), _reference=reference, _grid=grid)
+    bands._store(_ratios=values[:, shared.width :].reshape(len(values), len(fits), -1))
+    return bands

@@ -1,0 +1,298 @@
+"""What a comparison of groups found."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pchwidget._checks import positive_number, tail_share
+from pchwidget._errors import InputError
+from pchwidget._storable import storable
+from pchwidget._types import Floats
+from pchwidget._wording import counted, number
+from pchwidget.columns.levels import plain_value
+from pchwidget.curves.steps import Steps
+from pchwidget.data.event_table import EventTable
+from pchwidget.data.survival_data import SurvivalData
+from pchwidget.drawing.panel import CURVES, Panel
+from pchwidget.engine.bootstrap import Progress
+from pchwidget.models.groups.bands import ComparisonBands, resample_groups
+from pchwidget.results.answer import Answer, stacked
+from pchwidget.results.display import noted
+from pchwidget.results.fit import Fit
+from pchwidget.results.kaplan_meier import KaplanMeier
+from pchwidget.results.notes import NOT_CONVERGED, calibration_notes, data_notes, describe_p
+from pchwidget.results.pictures import View
+from pchwidget.results.ratios import normal_p, normal_reach, ratio_panel, wald_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _stretch(start: float, end: float) -> str:
+    if end == np.inf:
+        return f"after {number(start)}" if start else "throughout"
+    return f"from {number(start)} to {number(end)}" if start else f"until {number(end)}"
+
+
+@storable(
+    "comparison",
+    "fits reference logrank_p proportional_p converged _group _alpha _data _table _curves "
+    "_overall _pieces _prices _expected",
+)
+class Comparison(Answer):
+    """Groups side by side, from `compare`.
+
+    Attributes
+    ----------
+    fits : dict
+        Each group's `Fit`, by its value.
+    reference
+        The group that the others are compared with.
+    logrank_p : float
+        The log-rank test's p-value against equal hazards.
+    proportional_p : float
+        The p-value against constant hazard ratios. It allows for the search for cuts, and is at
+        least 0.001.
+    converged : bool
+    """
+
+    __module__ = "pchwidget"
+    method = "compare"
+    fits: dict[Any, Fit]
+    reference: Any
+    logrank_p: float
+    proportional_p: float
+    _group: str
+    _alpha: float
+    _data: SurvivalData
+    _table: EventTable  # of all groups together
+    _curves: list[KaplanMeier]
+    _overall: Floats  # a row for each ratio: group, start, end, logarithm, standard error
+    _pieces: Floats
+    _prices: dict[int, float]
+    _expected: Floats
+
+    @property
+    def _place(self) -> int:
+        return list(self.fits).index(self.reference)
+
+    def _ratio_table(self, rows: Floats, level: float) -> pd.DataFrame:
+        group, start, end, coef, se = rows.T
+        limits = wald_table(coef, se, level, [""] * len(rows)).iloc[:, 2:5].to_numpy()
+        rows = np.column_stack([group, start, end, limits])
+        counts = np.array([fit._binned.events.sum() for fit in self.fits.values()])
+        for empty in np.flatnonzero(counts == 0):
+            # Its exact Poisson limit, against the events that the reference's hazard would give.
+            expected = self._expected[empty] * counts[self._place] / self._expected[self._place]
+            with np.errstate(divide="ignore"):
+                upper = -np.log(tail_share(level)) * self._data._event_weight / expected
+            rows = np.vstack([rows, [empty, 0, np.inf, 0, 0, upper]])
+        rows, names = rows[np.argsort(rows[:, 0], kind="stable")], list(self.fits)
+        table = pd.DataFrame(
+            rows[:, 1:], columns=["start", "end", "hazard_ratio", "lower", "upper"]
+        )
+        table.insert(0, "group", [names[int(place)] for place in rows[:, 0]])
+        return table
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate each group's hazard ratio against the reference, between its cuts.
+
+        Parameters
+        ----------
+        level : float
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns group, start, end, hazard_ratio, lower and upper.
+        """
+        return noted(self._ratio_table(self._pieces, level), self.notes)
+
+    @property
+    def ratios(self) -> pd.DataFrame:
+        """The `summary` at the level 0.95."""
+        return self.summary()
+
+    @property
+    def constant_ratios(self) -> pd.DataFrame:
+        """The one hazard ratio of each group, as under proportional hazards."""
+        return self._ratio_table(self._overall, 0.95).drop(columns=["start", "end"])
+
+    @property
+    def _horizon(self) -> float:
+        """The last time at which every group's Kaplan–Meier curve is known."""
+        ends = [curve._data._end for curve in self._curves if curve._survival[-1] > 0]
+        return min(ends, default=self._data._end)
+
+    def rmst(self, t: float | None = None, level: float = 0.95) -> pd.DataFrame:
+        """Compare the restricted mean survival times, which need no proportional hazards.
+
+        Parameters
+        ----------
+        t : float, optional
+            The areas under the Kaplan–Meier curves run up to this time. By default it is the last
+            at which all are known.
+        level : float
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per group: rmst and its se; the difference from the reference, with its lower
+            and upper limit and p.
+
+        Raises
+        ------
+        InputError
+            If `t` lies past some group's follow-up.
+        """
+        t = self._horizon if t is None else positive_number(t, "t")
+        if t > self._horizon * (1 + 1e-9) and any(each._survival[-1] for each in self._curves):
+            raise InputError(
+                f"One group's follow-up ends at {number(self._horizon)}, so its Kaplan–Meier curve "
+                f"is unknown at {number(t)}. Use an earlier t, or extrapolate with fits[...].rmst."
+            )
+        means, variances = np.array([curve._restricted_mean(t) for curve in self._curves]).T
+        difference, se = means - means[self._place], np.sqrt(variances + variances[self._place])
+        se[self._place] = np.nan
+        reach = normal_reach(level) * se
+        columns = {"rmst": means, "se": np.sqrt(variances), "difference": difference}
+        columns |= {"lower": difference - reach, "upper": difference + reach}
+        table = pd.DataFrame(
+            columns | {"p": normal_p(difference, se)}, pd.Index(list(self.fits), name="group")
+        )
+        return noted(table, [f"The restricted means run up to {number(t)}."])
+
+    def _verdict(self) -> str:
+        p, table = describe_p(self.proportional_p, 0.001), self._ratio_table(self._pieces, 0.95)
+        changing = table[table["group"].duplicated(keep=False)]
+        if changing.empty and self.proportional_p <= self._alpha:
+            return f"A hazard ratio seems to change with time ({p}), but no cut is clear."
+        if changing.empty:
+            return (
+                f"One constant hazard ratio will do: the data show no change in it ({p}). With few "
+                "events, a real change can go unseen."
+            )
+        sentences = [f"One constant hazard ratio will not do ({p})."]
+        for name, rows in changing.groupby("group", sort=False):
+            values = rows[["start", "end", "hazard_ratio"]].to_numpy()
+            parts = (f"{ratio:.2f} {_stretch(start, end)}" for start, end, ratio in values)
+            sentences.append(f"For {plain_value(name)!r} it is {', then '.join(parts)}.")
+        return " ".join(sentences)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The verdict on the hazard ratios, and what else a reader should know."""
+        notes = [self._verdict()] * bool(len(self._pieces))
+        if len(self._pieces) > len(self._overall):
+            notes.append(
+                "The intervals take the cuts as given. bootstrap() allows for their choice."
+            )
+        notes += [
+            f"The group {name!r} has no events, so its hazard ratio is 0, with an upper limit only."
+            for name, fit in self.fits.items()
+            if not fit._binned.events.any()
+        ]
+        notes += calibration_notes(self._data)[: self._data._event_weight != 1]
+        start = max(curve._data._start for curve in self._curves)
+        notes += data_notes(self._data, 0)
+        if start > 0:
+            notes.append(
+                f"Some group had nobody at risk before {number(start)}. Restricted means count "
+                "no events before a group's first entry, so compare them with care."
+            )
+        return (*notes, *[NOT_CONVERGED] * (not self.converged))
+
+    def bootstrap(
+        self,
+        n_resamples: int = 1000,
+        *,
+        seed: int | None = 0,
+        n_jobs: int | None = None,
+        progress: Progress = True,
+    ) -> ComparisonBands:
+        """Repeat the fits and the search for the ratios' cuts, on resamples within each group.
+
+        Parameters
+        ----------
+        n_resamples, seed, n_jobs, progress
+            As in `Fit.bootstrap`.
+
+        Returns
+        -------
+        ComparisonBands
+        """
+        about = self.fits, self._place, self._table.cuts, self._prices, self._data._event_weight
+        return resample_groups(*about, (n_resamples, seed, n_jobs, progress))
+
+    def plot(
+        self,
+        kind: str = "ratio",
+        *,
+        ax: "Axes | None" = None,
+        bands: ComparisonBands | None = None,
+        level: float = 0.95,
+    ) -> "Axes":
+        """Draw the hazard ratios against time, or each group's curve, with matplotlib.
+
+        Parameters
+        ----------
+        kind : {"ratio", "hazard", "survival", "cumulative_hazard"}
+        ax : matplotlib.axes.Axes, optional
+        bands : ComparisonBands, optional
+            Without them, a ratio's band takes its cuts as given.
+        level : float
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return self._plot(kind, ["ratio", *CURVES], ax, bands, level)
+
+    @property
+    def _figure_names(self) -> tuple[str, ...]:
+        return "ratio", "survival"
+
+    def _figure(self, kind: str, bands: ComparisonBands | None, level: float) -> list[Panel]:
+        panels, table = [], self._ratio_table(self._pieces, level)
+        for place, (name, fit) in enumerate(self.fits.items()):
+            label = f"{self._group}: {name}"
+            if kind != "ratio":
+                view = View(
+                    None if bands is None else bands.groups[name],
+                    level,
+                    observed=kind == "survival",
+                )
+                panels.append(fit._panel(kind, view)._replace(label=label, colour=place))
+            elif place != self._place:
+                draws = None if bands is None else Steps(bands._grid, bands._ratios[:, place])
+                span = self._data._start, min(fit._span[1], self.fits[self.reference]._span[1])
+                rows = table[table["group"] == name]
+                panel = ratio_panel(rows, draws, level, span, self._data._time_label, label)
+                title = f"Against {self._group}: {self.reference}"
+                panels.append(panel._replace(title=title, colour=place))
+        return panels
+
+    def _document(self) -> dict[str, object]:
+        names = "reference", "logrank_p", "proportional_p", "converged"
+        counts = {"subjects": self._data.n, "events": self._data.n_events}
+        return (
+            counts | {name: getattr(self, name) for name in names} | {"rmst_until": self._horizon}
+        )
+
+    def _tables(self, bands: ComparisonBands | None, level: float) -> dict[str, pd.DataFrame]:
+        ratios = self.summary(level)
+        if bands is not None:
+            ratios = bands._beside(ratios, self._table, level)
+        segments = stacked(
+            {name: fit._segment_table(level) for name, fit in self.fits.items()}, "group"
+        )
+        means = self.rmst(level=level).assign(until=self._horizon)
+        return {"ratios": ratios, "restricted_means": means, "segments": segments}
+
+    def _headline(self) -> str:
+        return (
+            f"{self._data._headline()}, in {counted(len(self.fits), 'group')} by {self._group}: "
+            f"log-rank {describe_p(self.logrank_p, 1e-300)}; "
+            f"hazard ratios against {self.reference!r}"
+        )

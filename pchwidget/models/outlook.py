@@ -1,0 +1,99 @@
+"""The forecast as a question that the command line and the explorer can ask of a frame."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pchwidget._checks import positive_number, whole_number
+from pchwidget._errors import InputError
+from pchwidget.columns.numbers import read_number
+from pchwidget.data.rows import refuse_intervals
+from pchwidget.data.survival_data import SurvivalData
+from pchwidget.io.python_text import call, keywords
+from pchwidget.models.base import Option, Question
+from pchwidget.models.steps.adaptive import fit
+from pchwidget.models.steps.fixed import fit_fixed
+from pchwidget.models.tuning import Tuning
+from pchwidget.results.forecast import Forecast
+
+_SEARCH = "cuts", "grid", "spacing"
+_OWN = "horizon", "dropout", "entrants", "entry_period", "target", "seed"
+
+
+def _forecast_arguments(given: dict[str, Any]) -> dict[str, Any]:
+    horizon, period = given.get("horizon"), given.get("entry_period")
+    number = read_number(horizon, ".") if isinstance(horizon, str) else None
+    arguments = {name: given.get(name) or None for name in ("dropout", "target", "seed")}
+    arguments["horizon"] = (horizon or None) if number is None else number
+    if (given.get("entrants") is None) != (period is None):
+        raise InputError("Give both the number of entrants= and their entry_period=.")
+    if period is not None:
+        count = whole_number(given["entrants"], "entrants", 1, 1e7)
+        period = positive_number(period, "entry_period", or_zero=True)
+        arguments["entrants"] = (np.arange(count) + 0.5) * period / count
+    return {name: value for name, value in arguments.items() if value is not None}
+
+
+def forecast_frame(
+    frame: Any,
+    *,
+    cuts: ArrayLike | None = None,
+    grid: ArrayLike | None = None,
+    spacing: float | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> Forecast:
+    """Fit and forecast, with `entrants` spread evenly over an `entry_period`."""
+    refuse_intervals(options, "A forecast from a file")
+    own = {name: options.pop(name, None) for name in _OWN} | {"seed": seed}
+    Tuning(cuts, grid, spacing, "bic", None).check()
+    data = SurvivalData.from_frame(frame, **options)
+    found = fit(data, grid=grid, spacing=spacing) if cuts is None else fit_fixed(data, cuts)
+    return found.forecast(**_forecast_arguments(own))
+
+
+def _written(arguments: dict[str, Any]) -> str:
+    columns = {name: value for name, value in arguments.items() if name not in (*_SEARCH, *_OWN)}
+    search = {name: arguments.get(name) for name in _SEARCH}
+    function = "fit" if search["cuts"] is None else "fit_fixed"
+    own = _forecast_arguments(arguments)
+    parts = keywords({name: value for name, value in own.items() if name != "entrants"})
+    if "entrants" in own:
+        count, period = len(own["entrants"]), float(arguments["entry_period"])
+        parts.append(f"entrants=[(i + 0.5) * {period!r} / {count} for i in range({count})]")
+    data = call("SurvivalData.from_frame", "frame", columns)
+    return f"{call(function, data, search)}.forecast({', '.join(parts)})"
+
+
+QUESTION = Question(
+    "forecast",
+    "How many events are to come?",
+    forecast_frame,
+    (
+        Option(
+            "forecast",
+            object,
+            "count further events up to this time ahead, or date",
+            "Look ahead",
+            argument="horizon",
+            usual="",
+        ),
+        Option(
+            "target",
+            int,
+            "with --forecast: when will this many more have come?",
+            "Time to event no.",
+        ),
+        Option(
+            "dropout",
+            float,
+            "with --forecast: the rate of leaving without the event",
+            "Drop-out rate",
+        ),
+        Option("entrants", int, "with --forecast: subjects who are still to start", "Entrants"),
+        Option("entry_period", float, "the time over which they start, evenly", "Entering over"),
+    ),
+    resamples=0,
+    written=_written,
+)

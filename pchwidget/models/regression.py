@@ -1,0 +1,139 @@
+"""The way into regression, which picks the model that its arguments call for."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pchwidget._checks import cut_points, false_alarm_rate
+from pchwidget._types import Floats
+from pchwidget.data.binning import on_cuts, on_grid
+from pchwidget.data.event_table import EventTable
+from pchwidget.data.rows import refuse_intervals
+from pchwidget.data.subjects import Subjects, check_subjects
+from pchwidget.models.base import Option, Question
+from pchwidget.models.proportional.fit import RegressionProblem
+from pchwidget.models.proportional.result import Regression
+from pchwidget.models.tuning import Tuning
+from pchwidget.models.varying.fit import Varying, VaryingProblem, varying_terms
+
+
+def _varying_table(
+    subjects: Subjects, tuning: Tuning, given: list[Floats], *, searched: bool
+) -> EventTable:
+    """Tabulate on a grid that has every cut that was given."""
+    data, fixed = subjects.data, [] if tuning.cuts is None else [cut_points(tuning.cuts, "cuts")]
+    for cuts in (*fixed, *given):
+        on_cuts(data, cuts)
+    named = np.unique(np.concatenate([[], *fixed, *given]))
+    if searched or not fixed:
+        grid = on_grid(data, tuning.grid, tuning.spacing).table.cuts
+        twins = np.isclose(grid[:, None], named, rtol=1e-9, atol=0).any(axis=1)
+        named = np.union1d(grid[~twins], named)
+    return EventTable._of(*data.tabulate(named)._sums._replace(n=subjects.n))
+
+
+def fit_regression(
+    frame: Any,
+    formula: str | Sequence[str],
+    *,
+    time: str | None = None,
+    event: str | None = None,
+    entry: str | None = None,
+    weights: str | None = None,
+    id: str | None = None,
+    strata: str | None = None,
+    varying: Varying | None = None,
+    cuts: ArrayLike | None = None,
+    grid: ArrayLike | None = None,
+    spacing: float | None = None,
+    criterion: str = "bic",
+    penalty: float | None = None,
+    penalties: ArrayLike | None = None,
+    alpha: float = 0.05,
+    means: Mapping[str, float] | None = None,
+    **options: Any,
+) -> Regression:
+    """Fit proportional hazards on a piecewise constant baseline.
+
+    Parameters
+    ----------
+    frame : pandas or Polars frame, or dict of columns
+    formula : str or list of str
+        The right side of a formulaic formula, such as ``"age + C(stage) + np.log(bili)"``. A
+        formula is code. A list names plain columns, and is never evaluated.
+    time, event, entry, weights : str, optional
+        Column names. For covariates that change, give a row per spell, from `entry` to `time`.
+    id : str, optional
+        The column that tells whose row it is, so that BIC and the bootstrap count subjects.
+    strata : str, optional
+        A column. Each of its values gets a baseline, with cuts of its own.
+    varying : list of str, or dict, optional
+        Terms whose hazard ratio may change with time, at cuts that are found from the data. A
+        dict such as ``{"karno": [90, 180]}`` gives the cuts.
+    cuts : array-like, optional
+        Fixed cuts of the baseline. Without them the adaptive ridge finds the cuts.
+    grid, spacing, penalty, penalties : optional
+        As in `fit`.
+    criterion : {"bic", "ebic", "aic"}
+        What chooses the baseline's cuts.
+    alpha : float
+        The chance that a term in `varying` gets a cut although its effect is constant.
+    means : dict, optional
+        Values of terms at which to give `baseline_at_mean`, in place of their means. Pass the
+        `means` of another model to make the two baselines comparable.
+    **options
+        The other options of `SurvivalData.from_frame`, such as `event_value` and `missing`; or
+        `left` and `right`, in place of `time` and `event`, for interval-censored records.
+
+    Returns
+    -------
+    Regression
+
+    Raises
+    ------
+    InputError
+        If a column is missing or unusable, or a hazard ratio has no finite estimate.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> frame = pch.datasets.veteran_frame()
+    >>> model = pch.fit_regression(frame, "trt + karno", time="time", event="status")
+    >>> model.coefficients["hazard_ratio"].round(2).to_dict()
+    {'trt': 1.14, 'karno': 0.97}
+    """
+    options = {"time": time, "event": event, "entry": entry, "weights": weights} | options
+    tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties)
+    rows, (subjects,) = check_subjects(frame, [formula], {"id": id, "strata": strata}, options)
+    subjects = subjects if means is None else subjects.centred_on(means)
+    given, searched = varying_terms(
+        () if varying is None else varying, subjects.design, false_alarm_rate(alpha)
+    )
+    if strata is None and not given and not searched:
+        binned = tuning.binned(rows.outcome, subjects.n)
+        model = tuning.fit(RegressionProblem(subjects, binned.table), subjects.data.n_events)
+        if model.criterion is not None:
+            binned.check_heaps(model.cuts, model.baseline_at_mean.rates)
+        return model
+    refuse_intervals(options, "A model with strata= or varying=")
+    (tuning._replace(grid=None, spacing=None) if searched else tuning).check()
+    table = _varying_table(subjects, tuning, list(given.values()), searched=bool(searched))
+    fixed = None if cuts is None else cut_points(cuts, "cuts")
+    problem = VaryingProblem(subjects, table, rows.levels.get("strata"), (given, searched), fixed)
+    return tuning.fit(problem, subjects.data.n_events)
+
+
+QUESTION = Question(
+    "varying",
+    "Do the covariates' effects change?",
+    fit_regression,
+    (
+        Option("varying", list[str], "covariates whose effect may change with time", "May change"),
+        Option("strata", str, "give each value of this column its own baseline", "Strata"),
+    ),
+    "Tick covariates under Compare, and here those that may change. Or choose strata.",
+    triggers=2,
+    resamples=100,
+)

@@ -1,0 +1,75 @@
+"""A step fit for each part of the data, such as a group or a cause."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pchwidget._errors import ConvergenceWarning, DataWarning, InputError, collect_warnings, warn
+from pchwidget._types import Bools, Floats
+from pchwidget.data.survival_data import SurvivalData
+from pchwidget.engine.bootstrap import Refits, TableFitter
+from pchwidget.grids.sums import segment_starts
+from pchwidget.models.steps.adaptive import fit
+from pchwidget.models.steps.fixed import fit_fixed
+from pchwidget.models.tuning import Tuning
+from pchwidget.results.bands import Bands
+from pchwidget.results.fit import Fit
+from pchwidget.results.notes import NOT_CONVERGED
+
+
+def fit_parts(
+    parts: Mapping[Any, SurvivalData], noun: str, tuning: Tuning, alpha: float
+) -> dict[Any, Fit]:
+    """Fit each part as `fit` or `fit_fixed` would. Errors and warnings name the part."""
+    tuning.check()
+    fits, search = {}, dict[str, Any](tuning._asdict(), alpha=alpha)
+    cuts = search.pop("cuts")
+    for name, data in parts.items():
+        try:
+            with collect_warnings() as warnings:
+                fits[name] = fit(data, **search) if cuts is None else fit_fixed(data, cuts)
+        except InputError as error:
+            raise InputError(f"For the {noun} {name!r}: {error}") from None
+        for message in warnings:
+            kind = ConvergenceWarning if message == NOT_CONVERGED else DataWarning
+            warn(f"For the {noun} {name!r}: {message}", kind)
+    return fits
+
+
+class SharedTables:
+    """Repeats several fits on tables that were drawn on the union of their grids."""
+
+    def __init__(self, fits: Mapping[Any, Fit], *further: Floats) -> None:
+        self.fits, grids = fits, [fit.grid for fit in fits.values()]
+        self.cuts = np.unique(np.concatenate([*grids, *further]))
+        self._ends = np.cumsum([len(grid) + 1 for grid in grids])
+        self.width = int(self._ends[-1])
+        self.folds = 10 if next(iter(fits.values())).criterion == "cv" else 1
+
+    def on(self, grid: Floats, sums: Floats) -> Floats:
+        """Merge the last axis into the bins of one of the grids."""
+        return np.add.reduceat(sums, segment_starts(np.isin(self.cuts, grid)), axis=-1)
+
+    def fitter(self) -> TableFitter:
+        """Return the function that takes a stack of tables for each fit, and joins their rates."""
+        fitters = [(fit.grid, fit._procedure.table_fitter(fit)) for fit in self.fits.values()]
+
+        def refit(events: Floats, exposure: Floats) -> Refits:
+            found = [
+                fitter(self.on(grid, events[i]), self.on(grid, exposure[i]))
+                for i, (grid, fitter) in enumerate(fitters)
+            ]
+            values, converged = zip(*found, strict=True)
+            return Refits(np.hstack(values), np.all(converged, axis=0))
+
+        return refit
+
+    def bands(self, values: Floats, converged: Bools) -> dict[Any, Bands]:
+        """Return each fit's bands."""
+        return {
+            name: fit._bands(np.array(rates), fit._about(converged))
+            for (name, fit), rates in zip(
+                self.fits.items(), np.split(values, self._ends, axis=1), strict=False
+            )
+        }

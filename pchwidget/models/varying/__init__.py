@@ -1,0 +1,1 @@
+"""Regression with strata, and with effects that change over time."""

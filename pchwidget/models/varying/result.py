@@ -1,0 +1,237 @@
+"""A regression with strata, or with effects that change over time."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pchwidget._storable import storable
+from pchwidget._types import Bools, Floats, Indexes
+from pchwidget._wording import counted, number
+from pchwidget.columns.column import find_column
+from pchwidget.columns.levels import Levels, listed_names, place_of
+from pchwidget.curves.steps import Steps
+from pchwidget.data.design import covariate_column
+from pchwidget.data.event_table import EventTable
+from pchwidget.drawing.panel import CURVES, PALETTE, Panel
+from pchwidget.grids.sums import segment_starts
+from pchwidget.models.proportional.changes import FreeFit
+from pchwidget.models.proportional.result import Regression, RegressionBands, ratios_from
+from pchwidget.models.proportional.strata import Pieces
+from pchwidget.results.answer import stacked
+from pchwidget.results.bands import Resampled
+from pchwidget.results.hazard import PiecewiseHazard
+from pchwidget.results.notes import GIVEN_CUTS_NOTE, describe_choice, describe_cuts
+from pchwidget.results.pictures import Subject, View, fitted_panel
+from pchwidget.results.ratios import ratio_panel
+
+
+def piece_labels(names: list[str], pieces: Pieces, grid: Floats) -> list[str]:
+    """Name each coefficient by its term and, if the term has several, its stretch of time."""
+    times = [number(time) for time in (0, *grid, np.inf)]
+    return [
+        names[term] + f" ({times[start]}, {times[end]}]" * bool(end - start <= len(grid))
+        for term, start, end in zip(*pieces, strict=True)
+    ]
+
+
+def strata_notes(names: list[Any], events: Floats) -> tuple[str, ...]:
+    """Say whose the baseline is, and which strata are too small to tell much."""
+    notes = [f"The baseline is that of the stratum {names[0]!r}. `strata` holds them all."]
+    if empty := [name for name, count in zip(names, events, strict=True) if not count]:
+        notes.append(
+            f"These strata have no events, so their hazard is 0, and they add nothing to the "
+            f"hazard ratios: {listed_names(empty)}."
+        )
+    if few := [name for name, count in zip(names, events, strict=True) if 0 < count < 5]:
+        notes.append(
+            f"These strata have fewer than 5 events, so their baselines are rough: "
+            f"{listed_names(few)}. Many such strata bias the hazard ratios; merge them, or use "
+            "fit_frailty()."
+        )
+    return tuple(notes)
+
+
+@storable("varying regression", "_layout _varying _events _baselines _strata _remarks _searched")
+class VaryingRegression(Regression):
+    """A draw holds the constant coefficients, the varying ones by bin, and later strata's rates."""
+
+    _layout: Indexes  # the rows of `Pieces`
+    _varying: Indexes
+    _events: Floats  # by stratum and bin, as is the adjusted exposure
+    _baselines: list[PiecewiseHazard]
+    _searched: bool
+    _strata: tuple[str, list[Any]] | None = None
+    _remarks: tuple[str, ...] = ()
+
+    def _with_baselines(self, kept: Bools, rates: Floats) -> "VaryingRegression":
+        baselines, changes = [], np.isin(np.arange(len(self.grid)) + 1, self._pieces.start)
+        for flags, row in zip(kept, rates, strict=True):
+            flags = flags | (np.diff(row) != 0)
+            baselines.append(PiecewiseHazard(self.grid[flags], row[segment_starts(flags)]))
+            baselines[-1]._store(_time_axis=(self._binned._span, self._data._time_label))
+        cuts = np.unique(np.concatenate([self.grid[changes], *(each.cuts for each in baselines)]))
+        self._store(_baselines=baselines, baseline_at_mean=baselines[0], cuts=cuts)
+        return self
+
+    @property
+    def _pieces(self) -> Pieces:
+        return Pieces(*self._layout)
+
+    @property
+    def _labels(self) -> list[str]:
+        return piece_labels(self._terms, self._pieces, self.grid)
+
+    @property
+    def strata(self) -> dict[Any, PiecewiseHazard]:
+        """Each stratum's hazard, all at the same `means`. It is empty without strata."""
+        return dict(zip(self._strata[1], self._baselines, strict=True)) if self._strata else {}
+
+    def _flat(self, beta: Floats, pieces: Pieces, bins: Indexes, rates: Floats) -> Floats:
+        """Return a draw, followed by the first stratum's rates."""
+        constant = beta[pieces.at(np.arange(len(self._terms)), bins[:1])]
+        constant[self._varying] = 0
+        effects = beta[pieces.at(self._varying[:, None], bins)]
+        return np.concatenate([constant, effects.ravel(), rates[1:].ravel(), rates[0]])
+
+    @property
+    def _own_draw(self) -> Floats:
+        ends = np.append(self.cuts, np.inf)
+        rates = np.array([each.hazard(ends) for each in self._baselines])
+        bins = np.searchsorted(self.grid, ends)
+        return self._flat(self._beta, self._pieces, bins, rates)[None, : -len(ends)]
+
+    @property
+    def _values_per_resample(self) -> int:
+        return len(self._terms) + (len(self._varying) + len(self._baselines)) * (len(self.grid) + 1)
+
+    def _by_bin(self, betas: Floats) -> tuple[Floats, Floats]:
+        """Return the varying coefficients and the later strata's rates, by draw, row and bin."""
+        rows = len(self._varying) + len(self._baselines) - 1
+        rest = betas[:, len(self._terms) :]
+        blocks = rest.reshape(len(betas), rows, rest.shape[1] // rows if rows else 1)
+        return blocks[:, : len(self._varying)], blocks[:, len(self._varying) :]
+
+    def _coefficient_draws(self, betas: Floats) -> Floats:
+        (term, start, end), (effects, _) = self._pieces, self._by_bin(betas)
+        draws, own = betas[:, term], np.isin(term, self._varying)
+        # A resample has cuts of its own, so take its effect at the stretch's middle event.
+        bins = self._binned._middle_bins(start[own], end[own])
+        draws[:, own] = effects[:, np.searchsorted(self._varying, term[own]), bins]
+        return draws / self._scales
+
+    def _rows(self, frame: pd.DataFrame) -> Floats:
+        stratum = np.zeros(len(frame))
+        if self._strata is not None:
+            name = find_column(list(frame.columns), self._strata[0], "strata")
+            column, missing = covariate_column(frame, name)
+            column.refuse(missing, "is missing", "Fill in a stratum to predict for.", show=False)
+            levels, known = Levels.of(frame[name], "strata"), self._strata[1]
+            stratum = np.array([place_of(each, known) for each in levels.names], float)[
+                levels.codes
+            ]
+            remedy = f"Choose among {listed_names(known)}."
+            levels.column.refuse(
+                np.isnan(stratum), "has a stratum that the fit has not seen", remedy
+            )
+        return np.column_stack([super()._rows(frame), stratum])
+
+    def _log_ratios(self, rows: Floats, betas: Floats) -> Floats:
+        varying = rows[:, None, self._varying] @ self._by_bin(betas)[0]
+        return super()._log_ratios(rows, betas) + varying[:, 0]
+
+    def _hazards(self, rows: Floats, base: Steps, betas: Floats) -> Steps:
+        if len(self._baselines) > 1:
+            rates = np.hstack([base.rates[:, None], self._by_bin(betas)[1]])
+            own = rates[:, rows[:, -1].astype(np.intp)]
+            base = Steps(base.breaks, own.reshape(-1, rates.shape[2]))
+        return super()._hazards(rows, base, betas)
+
+    def _free_fit(self) -> tuple[FreeFit, Floats]:
+        procedure: Any = self._procedure
+        found: tuple[FreeFit, Floats] = procedure.problem.on_fine_grid()
+        return found
+
+    def _stratum(self, index: int) -> Subject:
+        sums = {"events": self._events[index], "exposure": self._adjusted_exposure[index]}
+        table, base = EventTable._of(*self._binned._sums._replace(**sums)), self._baselines[index]
+        exposure = table.coarsen(base.cuts).exposure
+        last = np.append(self.grid, np.inf)[np.flatnonzero(table.exposure).max(initial=0)]
+        span = self._span[0], min(self._span[1], float(last))
+        return Subject(base, base.rates, exposure, table, self._data, span)
+
+    @property
+    def _subject(self) -> Subject:
+        return self._stratum(0)
+
+    def _document(self) -> dict[str, object]:
+        return super()._document() | {"events": float(self._events.sum())}
+
+    @property
+    def _has_events(self) -> bool:
+        return bool(self._events.any())
+
+    def _method_notes(self) -> list[str]:
+        return [*[GIVEN_CUTS_NOTE] * bool(self.path or self._searched), *self._remarks]
+
+    @property
+    def _main_figure(self) -> str:
+        return self._figure_names[0]
+
+    @property
+    def _figure_names(self) -> tuple[str, ...]:
+        return ("ratio", "hazard") if len(self._varying) else ("hazard", "survival")
+
+    def _ratio_panel(self, place: int, bands: Resampled | None, level: float) -> Panel:
+        term, draws = int(self._varying[place]), None
+        if isinstance(bands, RegressionBands):
+            effects = self._by_bin(bands._betas)[0][:, place]
+            draws = Steps(self.grid, ratios_from(effects / self._subjects.scale[term]))
+        rows = self._effects(level)[self._pieces.term == term]
+        panel = ratio_panel(
+            rows, draws, level, self._span, self._data._time_label, self._terms[term]
+        )
+        return panel._replace(title=panel.label * (len(self._varying) == 1))
+
+    def _stratum_panel(self, kind: str, index: int, bands: Resampled | None, level: float) -> Panel:
+        assert self._strata is not None
+        row = np.append(np.zeros(len(self._terms)), index)[None]
+        own = bands._of_row(row) if isinstance(bands, RegressionBands) else None
+        panel = fitted_panel(kind, self._stratum(index), View(own, level, observed=False))
+        name = panel.name + " at the covariates' means" * bool(self._terms)
+        return panel._replace(name=name, label=f"{self._strata[0]}: {self._strata[1][index]}")
+
+    def _figure(self, kind: str, bands: Resampled | None, level: float) -> list[Panel]:
+        count = len(self._varying) if kind == "ratio" else len(self.strata) * (kind in CURVES)
+        if not count:
+            return super()._figure(kind, bands, level)
+        shown = range(min(count, len(PALETTE)))
+        if kind == "ratio":
+            panels = [self._ratio_panel(place, bands, level) for place in shown]
+        else:
+            at_risk = np.flatnonzero(self._adjusted_exposure.any(axis=1))[: len(shown)]
+            panels = [self._stratum_panel(kind, int(index), bands, level) for index in at_risk]
+        if count > len(shown):
+            panels = [each._replace(title=f"The first {len(shown)} of {count}") for each in panels]
+        return panels
+
+    def _tables(self, bands: Resampled | None, level: float) -> dict[str, pd.DataFrame]:
+        tables = super()._tables(bands, level) | {"effects": self._effects(level)}
+        if self._strata is not None:
+            own = {name: hazard._display_table() for name, hazard in self.strata.items()}
+            tables["baseline_at_mean"] = stacked(own, "stratum")
+        return tables
+
+    def _headline(self) -> str:
+        (term, start, _), parts = self._pieces, []
+        for each in self._varying[:4]:
+            cuts = self.grid[start[(term == each) & (start > 0)] - 1]
+            parts.append(f"the effect of {self._terms[each]} has {describe_cuts(cuts)}")
+        own = counted(sum(len(each.cuts) for each in self._baselines), "cut")
+        parts.append(
+            f"baselines of {len(self._baselines)} strata with {own} in all"
+            if len(self._baselines) > 1
+            else f"baseline with {describe_cuts(self._baselines[0].cuts)}"
+        )
+        choice = describe_choice(self.criterion, self.penalty)
+        return f"{self._subjects.headline()}: {'; '.join(parts)}{choice}"

@@ -1,0 +1,322 @@
+"""How many of those at risk will have the event, and when."""
+
+from collections.abc import Callable
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pchwidget._checks import amounts, positive_number, tail_share, whole_number
+from pchwidget._errors import InputError
+from pchwidget._storable import storable
+from pchwidget._types import Floats
+from pchwidget._wording import counted, number
+from pchwidget.curves.counts import Count
+from pchwidget.curves.incidence import Incidence
+from pchwidget.curves.steps import Steps
+from pchwidget.data.waiting import Calendar, in_classes, still_at_risk, times_ahead
+from pchwidget.drawing.panel import Mark, Panel, band_mark
+from pchwidget.engine.bootstrap import Progress
+from pchwidget.results.answer import Answer
+from pchwidget.results.bands import Bands, Resampled, with_limits
+from pchwidget.results.base import Result
+from pchwidget.results.display import noted
+from pchwidget.results.hazard import PiecewiseHazard
+from pchwidget.results.notes import NOT_CONVERGED
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+N_DRAWS = 1000
+
+
+def _first_time(chance_by: Callable[[float], float], share: float, guess: float) -> float:
+    """Return when a probability that grows with time reaches a share; infinity if never."""
+    from scipy.optimize import brentq
+
+    if chance_by(np.inf) <= share:
+        return np.inf
+    low, high = 0.0, guess
+    while chance_by(high) < share:
+        low, high = high, 4 * high
+    if high == np.inf:
+        return high
+    return float(
+        brentq(lambda t: chance_by(t) - share, low, high, xtol=1e-300, rtol=1e-6, disp=False)
+    )
+
+
+@storable(
+    "forecast",
+    "horizon converged _fit _hazards _dropout _ages _delays _weights _entrants _remarks _target",
+)
+class Forecast(Answer):
+    """The events that are still to come, from `Fit.forecast`.
+
+    Times count from the end of the data. Prediction intervals allow for the uncertain cuts and
+    rates, and for the chance in each subject's own fate.
+
+    Attributes
+    ----------
+    horizon : float
+        How far ahead the summary and the figure look.
+    converged : bool
+    """
+
+    __module__ = "pchwidget"
+    method = "forecast"
+    horizon: float
+    _fit: Result[Resampled]
+    _hazards: Bands
+    _dropout: PiecewiseHazard
+    _ages: Floats  # of classes of subjects, as are the times until they enter, and their sizes
+    _delays: Floats
+    _weights: Floats
+    _entrants: int
+    _remarks: tuple[str, ...]
+    _target: int | None = None
+
+    @classmethod
+    def _of(
+        cls,
+        fit: Result[Resampled],
+        ages: ArrayLike | None,
+        horizon: object,
+        dropout: float | PiecewiseHazard,
+        entrants: ArrayLike,
+        seed: int | None,
+    ) -> "Forecast":
+        forecast = cls()
+        forecast._store(_fit=fit, converged=fit.converged)
+        if not fit._has_events:
+            raise InputError("There are no events, so there is no hazard to forecast with.")
+        present, weights, remarks = still_at_risk(fit._data, ages)
+        joining = times_ahead(entrants, "entrants", forecast._calendar)
+        delays, counts = in_classes(joining, np.ones(len(joining)))
+        if not len(present) + len(delays):
+            raise InputError("Nobody is still at risk. Give ages=, or the times of entrants=.")
+        if not isinstance(dropout, PiecewiseHazard):
+            dropout = PiecewiseHazard([], [positive_number(dropout, "dropout", or_zero=True)])
+        usual = float(f"{max((fit._span[1] - fit._span[0]) / 2, 1.5 * delays.max(initial=0)):.2g}")
+        ahead = (
+            [usual]
+            if horizon is None
+            else times_ahead(horizon, "horizon", forecast._calendar).tolist()
+        )
+        forecast._store(
+            horizon=positive_number(ahead[0] if len(ahead) == 1 else horizon, "horizon")
+        )
+        forecast._store(_ages=np.r_[present, 0 * delays], _delays=np.r_[0 * present, delays])
+        forecast._store(_weights=np.r_[weights, counts], _entrants=len(joining))
+        forecast._store(
+            _dropout=PiecewiseHazard(dropout.cuts, dropout.rates), _remarks=tuple(remarks)
+        )
+        forecast._store(_hazards=fit._procedure.plausible(fit, N_DRAWS, seed))
+        return forecast
+
+    def _aiming_at(self, target: int | None) -> "Forecast":
+        if target is not None:
+            self._store(_target=whole_number(target, "target", 1, float(self._weights.sum())))
+        return self
+
+    def _target_notes(self) -> list[str]:
+        if self._target is None:
+            return []
+        times = self.time_to(self._target).iloc[0, :3].to_numpy(float)
+        dates = self._calendar.dates(times).astype(str) if self._calendar else [None] * 3
+        median, lower, upper = (
+            "never"
+            if time == np.inf
+            else date
+            if isinstance(date, str) and date != "NaT"
+            else number(time, 4)
+            for time, date in zip(times, dates, strict=True)
+        )
+        return [
+            f"The median time to {counted(self._target, 'further event')} is {median} "
+            f"(95% interval {lower} to {upper})."
+        ]
+
+    @property
+    def _calendar(self) -> Calendar | None:
+        return self._fit._data._clock and Calendar(*self._fit._data._clock)
+
+    @cached_property
+    def _incidence(self) -> Incidence:
+        return Incidence(Steps(self._hazards.grid, self._hazards.rates), [self._dropout._curves])
+
+    @cached_property
+    def _now(self) -> tuple[Floats, Floats]:
+        return self._incidence.state(self._ages)
+
+    def _count(self, t: float, oldest: float = np.inf) -> Count:
+        ends = np.maximum(np.minimum(self._ages + t - self._delays, oldest), self._ages)
+        return Count.of(self._incidence.between(self._now, ends), self._weights)
+
+    def _reach_notes(self, t: float) -> list[str]:
+        """Say how much of the forecast lies past the longest follow-up."""
+        end, whole = self._fit._span[1], self._count(t).mean
+        beyond = 1 - self._count(t, end).mean / whole if whole else 0
+        return [
+            f"Of the events expected within {number(t, 4)}, {beyond:.0%} come later than "
+            f"{number(end, 4)} after a subject's start, where follow-up ends. There the last rate "
+            "is assumed to go on, and the intervals do not allow for a change."
+        ] * (beyond >= 0.005)
+
+    def _events(self, times: Floats, level: float) -> pd.DataFrame:
+        tail = tail_share(level)
+        rows = [(c.mean, c.quantile(tail), c.quantile(1 - tail)) for c in map(self._count, times)]
+        table = pd.DataFrame(rows, pd.Index(times, name="t"), ["mean", "lower", "upper"])
+        return table.assign(date=self._calendar.dates(times)) if self._calendar else table
+
+    def events(self, t: Any, level: float = 0.95) -> pd.DataFrame:
+        """Return the number of further events within some times.
+
+        Parameters
+        ----------
+        t : float, date, or array-like of either
+            Times from the end of the data; or dates, if the data had dates.
+        level : float
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per time, with the mean and the lower and upper limit; and the date, if the data
+            had dates.
+        """
+        times = times_ahead(t, "t", self._calendar)
+        return noted(self._events(times, level), self._reach_notes(float(times.max(initial=0))))
+
+    def time_to(self, k: ArrayLike, level: float = 0.95) -> pd.DataFrame:
+        """Return how long it will take until `k` further events have occurred.
+
+        Parameters
+        ----------
+        k : int or array-like
+            For a target of 400 events with 310 in the data, this is 90.
+        level : float
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per `k`, with the median and the lower and upper limit, which are infinite
+            where that many may never come. If the data had dates, so has the table: median_date,
+            lower_date and upper_date.
+
+        Raises
+        ------
+        InputError
+            If `k` is not a whole number from 1 to the number of subjects.
+        """
+        counts, tail, most = amounts(k, "k"), tail_share(level), float(self._weights.sum())
+        if ((counts % 1 > 0) | (counts < 1) | (counts > most * (1 + 1e-12))).any():
+            raise InputError(
+                f"k counts further events, so it must be a whole number from 1 to {number(most)}, "
+                f"the number at risk, not {k!r:.60}."
+            )
+
+        def limits(count: float) -> list[float]:
+            chance_by = cache(lambda t: self._count(t).at_least(count))
+            return [_first_time(chance_by, share, self.horizon) for share in (0.5, tail, 1 - tail)]
+
+        index = pd.Index(counts.astype(np.int64), name="k")
+        table = pd.DataFrame(list(map(limits, counts)), index, ["median", "lower", "upper"], float)
+        latest = max((time for time in table["median"] if time < np.inf), default=0.0)
+        if calendar := self._calendar:
+            table = table.assign(
+                **{f"{n}_date": calendar.dates(table[n].to_numpy()) for n in table}
+            )
+        return noted(table, self._reach_notes(latest))
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate `events` at four times up to the horizon."""
+        return noted(self._events(self.horizon * np.arange(1, 5) / 4, level), self.notes)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of the summary should know."""
+        notes = [*self._target_notes(), *self._remarks, *self._reach_notes(self.horizon)]
+        notes += self._hazards.notes
+        if not self._dropout.rates.any():
+            notes.append(
+                "Nobody is assumed to drop out. If some will, give their rate as dropout=."
+            )
+        return (*notes, *self._fit._data._notes, *[NOT_CONVERGED] * (not self.converged))
+
+    def bootstrap(
+        self,
+        n_resamples: int = 1000,
+        *,
+        seed: int | None = 0,
+        n_jobs: int | None = None,
+        progress: Progress = True,
+    ) -> "Forecast":
+        """Return the same forecast, with the fit's bootstrap as its uncertain hazards.
+
+        Parameters
+        ----------
+        n_resamples, seed, n_jobs, progress
+            As in `Fit.bootstrap`.
+
+        Returns
+        -------
+        Forecast
+        """
+        bands = self._fit.bootstrap(n_resamples, seed=seed, n_jobs=n_jobs, progress=progress)
+        other = Forecast()
+        other._store(**self.__getstate__() | {"_hazards": bands._drawn})
+        return other
+
+    @property
+    def _notes(self) -> tuple[str, ...]:
+        return self._hazards.notes
+
+    def plot(self, *, ax: "Axes | None" = None, level: float = 0.95) -> "Axes":
+        """Draw the further events against time, with their prediction band.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+        level : float
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return self._plot("forecast", self._figure_names, ax, None, level)
+
+    @property
+    def _figure_names(self) -> tuple[str, ...]:
+        return ("forecast",)
+
+    def _figure(self, kind: str, bands: "Forecast | None", level: float) -> list[Panel]:
+        x, label = np.linspace(0, self.horizon, 41), self._fit._data._time_label
+        mean, lower, upper = (bands or self)._events(x, level).iloc[:, :3].to_numpy(float).T
+        band = band_mark(x, lower, upper)._replace(label=f"{level * 100:g}% prediction interval")
+        since = self._calendar.today[:10] if self._calendar else "the end of the data"
+        marks, top = [Mark("estimate", x, mean, "Expected"), band], max(upper.max(), mean.max(), 1)
+        return [
+            Panel(
+                "Further events", marks, f"{label} from {since}", (0, self.horizon), (0, 1.08 * top)
+            )
+        ]
+
+    def _document(self) -> dict[str, object]:
+        at_risk = float(self._weights.sum()) - self._entrants
+        fields = {"at_risk": at_risk, "entrants": self._entrants, "horizon": self.horizon}
+        return {**fields, "converged": self.converged}
+
+    def _tables(self, bands: "Forecast | None", level: float) -> dict[str, pd.DataFrame]:
+        table = self.summary(level)
+        if bands is not None:
+            table = with_limits(table, bands.summary(level))
+        target = {} if self._target is None else {"time_to": self.time_to(self._target, level)}
+        return {"further_events": table, **target}
+
+    def _headline(self) -> str:
+        whom = f"{counted(float(self._weights.sum()) - self._entrants, 'subject')} at risk"
+        whom += f" and {counted(self._entrants, 'entrant')}" * bool(self._entrants)
+        since = f" after {self._calendar.today[:10]}" if self._calendar else ""
+        return f"Further events among {whom}{since}, with 95% prediction intervals"
