@@ -36,6 +36,7 @@ cdef class Intervals(Completed):
     cdef double* visited
     cdef bint sliding
     cdef double* weights
+    cdef double* risks  # the hazard ratio of each open interval
     cdef double* odds
     cdef double* terms
     cdef double* scratch
@@ -49,7 +50,7 @@ cdef class Intervals(Completed):
     cdef unsigned char* held
 
     def __init__(
-        self, events, exposure, spans, weights, bint sliding, int max_rounds, int max_steps
+        self, events, exposure, spans, weights, risks, bint sliding, int max_rounds, int max_steps
     ):
         cdef Py_ssize_t bins = len(events), size = len(weights), i
         super().__init__(bins, 0, max_rounds, max_steps)
@@ -59,7 +60,7 @@ cdef class Intervals(Completed):
         self.rates, self.trial, self.moved = self.zeros(bins), self.zeros(bins), self.zeros(bins)
         self.gradient, self.information = self.zeros(bins), self.hold(np.empty(bins * bins))
         self.scaled, self.step = self.zeros(3 * bins), self.zeros(bins)
-        self.visited = self.zeros(bins)
+        self.visited, self.risks = self.zeros(bins), self.hold(risks)
         self.held, self.sliding = <unsigned char*>self.zeros(bins), sliding
         self.whole = Observed(
             spans_of(spans), self.hold(events), self.hold(exposure), self.exposure
@@ -71,7 +72,7 @@ cdef class Intervals(Completed):
             ),
             self.zeros(bins), self.zeros(bins), self.zeros(bins),
         )
-        scatter(self.whole.spans, self.weights, self.exposure, self.scratch)
+        scatter(self.whole.spans, self.hold(weights * risks), self.exposure, self.scratch)
         cdef double time = 0  # with each event in the middle of its interval
         for i in range(bins):
             time += self.whole.exposure[i] + self.exposure[i] / 2
@@ -81,7 +82,10 @@ cdef class Intervals(Completed):
             self.level[i] = log(self.pooled) if self.pooled else 0
 
     cdef int set_odds(self, Observed* data, const double* rates) except -1 nogil:
+        cdef Py_ssize_t i
         integrate(data.spans, rates, self.odds, self.scratch)
+        for i in range(data.spans.size):
+            self.odds[i] *= self.risks[i]
         odds_all(data.spans.size, self.odds)
         self.current = False
         return spend(&self.work, 8 * (data.spans.size + data.spans.bins))
@@ -114,7 +118,7 @@ cdef class Intervals(Completed):
     cdef void expect(self, Observed* data, const double* rates, double* events) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(data.spans.size):
-            self.terms[i] = self.weights[i] * (1 + self.odds[i])
+            self.terms[i] = self.weights[i] * self.risks[i] * (1 + self.odds[i])
         scatter(data.spans, self.terms, events, self.scratch)
         for i in range(data.spans.bins):
             events[i] = data.events[i] + rates[i] * events[i]
@@ -123,10 +127,10 @@ cdef class Intervals(Completed):
         cdef Py_ssize_t i, size = data.spans.bins
         cdef double rate
         for i in range(data.spans.size):
-            self.terms[i] = self.weights[i] * self.odds[i]
+            self.terms[i] = self.weights[i] * self.risks[i] * self.odds[i]
         scatter(data.spans, self.terms, self.gradient, self.scratch)
         for i in range(data.spans.size):
-            self.terms[i] *= 1 + self.odds[i]
+            self.terms[i] *= self.risks[i] * (1 + self.odds[i])
         cross_products(data.spans, self.terms, self.information, self.scratch)
         for i in range(size):
             self.gradient[i] += data.events[i] / max(rates[i], 1e-150) - data.exposure[i]

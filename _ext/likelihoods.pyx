@@ -1,5 +1,6 @@
 """The likelihoods whose whole path runs without the GIL."""
 
+include "memory.pxi"
 include "walk.pxi"
 include "em.pxi"
 include "sampling.pxi"

@@ -6,20 +6,18 @@ from libc.string cimport memcmp, memcpy, memset
 from chain cimport (
     Chain, chain_memory, chain_on, fuse, load, mark_cuts, settle, solve_ridge, unit_weights
 )
-from dense cimport Solver
 from lanes cimport exp_all
 
 import numpy as np
 
 
-cdef class Walk:
+cdef class Walk(Memory):
     """A model supplies `begin`, `settle` and `maximise`, and keeps its log rates in `level`.
 
     Its theta has `extra` parameters of its own, and then the rate of each segment.
     """
 
     cdef Chain chain
-    cdef list arrays
     cdef double* level
     cdef double* ratios
     cdef Py_ssize_t bins, extra, work
@@ -27,25 +25,10 @@ cdef class Walk:
     cdef bint hopeless  # a model sets this to end the path at the current penalty
 
     def __init__(self, Py_ssize_t bins, Py_ssize_t extra, int max_rounds, int max_steps):
-        self.bins, self.extra, self.arrays = bins, extra, []
+        self.bins, self.extra = bins, extra
         self.max_rounds, self.max_steps = max_rounds, max_steps
         self.chain = chain_on(self.zeros(chain_memory(bins)), <int*>self.zeros(bins + 1), bins)
         self.level, self.ratios = self.zeros(bins), self.zeros(bins)
-
-    cdef double* zeros(self, Py_ssize_t size) except NULL:
-        """Return memory that lives as long as this object."""
-        return self.hold(np.zeros(size + 1))
-
-    cdef double* hold(self, array) except NULL:
-        cdef const double[::1] values = array if len(array) else np.zeros(1)
-        self.arrays.append(values)
-        return <double*>&values[0]
-
-    cdef Solver solver_for(self, Py_ssize_t size) except *:
-        return Solver(
-            0, self.hold(np.empty(size * size)), self.zeros(size), self.zeros(size),
-            <int*>self.zeros(size), <int*>self.zeros(size),
-        )
 
     cdef bint begin(self, double penalty) except -1 nogil:
         """Solve the plain ridge. Returns False if there is nothing to find."""

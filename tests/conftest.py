@@ -1,4 +1,6 @@
+import json
 import os
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -35,3 +37,9 @@ def frame():
 @pytest.fixture
 def rng():
     return np.random.default_rng(2024)
+
+
+@pytest.fixture(scope="session")
+def reference():
+    folder = Path(__file__).with_name("reference")
+    return lambda name: json.loads((folder / f"model-{name}.json").read_text())

@@ -27,6 +27,7 @@ class Intervals(Completed):
         exposure: Floats,
         spans: object,
         weights: Floats,
+        risks: Floats,
         sliding: bool,
         max_rounds: int,
         max_steps: int,

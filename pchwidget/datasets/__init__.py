@@ -12,7 +12,7 @@ from pchwidget.datasets._studies import (
     veteran,
     veteran_frame,
 )
-from pchwidget.datasets._trial import trial_frame
+from pchwidget.datasets._trial import trial, trial_frame
 
 __all__ = [
     "SCENARIOS",
@@ -27,6 +27,7 @@ __all__ = [
     "pbc_frame",
     "scenario",
     "simulate",
+    "trial",
     "trial_frame",
     "veteran",
     "veteran_frame",

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pchwidget.data.survival_data import SurvivalData
 from pchwidget.results.hazard import PiecewiseHazard
 
 _PER_ARM = 1000
@@ -36,3 +37,20 @@ def trial_frame() -> pd.DataFrame:
     return pd.DataFrame(
         {"arm": np.repeat(list(_HAZARDS), _PER_ARM), "months": months, "died": died}
     )
+
+
+def trial() -> SurvivalData:
+    """Simulate the months to death in the trial of `trial_frame`, with both arms pooled.
+
+    Returns
+    -------
+    SurvivalData
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.datasets.trial().n
+    2000.0
+    """
+    data = SurvivalData.from_frame(trial_frame(), "months", "died")
+    return data._loaded_by("pch.datasets.trial()")

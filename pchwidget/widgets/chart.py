@@ -151,7 +151,8 @@ class Chart:
 
     def show(self, panels: Sequence[Panel]) -> None:
         """Draw a panel for each group, on axes that hold them all."""
-        first, span = panels[0], panels[0].x_span or (0.0, 1.0)
+        first, spans = panels[0], [p.x_span for p in panels if p.x_span] or [(0.0, 1.0)]
+        span = min(start for start, _ in spans), max(end for _, end in spans)
         lows, highs = zip(*([p.y_span for p in panels if p.y_span] or [(0.0, 1.0)]), strict=True)
         low, high = min(lows), max(highs)
         if self.log_y:

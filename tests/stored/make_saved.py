@@ -9,6 +9,7 @@ import pchwidget as pch
 
 PBC, FRAME = pch.datasets.pbc(), pch.datasets.pbc_frame()
 SHORT = {"spacing": 500, "penalties": [0.1, 0.5, 2, 10]}
+DEATH = {"time": "time", "event": "status", "event_value": 2}
 TIMES = [0, 700, 3300, 6000]
 
 
@@ -16,6 +17,20 @@ def regression():
     return pch.fit_regression(
         FRAME, "center(age) + sex", time="time", event="status", event_value=2, **SHORT
     )
+
+
+def comparison():
+    return pch.compare(FRAME[:40], "sex", **DEATH, cuts=[1000])
+
+
+def varying():
+    return pch.fit_regression(
+        FRAME, "age + bili", **DEATH, **SHORT, varying={"bili": [1000]}, strata="sex"
+    )
+
+
+def competing():
+    return pch.fit_competing(FRAME[:60], time="time", event="status", cuts=[2000])
 
 
 def visits():
@@ -42,6 +57,13 @@ RESULTS = {
     "kaplan-meier": lambda: pch.kaplan_meier(pch.SurvivalData([500, 900, 4000], [1, 1, 0])),
     "assessment": lambda: pch.assess(pch.EventTable([1, 2], [0, 30, 5], [10, 10, 10])),
     "hazard": lambda: pch.PiecewiseHazard([1000], [1e-4, 0]),
+    "comparison": comparison,
+    "comparison-bands": lambda: comparison().bootstrap(3),
+    "varying": varying,
+    "varying-bands": lambda: varying().bootstrap(3),
+    "competing": competing,
+    "competing-bands": lambda: competing().bootstrap(3),
+    "forecast": lambda: pch.fit_fixed(PBC, []).forecast([0, 900], dropout=1e-4).bootstrap(5),
     "table": lambda: pch.EventTable([1], [2, 3], [4, 5]),
 }
 _QUESTIONS = {
@@ -53,12 +75,18 @@ _QUESTIONS = {
     "predict_survival": [FRAME[:2], TIMES],
     "hazard_ratios": [],
     "to_frame": [],
+    "incidence": [TIMES],
+    "ratios": [TIMES],
 }
 
 
 def answers(result):
+    questions = _QUESTIONS | ({"rmst": [2000]} if "Comparison" in type(result).__name__ else {})
+    methods = ((getattr(result, name, None), given) for name, given in questions.items())
+    found = [method(*given) for method, given in methods if callable(method)]
     found = [
-        getattr(result, name)(*given) for name, given in _QUESTIONS.items() if hasattr(result, name)
+        each.select_dtypes("number").fillna(0) if hasattr(each, "columns") else each
+        for each in found
     ]
     found += [result.scores, result[0].rates] if isinstance(result, pch.Path) else []
     return np.concatenate([np.asarray(each, dtype=float).ravel() for each in found]).tolist()

@@ -28,13 +28,15 @@ class Observed:
     exposure: Floats
     spans: Spans
     weights: Floats
+    risks: Floats | None = None  # hazard ratios of the open intervals; only the search takes them
 
     def likelihood(self, *, sliding: bool = True) -> Compiled[Intervals]:
         """Return the engine's view. Its `theta` holds the rate of each segment.
 
         With `sliding`, a refit may move cuts to likelier candidates.
         """
-        sums = self.events, self.exposure, self.spans, self.weights
+        risks = np.ones(len(self.weights)) if self.risks is None else self.risks
+        sums = self.events, self.exposure, self.spans, self.weights, risks
         compiled = Intervals(*sums, sliding, kernel.MAX_ROUNDS, kernel.MAX_STEPS)
         return Compiled(compiled, len(self.events))
 
@@ -43,7 +45,7 @@ class Observed:
         events, exposure = (
             np.add.reduceat(sums, segment_starts(kept)) for sums in (self.events, self.exposure)
         )
-        return Observed(events, exposure, self.spans.merged(kept), self.weights)
+        return Observed(events, exposure, self.spans.merged(kept), self.weights, self.risks)
 
     def precision(self, rates: Floats) -> tuple[Floats, Floats, Bools]:
         """Return the events and exposure that would tell as much, and the identified rates."""

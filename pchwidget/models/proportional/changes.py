@@ -19,6 +19,7 @@ from pchwidget.models.proportional.strata import Breaks, Layered
 
 _PLENTY = 1e8  # so many events that the Poisson test is that of a normal mean
 _MOST_STRETCHES = 400
+_MARGIN = 0.7  # of alpha, since the normal model is only close, and the price is simulated
 _NO_CUTS = np.empty(0, np.intp)
 
 
@@ -141,9 +142,11 @@ class Scan:
 
 
 def cut_prices(scans: Sequence[Scan], alphas: Sequence[float]) -> dict[int, float]:
-    """Return, by term, the price at which a constant effect gets a cut only by a given chance."""
+    """Return, by term, the price that gives a constant effect a cut by at most a given chance."""
     return {
-        scan.term: scan.calibration(max(alpha, 0.001)).price if len(scan.candidates) else np.inf
+        scan.term: scan.calibration(max(_MARGIN * alpha, 0.001)).price
+        if len(scan.candidates)
+        else np.inf
         for scan, alpha in zip(scans, alphas, strict=True)
     }
 

@@ -1,0 +1,129 @@
+"""Every further question is reachable from the command line and from the explorer."""
+
+import json
+import shlex
+import time
+
+import ipywidgets as w
+import pandas as pd
+import pytest
+from test_widgets import explore, find, page_text, tick  # noqa: F401
+
+import pchwidget as pch
+from pchwidget.cli import main
+from pchwidget.models.catalogue import QUESTIONS
+
+FRAME = pch.datasets.pbc_frame().assign(arm=lambda f: f["sex"].map({"m": "<b>$x$", "f": "=1+1"}))
+COLUMNS = {"time": "time", "event": "status"}
+DEATH = COLUMNS | {"event_value": 2}
+CASES = {
+    "group": (
+        "--event-value 2 --group arm --reference =1+1",
+        {"group": "arm", "reference": "=1+1"},
+        lambda: pch.compare(FRAME, "arm", **DEATH, reference="=1+1", spacing=400),
+    ),
+    "varying": (
+        "--event-value 2 --covariates age bili --varying bili --strata arm",
+        {"varying": "bili", "strata": "arm"},
+        lambda: pch.fit_regression(
+            FRAME, ["age", "bili"], **DEATH, varying=["bili"], strata="arm", spacing=400
+        ),
+    ),
+    "competing": ("--competing", {}, lambda: pch.fit_competing(FRAME, **COLUMNS, spacing=400)),
+    "forecast": (
+        "--event-value 2 --forecast 700 --target 20 --dropout 0.0001 --entrants 2 "
+        "--entry-period 100",
+        {
+            "forecast": "700",
+            "target": "20",
+            "dropout": "0.0001",
+            "entrants": "2",
+            "entry-period": "100",
+        },
+        lambda: pch.fit(pch.datasets.pbc(), spacing=400).forecast(
+            horizon=700, target=20, dropout=1e-4, entrants=[25, 75]
+        ),
+    ),
+}
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    FRAME.to_csv("pbc.csv", index=False)
+
+    def run(flags, status=0):
+        assert main(shlex.split(f"fit pbc.csv --time time --event status {flags}")) == status
+        return capsys.readouterr()
+
+    return run
+
+
+def assert_same(table, expected):
+    pd.testing.assert_frame_equal(pd.DataFrame(table), pd.DataFrame(expected), check_dtype=False)
+
+
+def test_every_question_on_the_page_has_a_case():
+    assert set(CASES) == {name for name, question in QUESTIONS.items() if question.on_page}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_command_line(name, run, tmp_path):
+    flags, _, expected = CASES[name]
+    flags, result = f"{flags} --spacing 400", expected()
+    document = json.loads(run(f"{flags} --bootstrap 4 --format json --figure a.svg").out)
+    table = pd.DataFrame(
+        next(
+            rows
+            for rows in document.values()
+            if isinstance(rows, list) and rows and isinstance(rows[0], dict)
+        )
+    )
+    assert table["lower"].tolist() == pytest.approx(result.summary()["lower"].tolist())
+    assert (tmp_path / "a.svg").stat().st_size > 5000
+    assert run(flags).out.startswith(repr(result).splitlines()[0])
+    assert "\n=" not in run(f"{flags} --format csv").out
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--reference m", "--reference needs --group"),
+        ("--group sex --competing", "--competing does not apply with --group"),
+        ("--group sex --covariates age", "--covariates does not apply with --group"),
+        ("--competing --event-value 2", "--event-value does not apply with --competing"),
+        ("--event-value 2 --forecast --entrants 5", "--entry-period"),
+        ("--event-value 2 --group sex --method exact", "--method does not apply"),
+    ],
+)
+def test_flags_that_do_not_go_together(run, flags, message):
+    assert message in run(flags, 1).err
+
+
+def wait_for_answer(explorer):
+    deadline = time.monotonic() + 60
+    while "Working…" in page_text(explorer) and time.monotonic() < deadline:
+        time.sleep(0.02)
+    with explorer._session.lock:
+        return explorer.answer
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_explorer(name, explore):  # noqa: F811
+    (flags, controls, expected), names = CASES[name], {"pch": pch, "frame": FRAME}
+    explorer = explore(
+        FRAME, **DEATH, spacing=400, covariates=["age", "bili"] * ("--covariates" in flags)
+    )
+    find(explorer, "tab-questions").click()
+    assert "Choose the column" in page_text(explorer)
+    find(explorer, "question").value = name
+    for control, value in controls.items():
+        if isinstance(widget := find(explorer, f"ask-{control}"), w.Checkbox):
+            tick(find(explorer, "drawer"), value)
+        else:
+            widget.value = value
+    assert_same(wait_for_answer(explorer).summary(), expected().summary())
+    exec(explorer._session.answering.outcome.code, names)
+    assert_same(names["answer"].summary(), explorer.answer.summary())
+    assert len(find(explorer, "answer-figures").children) >= 1
+    assert "<b>$x$" not in page_text(explorer)
