@@ -27,9 +27,15 @@ from pchwidget.data.reading import read, read_frame
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.models.competing.fit import fit_competing
 from pchwidget.models.competing.result import CompetingBands, CompetingRisks
+from pchwidget.models.cure.fit import fit_cure
+from pchwidget.models.cure.result import CureModel
+from pchwidget.models.frailty.fit import fit_frailty
+from pchwidget.models.frailty.result import FrailtyModel
 from pchwidget.models.groups.bands import ComparisonBands
 from pchwidget.models.groups.compare import compare
 from pchwidget.models.groups.result import Comparison
+from pchwidget.models.joint.fit import fit_joint
+from pchwidget.models.joint.result import JointModel
 from pchwidget.models.proportional.result import Regression, RegressionBands
 from pchwidget.models.regression import fit_regression
 from pchwidget.models.spline.fit import fit_spline
@@ -59,12 +65,15 @@ __all__ = [
     "CompetingBands",
     "CompetingRisks",
     "ConvergenceWarning",
+    "CureModel",
     "DataWarning",
     "EventTable",
     "Fit",
     "Forecast",
+    "FrailtyModel",
     "InputError",
     "IntervalData",
+    "JointModel",
     "KaplanMeier",
     "Path",
     "PiecewiseHazard",
@@ -81,8 +90,11 @@ __all__ = [
     "fit",
     "fit_average",
     "fit_competing",
+    "fit_cure",
     "fit_exact",
     "fit_fixed",
+    "fit_frailty",
+    "fit_joint",
     "fit_regression",
     "fit_ridge",
     "fit_spline",

@@ -49,7 +49,9 @@ def _rounded_censoring(data: SurvivalData, test: Calibration) -> list[str]:
     exposure = tabulate(rows, test.table.cuts, data._tolerance)[1]
     if not exposure.all():
         return []
-    now, then = (best_cuts(test.events, each, test.price) for each in (test.exposure, exposure))
+    # The discount keeps a cut that only just pays its price from being blamed on the rounding.
+    now = best_cuts(test.events, test.exposure, test.price)
+    then = best_cuts(test.events, exposure, 0.95 * test.price)
     note = (
         f"The times come in steps of {number(lattice.step)}. If the times of censoring were "
         "rounded, the hazard seems to fall where many are censored, and that alone could explain "

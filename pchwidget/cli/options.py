@@ -157,7 +157,7 @@ def _add_options(add: Callable[..., object], options: Iterable[Option]) -> None:
         kind = _KINDS.get(
             option.kind, {"type": option.kind, "choices": list(option.choices) or None}
         )
-        bare = {} if option.usual is None else {"nargs": "?", "const": option.usual}
+        bare = {"nargs": "?", "const": option.usual} if option.usual else {}
         add(flag(option.name), help=option.help, **kind, **bare)
 
 

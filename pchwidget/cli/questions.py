@@ -52,6 +52,9 @@ def answer(question: Question, trigger: str, arguments: argparse.Namespace) -> A
             options[option.argument or option.name] = (
                 read_frame(value) if option.kind is Path else value
             )
+    for name in question.needs:
+        if options.get(name) is None:
+            raise InputError(f"{trigger} needs {flag(name)}.")
     return question.ask(
         frame, **options, **tuning, **given(arguments, *["seed"] * ("seed" in parameters))
     )

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pchwidget._storable import storable
 from pchwidget._types import Floats, Line, Span
 from pchwidget.columns.outcomes import TOLERANCE
 from pchwidget.curves.base import Curves, edges, gain, middles, running_sum
@@ -17,6 +18,7 @@ def area_within(rates: Floats, widths: Floats, before: Floats) -> Floats:
     return gain(alive, length)
 
 
+@storable("step curves", "breaks rates since")
 class Steps(Curves):
     """Rates between shared cuts, a row for each hazard. Segments are closed on the right.
 
@@ -35,6 +37,13 @@ class Steps(Curves):
         """Return the hazards times a column of factors."""
         with np.errstate(over="ignore"):
             return Steps(self.breaks, self.rates * factors, self.since)
+
+    def gained_by(self, times: Floats) -> Floats:
+        """Return the cumulative hazard at a column of times: one, or one for each row."""
+        ends = np.clip(np.r_[0, self.breaks, np.inf], self.since, np.maximum(times, self.since))
+        with np.errstate(over="ignore"):
+            total: Floats = gain(self.rates, np.diff(ends)).sum(axis=1, keepdims=True)
+        return total
 
     def starts_and_totals(self) -> tuple[Floats, Floats]:
         """Return where each segment starts to count, and the cumulative hazard there."""

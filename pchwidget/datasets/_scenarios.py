@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from pchwidget._checks import one_of, positive_number, seed_sequence, whole_number
 from pchwidget._types import Floats
 from pchwidget.curves.base import as_times, middles, shaped_like
+from pchwidget.curves.mixtures import GammaMixed
+from pchwidget.curves.steps import Steps
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.io.python_text import call
 from pchwidget.results.hazard import Hazard, PiecewiseHazard
@@ -162,3 +164,29 @@ def mystery(seed: int) -> Scenario:
     for factor in rng.uniform(2, 3.5, count):
         rates.append(rates[-1] / factor if rates[-1] > 0.012 else rates[-1] * factor)
     return _piecewise("mystery", tuple(map(float, cuts)), rates)
+
+
+_MEAN_RATE = 0.03
+
+
+def frail(variance: float) -> Scenario:
+    """Return a population whose members' constant hazards follow a gamma distribution."""
+    curves = GammaMixed(Steps(np.empty(0), np.array([[_MEAN_RATE]])), np.array([[variance]]))
+    return Scenario(
+        "frailty",
+        80,
+        None,
+        lambda t: curves.hazard(t)[0],
+        lambda t: curves.cumulative_hazard(t)[0],
+        lambda rng, n: curves.time_to_reach(rng.standard_exponential(n))[0],
+        _uniform_censoring,
+    )
+
+
+def typical_subjects(variance: float) -> list[PiecewiseHazard]:
+    """Return the hazards of twenty members of that population, at even steps of rank."""
+    from scipy.special import gammaincinv
+
+    shape = 1 / max(variance, 1e-9)
+    frailties = gammaincinv(shape, (np.arange(20) + 0.5) / 20) / shape
+    return [PiecewiseHazard([], [_MEAN_RATE * each]) for each in frailties]

@@ -101,3 +101,27 @@ def mgus2() -> SurvivalData:
     """
     data = SurvivalData.from_frame(mgus2_frame(), "futime", "death", unit="months")
     return data._loaded_by("pch.datasets.mgus2()")
+
+
+def kidney_frame() -> pd.DataFrame:
+    """Load two times to an infection at the catheter, for each of 38 patients on dialysis.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Columns patient, days, infected, female and age.
+    """
+    return _frame("kidney")
+
+
+def pbc_visits() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Load the 312 randomised patients of the PBC trial, and their 1,945 visits.
+
+    Returns
+    -------
+    patients : pandas.DataFrame
+        Columns id, years, died and treated.
+    visits : pandas.DataFrame
+        Columns id, year and log_bilirubin.
+    """
+    return _frame("pbc_patients"), _frame("pbc_visits")

@@ -31,7 +31,7 @@ class Option:
     choices: Mapping[int, str] = field(default_factory=dict)
     default: int = 0
     argument: str = ""  # the function's name for it, if that is another
-    usual: str | None = None  # what the bare flag means
+    usual: str | None = None  # what the bare flag means; for a list, "" lets it be empty
 
 
 @dataclass(frozen=True)
@@ -79,6 +79,12 @@ class Question:
     def parameters(self) -> Container[str]:
         """The names of the function's arguments."""
         return inspect.signature(self.ask).parameters
+
+    @property
+    def needs(self) -> list[str]:
+        """The function's named arguments that have no default."""
+        parameters = inspect.signature(self.ask).parameters.values()
+        return [p.name for p in parameters if p.kind is p.KEYWORD_ONLY and p.default is p.empty]
 
     def code(self, arguments: dict[str, Any]) -> str:
         """Write the call as Python."""

@@ -2,7 +2,10 @@
 
 from pchwidget.models import outlook, regression
 from pchwidget.models.competing import fit as competing
+from pchwidget.models.cure import fit as cure
+from pchwidget.models.frailty import fit as frailty
 from pchwidget.models.groups import compare
+from pchwidget.models.joint import fit as joint
 from pchwidget.models.spline import fit as spline
 from pchwidget.models.steps import adaptive, average, exact, smooth
 
@@ -25,6 +28,9 @@ QUESTIONS = {
         regression.QUESTION,
         competing.QUESTION,
         outlook.QUESTION,
+        frailty.QUESTION,
+        cure.QUESTION,
+        joint.QUESTION,
     )
 }
 QUESTION_OPTIONS = {option.name: option for each in QUESTIONS.values() for option in each.options}

@@ -10,9 +10,12 @@ from pchwidget._checks import cut_points, false_alarm_rate
 from pchwidget._types import Floats
 from pchwidget.data.binning import on_cuts, on_grid
 from pchwidget.data.event_table import EventTable
+from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.rows import refuse_intervals
 from pchwidget.data.subjects import Subjects, check_subjects
 from pchwidget.models.base import Option, Question
+from pchwidget.models.interval.regression import IntervalRegressionProblem
+from pchwidget.models.latent.problem import MAX_BINS_LATENT
 from pchwidget.models.proportional.fit import RegressionProblem
 from pchwidget.models.proportional.result import Regression
 from pchwidget.models.tuning import Tuning
@@ -112,6 +115,10 @@ def fit_regression(
         () if varying is None else varying, subjects.design, false_alarm_rate(alpha)
     )
     if strata is None and not given and not searched:
+        if isinstance(intervals := rows.outcome, IntervalData):
+            binned = tuning.binned(intervals, subjects.n, MAX_BINS_LATENT)
+            censored = IntervalRegressionProblem(subjects, binned.table, intervals)
+            return censored.fitted(tuning, binned)
         binned = tuning.binned(rows.outcome, subjects.n)
         model = tuning.fit(RegressionProblem(subjects, binned.table), subjects.data.n_events)
         if model.criterion is not None:

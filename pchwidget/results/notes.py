@@ -4,7 +4,7 @@ import numpy as np
 
 from pchwidget._checks import MAX_BINS_CALIBRATED
 from pchwidget._errors import ConvergenceWarning, warn
-from pchwidget._types import Floats, Indexes
+from pchwidget._types import Bools, Floats, Indexes
 from pchwidget._wording import counted, listed, number
 from pchwidget.data.base import Described
 from pchwidget.data.event_table import EventTable
@@ -120,3 +120,11 @@ def data_notes(data: Described, start: float) -> list[str]:
             "the first step."
         )
     return notes
+
+
+def unidentified_notes(cuts: Floats, undetermined: Bools, remedy: str) -> list[str]:
+    """Name the segments whose rates the data leave open, if there are any."""
+    edges = [number(edge) for edge in (0, *cuts, np.inf)]
+    segments = ", ".join(f"({edges[i]}, {edges[i + 1]}]" for i in np.flatnonzero(undetermined))
+    message = f"The data cannot identify the rates in {segments}: other values fit just as well."
+    return [f"{message} {remedy}"] if segments else []

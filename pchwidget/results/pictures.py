@@ -55,6 +55,14 @@ def _worth_showing(observed: Mark) -> Floats:
     return np.append(rates[lower > rates / 4], np.quantile(upper, 0.8) if len(upper) else [])
 
 
+def kaplan_meier_marks(data: Described, span: Span, first: float) -> list[Mark]:
+    """Return Kaplan–Meier, if it is known, starting from a fit's survival at the first entry."""
+    if not (steps := data._survival_within(span)):
+        return []
+    x, y = stairs(*steps)
+    return [Mark("observed", x, y * first, "Kaplan–Meier")]
+
+
 def fitted_panel(kind: str, subject: Subject, view: View) -> Panel:
     """Return a curve: the hazard over the observed rates, and survival over Kaplan–Meier."""
     hazard, data = subject.hazard, subject.data
@@ -69,10 +77,8 @@ def fitted_panel(kind: str, subject: Subject, view: View) -> Panel:
             *rug(data, span),
         ]
         in_view.append(_worth_showing(marks[1]))
-    elif kind == "survival" and view.observed and (steps := data._survival_within(span)):
-        # Under delayed entry it starts from 1 at the first entry, and the fit from 1 at time 0.
-        x, y = stairs(*steps)
-        marks.append(Mark("observed", x, y * hazard.survival(subject.span[0]), "Kaplan–Meier"))
+    elif kind == "survival" and view.observed:
+        marks += kaplan_meier_marks(data, span, float(hazard.survival(subject.span[0])))
     if view.bands is not None:
         x, (_, lower, upper) = view.bands._outline(kind, span, view.level)
         marks.append(band_mark(x, lower, upper, view.level))

@@ -26,6 +26,7 @@ from pchwidget.widgets.state import explain
 _ROLES: tuple[Role, ...] = ("rug", "rates", "observed", "many", "truth", "rival", "estimate")
 _ROUND_MS = 700
 _SIZES = (20, 50, 100, 200, 400, 1000, 2000, 5000, 10_000, 100_000)
+_VARIANCES = (0, 0.1, 0.25, 0.5, 1, 2, 4)
 _DROPOUTS = (0, 0.002, 0.005, 0.01, 0.02, 0.03, 0.05)
 
 
@@ -56,6 +57,7 @@ class Classroom(LessonSettings, w.VBox):  # type: ignore[misc]
         self._size = StopSlider("Sample size", "size", setter("n"))
         self._dropout = StopSlider("Censoring", "dropout", setter("dropout"))
         self._penalty = StopSlider("Penalty", "penalty", setter("penalty"))
+        self._variance = StopSlider("Differences", "variance", setter("variance"))
         self._round = StopSlider("Round", "round", setter("iteration"))
         self._automatic = elements.button(
             "Automatic penalty", "automatic", partial(setter("penalty"), None)
@@ -89,7 +91,7 @@ class Classroom(LessonSettings, w.VBox):  # type: ignore[misc]
             styled(row(*self._views.values()), "tabs"),
             self._headline,
             row(*pickers, draw, self._automatic, self._guess.widget, self._reveal, self._timer),
-            row(self._size.box, self._dropout.box, self._penalty.box),
+            row(self._size.box, self._dropout.box, self._penalty.box, self._variance.box),
             self._figures,
             self._key,
             row(self._play, self._round.box),
@@ -141,6 +143,8 @@ class Classroom(LessonSettings, w.VBox):  # type: ignore[misc]
         sample = self.n, self.dropout, self.seed
         if self.view == "chance":
             return Lesson("constant", *sample, DEFAULT, None)
+        if self.view == "frailty":
+            return Lesson(None, *sample, DEFAULT, None, self.variance)
         if self.view == "guess":
             return Lesson(None, *sample, self.estimator, None)
         return Lesson(self.scenario, *sample, self.estimator, self.penalty)
@@ -177,7 +181,7 @@ class Classroom(LessonSettings, w.VBox):  # type: ignore[misc]
         self._note.value = text(slide.note, "pch-muted") + warning
 
     def _show_controls(self, lesson: Lesson, view: str) -> None:
-        fit, model, free = lesson.fit, lesson.model, view not in ("guess", "chance")
+        fit, model, free = lesson.fit, lesson.model, view not in ("guess", "chance", "frailty")
         for name, picker in self._pickers.items():
             picker.put(value=getattr(self, name))
             show(picker.widget, free)
@@ -188,6 +192,8 @@ class Classroom(LessonSettings, w.VBox):  # type: ignore[misc]
         self._penalty.put(stops.tolist(), fit.penalty or 1, f"{fit.penalty or 1:.3g}")
         for widget in (self._penalty.box, self._automatic):
             show(widget, free and model.slider == "penalty")
+        self._variance.put(_VARIANCES, self.variance, f"variance {self.variance:g}")
+        show(self._variance.box, view == "frailty")
         elements.mark_active(self._automatic, self.penalty is None)
         for name, widget in self._views.items():
             elements.mark_active(widget, name == view)

@@ -13,7 +13,7 @@ from pchwidget._errors import collect_warnings
 from pchwidget._types import Floats
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.datasets import SCENARIOS, Scenario, scenario, simulate
-from pchwidget.datasets._scenarios import mystery, sample_of
+from pchwidget.datasets._scenarios import frail, mystery, sample_of
 from pchwidget.models.base import Model, Round
 from pchwidget.models.catalogue import DEFAULT, MODELS
 from pchwidget.results.hazard import PiecewiseHazard
@@ -27,6 +27,7 @@ VIEWS = {
     "rounds": "Reweighting",
     "guess": "Guess the cuts",
     "chance": "Pure chance",
+    "frailty": "Frailty",
 }
 
 
@@ -43,6 +44,7 @@ class LessonSettings(tr.HasTraits):
     iteration = tr.CInt(0, min=0)
     guess = tr.Any(())
     revealed = tr.Bool(False)
+    variance = tr.CFloat(1.0, min=0, max=10)
 
     @tr.validate("guess")
     def _increasing(self, proposal: Any) -> tuple[float, ...]:
@@ -59,10 +61,13 @@ class Lesson:
     seed: int
     estimator: str
     penalty: float | None
+    variance: float | None = None  # of the frailties, in the lesson on those
 
     @property
     def truth(self) -> Scenario:
         """The scenario."""
+        if self.variance is not None:
+            return frail(self.variance)
         return mystery(self.seed) if self.name is None else scenario(self.name)
 
     @property

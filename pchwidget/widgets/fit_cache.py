@@ -203,7 +203,7 @@ class Analysis:
         function = choice.function
         if function is not None and not choice.covariates:
             return function(group.data, **arguments)
-        if group.rows is None or not isinstance(group.data, SurvivalData):
+        if group.rows is None:
             raise InputError("Covariates need a frame or a file with time and status columns.")
         if function is None:
             able = " or ".join(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pchwidget._types import Span
+from pchwidget.datasets._scenarios import typical_subjects
 from pchwidget.drawing.panel import Mark, Panel, curve_panel
 from pchwidget.results.hazard import Hazard, outline
 from pchwidget.results.notes import describe_cuts
@@ -156,10 +157,35 @@ def _chance(lesson: Lesson, _: LessonSettings) -> Slide:
     return Slide(headline, note, panels, lesson.by_criterion["bic"])
 
 
+def _frailty(lesson: Lesson, settings: LessonSettings) -> Slide:
+    report, span, panels = Report(lesson.fit), _span(lesson), {}
+    subjects = typical_subjects(settings.variance)
+    for kind in _CURVES:
+        own = [Mark("many", *outline(each, kind, span), "One subject") for each in subjects]
+        estimate = _estimate(lesson, kind, report.hazard, "Estimate")
+        panel = _panel(lesson, kind, [*own, estimate])
+        marks = [m._replace(label="Population") if m.role == "truth" else m for m in panel.marks]
+        panels[kind] = panel._replace(marks=marks)
+    first, last = (float(lesson.truth.hazard(each)) for each in span)
+    panels["hazard"] = panels["hazard"]._replace(y_span=(0, 3 * first))
+    change = f"yet the population's falls from {first:.2g} to {last:.2g}"
+    headline = (
+        f"Every subject's hazard is constant, {change if last < first else 'and all are alike'}. "
+        f"The fit finds {describe_cuts(report.breaks)}."
+    )
+    note = (
+        "The frail have their events first, so those who are left are ever sturdier. A falling "
+        "hazard therefore need not mean that anybody's risk falls. It takes several events per "
+        "subject or per family to tell the two apart, as fit_frailty does."
+    )
+    return Slide(headline, note, panels, [lesson.fit])
+
+
 SLIDES: dict[str, Callable[[Lesson, LessonSettings], Slide]] = {
     "sample": _sample,
     "many": _many,
     "rounds": _rounds,
     "guess": _guess,
     "chance": _chance,
+    "frailty": _frailty,
 }

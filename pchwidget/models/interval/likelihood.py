@@ -1,5 +1,6 @@
 """The observed-data likelihood of interval-censored records. _ext/intervals.pxi derives it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,9 +16,9 @@ from pchwidget.grids.spans import Spans
 from pchwidget.grids.sums import segment_starts
 
 
-def _masses(spans: Spans, rates: Floats) -> Floats:
+def _masses(spans: Spans, rates: Floats, risks: Floats | float = 1.0) -> Floats:
     """Return the hazard integrated over each span, within the range that exp can take."""
-    return np.clip(spans.integrate(rates), 1e-150, 300)
+    return np.clip(spans.integrate(rates) * risks, 1e-150, 300)
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Observed:
     exposure: Floats
     spans: Spans
     weights: Floats
-    risks: Floats | None = None  # hazard ratios of the open intervals; only the search takes them
+    risks: Floats | None = None  # the hazard ratios of the open intervals
 
     def likelihood(self, *, sliding: bool = True) -> Compiled[Intervals]:
         """Return the engine's view. Its `theta` holds the rate of each segment.
@@ -68,10 +69,11 @@ class Observed:
     def completed(self, rates: Floats) -> tuple[Floats, Floats]:
         """Return the expected number of first events, and time at risk, in each bin."""
         events, exposure = self.events.copy(), self.exposure.copy()
-        spans, masses = self.spans, _masses(self.spans, rates)
+        spans, risks = self.spans, 1.0 if self.risks is None else self.risks
+        masses = _masses(spans, rates, risks)
         before = np.zeros(len(masses))
         for i, rate in enumerate(rates):
-            length = spans.length_in(i)
+            length = spans.length_in(i) * risks
             gain = rate * length
             alive = self.weights * np.exp(-before) / -np.expm1(-masses)
             events[i] += alive @ -np.expm1(-gain)
@@ -86,9 +88,11 @@ class Observed:
 class Rows:
     """The distinct records, located on a grid. Time is scaled to make the rates about 1."""
 
-    def __init__(self, data: IntervalData, cuts: Floats) -> None:
+    def __init__(self, data: IntervalData, cuts: Floats, covariates: Iterable[Floats] = ()) -> None:
         entry = np.zeros(len(data)) if data.entry is None else data.entry
-        rows, self.weights = distinct_rows([data.right, entry, data.left], data.weights)
+        keys = [*covariates, data.right, entry, data.left]
+        rows, self.weights = distinct_rows(keys, data.weights)
+        self.source = rows
         entry, left, right = entry[rows], data.left[rows], data.right[rows]
         self.exact, self.open = left == right, np.flatnonzero((left < right) & (right < np.inf))
         seen = np.where(right < np.inf, right, left) - entry
@@ -104,12 +108,15 @@ class Rows:
                 "for outliers; write exact times as left == right, and no event as right = inf."
             )
 
-    def observed(self, weights: Floats) -> Observed:
-        """Return the likelihood with these weights on the records."""
+    def observed(self, weights: Floats, risks: Floats | None = None) -> Observed:
+        """Return the likelihood with these weights on the records, and these hazard ratios."""
         events = self.known.endings((weights * self.exact)[None])[0]
         counts = weights[self.open]
-        spans = self.spans.subset(counts > 0)
-        return Observed(events, self.known.exposure(weights[None])[0], spans, counts[counts > 0])
+        spans, used = self.spans.subset(counts > 0), self.open[counts > 0]
+        exposure = self.known.exposure((weights if risks is None else weights * risks)[None])[0]
+        return Observed(
+            events, exposure, spans, weights[used], None if risks is None else risks[used]
+        )
 
     def slope_products(self, rate: float, ends: Indexes) -> Floats:
         """Sum, over subjects, the products of their slopes at a constant rate.

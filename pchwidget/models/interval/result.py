@@ -4,12 +4,13 @@ import numpy as np
 
 from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats, Span
-from pchwidget._wording import number
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.models.search import Search
 from pchwidget.results.fit import Fit
-from pchwidget.results.notes import tested_note
+from pchwidget.results.notes import tested_note, unidentified_notes
 
+CUT_AT_VISITS = "Put cuts only at times when subjects were seen."
+EXPECTED_NOTE = "Events and exposure are expected values. The intervals allow for the censoring."
 _MOST_ROWS_TESTED = 10_000
 
 
@@ -53,16 +54,7 @@ class IntervalFit(Fit):
         return self._support
 
     def _cautions(self) -> list[str]:
-        edges = [number(edge) for edge in (0, *self.cuts, np.inf)]
-        segments = [f"({edges[i]}, {edges[i + 1]}]" for i in np.flatnonzero(~self._identified)]
-        message = (
-            f"The data cannot identify the rates in {', '.join(segments)}: other values fit just "
-            "as well. Put cuts only at times when subjects were seen."
-        )
-        return [message] if segments else []
+        return unidentified_notes(self.cuts, ~self._identified, CUT_AT_VISITS)
 
     def _method_notes(self) -> list[str]:
-        censoring = (
-            "Events and exposure are expected values. The intervals allow for the censoring."
-        )
-        return [*super()._method_notes(), censoring]
+        return [*super()._method_notes(), EXPECTED_NOTE]

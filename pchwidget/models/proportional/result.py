@@ -1,6 +1,6 @@
 """A fitted proportional hazards model, and its bootstrap."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -60,7 +60,8 @@ class Regression(Result["RegressionBands"]):
     """Proportional hazards on a piecewise constant baseline, from `fit_regression`.
 
     Predictions are frames, with a row for each new row and a column for each time or share. Their
-    `given` is a time known to be survived: one for all rows, or one for each.
+    `given` is a time known to be survived: one for all rows, or one for each. What else
+    may be `known` depends on the model: see `FrailtyModel` and `JointModel`.
 
     Attributes
     ----------
@@ -110,8 +111,22 @@ class Regression(Result["RegressionBands"]):
     def _coefficient_draws(self, betas: Floats) -> Floats:
         return betas[:, : len(self._terms)] / self._scales
 
-    def _rows(self, frame: pd.DataFrame) -> Floats:
-        """Return what predictions need of new rows, beginning with the scaled terms."""
+    def _latent_draws(self, betas: Floats) -> tuple[list[str], Floats]:
+        """Return the names of the parameters of any unseen part, and a column for each."""
+        return [], betas[:, :0]
+
+    @property
+    def _origin(self) -> Floats:
+        """The scaled terms where every term is 0."""
+        return -self._subjects.centre / self._subjects.scale
+
+    def _rows(self, frame: pd.DataFrame, known: Mapping[str, Any]) -> Floats:
+        """Return what predictions need of new rows, beginning with the scaled terms.
+
+        A model takes what it can use of what else is `known`, and passes the rest on.
+        """
+        for name in known:
+            raise InputError(f"The predictions of this model do not take {name}=. Leave it out.")
         return self._subjects.scaled(frame)
 
     def _log_ratios(self, rows: Floats, betas: Floats) -> Floats:
@@ -148,9 +163,8 @@ class Regression(Result["RegressionBands"]):
     @property
     def baseline(self) -> PiecewiseHazard:
         """The hazard with every term at 0."""
-        origin = -self._subjects.centre / self._subjects.scale
-        shifts = self._beta[: len(self._scales)] * origin[self._pieces.term]
-        at_mean = self._base.rates[0]
+        origin, at_mean, terms = self._origin, self._base.rates[0], self._pieces.term
+        shifts = self._beta[: len(self._scales)] * np.r_[origin[terms], origin[len(self._terms) :]]
         with np.errstate(all="ignore"):
             rates = at_mean * np.exp(self._log_ratios(origin[None], self._own_draw)[0])
         if not (np.isfinite(rates).all() and np.array_equal(rates > 1e-300, at_mean > 1e-300)):
@@ -250,47 +264,50 @@ class Regression(Result["RegressionBands"]):
         rates = self.baseline_at_mean._curves.hazard(np.append(self.cuts, np.inf))
         return Steps(self.cuts, rates)
 
+    def _survived(self, rows: Floats, given: Floats | None) -> Floats | None:
+        """Return the times that the rows are known to have lasted."""
+        return given
+
+    def _rows_at_once(self, points: int) -> int:
+        return _VALUES_AT_ONCE // (len(self.cuts) + points + 1) + 1
+
     def _predict(
-        self,
-        frame: Any,
-        kind: str,
-        points: Floats,
-        given: ArrayLike | None = None,
-        curves: Callable[[Floats, Steps, Floats], Curves] | None = None,
+        self, frame: Any, kind: str, points: Floats, given: ArrayLike | None, known: dict[str, Any]
     ) -> pd.DataFrame:
         frame, points, base, draw = as_pandas(frame), points.ravel(), self._base, self._own_draw
-        rows, values = self._rows(frame), np.empty((len(frame), len(points)))
+        rows, values = self._rows(frame, known), np.empty((len(frame), len(points)))
         since = None if given is None else as_given(given, len(rows))[:, 0] + np.zeros(len(rows))
-        size = _VALUES_AT_ONCE // (len(self.cuts) + len(points) + 1) + 1
+        since = self._survived(rows, since) if kind != "hazard" else None
+        size = self._rows_at_once(len(points))
         for at in (slice(start, start + size) for start in range(0, len(rows), size)):
-            own = (curves or self._curves_for)(rows[at], base, draw)
+            own = self._curves_for(rows[at], base, draw)
             values[at] = evaluate(
                 own, kind, points, None if since is None else since[at], len(rows[at])
             )
         columns = pd.Index(points, name="p" if kind == "quantile" else "t")
         return pd.DataFrame(values, index=frame.index, columns=columns)
 
-    def predict_hazard(self, frame: Any, t: ArrayLike) -> pd.DataFrame:
+    def predict_hazard(self, frame: Any, t: ArrayLike, **known: Any) -> pd.DataFrame:
         """Return the hazard of each row of `frame` at the times `t`."""
-        return self._predict(frame, "hazard", as_times(t))
+        return self._predict(frame, "hazard", as_times(t), None, known)
 
     def predict_survival(
-        self, frame: Any, t: ArrayLike, *, given: ArrayLike | None = None
+        self, frame: Any, t: ArrayLike, *, given: ArrayLike | None = None, **known: Any
     ) -> pd.DataFrame:
         """Return the survival of each row of `frame` at the times `t`."""
-        return self._predict(frame, "survival", as_times(t), given)
+        return self._predict(frame, "survival", as_times(t), given, known)
 
     def predict_quantile(
-        self, frame: Any, p: ArrayLike, *, given: ArrayLike | None = None
+        self, frame: Any, p: ArrayLike, *, given: ArrayLike | None = None, **known: Any
     ) -> pd.DataFrame:
         """Return, for each row of `frame`, the time by which the shares `p` have had the event."""
-        return self._predict(frame, "quantile", as_shares(p), given)
+        return self._predict(frame, "quantile", as_shares(p), given, known)
 
     def predict_rmst(
-        self, frame: Any, t: ArrayLike, *, given: ArrayLike | None = None
+        self, frame: Any, t: ArrayLike, *, given: ArrayLike | None = None, **known: Any
     ) -> pd.DataFrame:
         """Return the restricted mean survival time of each row of `frame`, up to the times `t`."""
-        return self._predict(frame, "rmst", as_times(t), given)
+        return self._predict(frame, "rmst", as_times(t), given, known)
 
     @property
     def _values_per_resample(self) -> int:
@@ -399,19 +416,26 @@ class RegressionBands(Resampled):
         """Return the percentile interval of each hazard ratio."""
         return self._table(exp(self.coefficients(level).to_numpy().T), self._model._labels)
 
-    def predict(self, row: Any) -> Bands:
+    def latent(self, level: float = 0.95) -> pd.DataFrame:
+        """Return the percentile intervals for the frailty, the cure or the marker, if any."""
+        names, draws = self._model._latent_draws(self._betas)
+        return self._table(median_and_limits(draws, level), names)
+
+    def predict(self, row: Any, **known: Any) -> Bands:
         """Return the bands of all curves for one new row.
 
         Parameters
         ----------
         row : data frame
             With a single row.
+        **known
+            The `frailty` or the `visits`, as in the model's own predictions.
 
         Returns
         -------
         Bands
         """
-        rows = self._model._rows(as_pandas(row))
+        rows = self._model._rows(as_pandas(row), known)
         if len(rows) != 1:
             raise InputError(f"predict takes one row, not {len(rows)}. Pass frame.iloc[[i]].")
         return self._of_row(rows)

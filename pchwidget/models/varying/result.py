@@ -1,5 +1,6 @@
 """A regression with strata, or with effects that change over time."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -120,21 +121,21 @@ class VaryingRegression(Regression):
         draws[:, own] = effects[:, np.searchsorted(self._varying, term[own]), bins]
         return draws / self._scales
 
-    def _rows(self, frame: pd.DataFrame) -> Floats:
+    def _rows(self, frame: pd.DataFrame, known: Mapping[str, Any]) -> Floats:
         stratum = np.zeros(len(frame))
         if self._strata is not None:
             name = find_column(list(frame.columns), self._strata[0], "strata")
             column, missing = covariate_column(frame, name)
             column.refuse(missing, "is missing", "Fill in a stratum to predict for.", show=False)
-            levels, known = Levels.of(frame[name], "strata"), self._strata[1]
-            stratum = np.array([place_of(each, known) for each in levels.names], float)[
+            levels, names = Levels.of(frame[name], "strata"), self._strata[1]
+            stratum = np.array([place_of(each, names) for each in levels.names], float)[
                 levels.codes
             ]
-            remedy = f"Choose among {listed_names(known)}."
+            remedy = f"Choose among {listed_names(names)}."
             levels.column.refuse(
                 np.isnan(stratum), "has a stratum that the fit has not seen", remedy
             )
-        return np.column_stack([super()._rows(frame), stratum])
+        return np.column_stack([super()._rows(frame, known), stratum])
 
     def _log_ratios(self, rows: Floats, betas: Floats) -> Floats:
         varying = rows[:, None, self._varying] @ self._by_bin(betas)[0]

@@ -1,0 +1,197 @@
+"""A fitted mixture cure model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pchwidget._storable import storable
+from pchwidget._types import Floats, Line
+from pchwidget._wording import listed, number
+from pchwidget.columns.column import as_pandas
+from pchwidget.curves.base import as_given
+from pchwidget.curves.mixtures import CureMixed, logistic
+from pchwidget.curves.steps import Steps
+from pchwidget.data.subjects import Subjects
+from pchwidget.drawing.panel import Mark, Panel, curve_panel
+from pchwidget.models.latent.result import LatentRegression
+from pchwidget.results.pictures import kaplan_meier_marks
+from pchwidget.results.ratios import exp, normal_reach, wald_table
+
+_MOST_LEFT = 0.05  # the share of the uncured that may outlast the follow-up, without a warning
+_NEXT_TO_NONE = 1e-4
+
+
+@storable("cure", "_cure _mean_curve _uncured_left")
+class CureModel(LatentRegression):
+    """A mixture cure model, from `fit_cure`.
+
+    It has all that a `Regression` has. The baseline and the hazard ratios are those of the
+    subjects who are not cured. Predictions are for a subject who may or may not be cured.
+
+    Attributes
+    ----------
+    cure_fraction : float
+        The subjects' mean chance of never having the event.
+    cure_coefficients : pandas.DataFrame
+        The `cure_summary` at the level 0.95.
+    """
+
+    __module__ = "pchwidget"
+    _latent_name = "cure_coefficients"
+    _cure: Subjects
+    _mean_curve: Line
+    _uncured_left: float  # the share of the uncured who outlast the follow-up
+
+    def _average_over(self, rows: Floats, shares: Floats) -> None:
+        curves = self._curves_for(rows, self._base, self._own_draw)
+        times, _ = curves.points("survival", self._span, 100)
+        uncured = shares * logistic(-curves.log_odds[:, 0])
+        left = uncured @ curves.steps.survival(times[-1:])[:, 0] / uncured.sum()
+        mean = np.einsum("i,ij", shares, curves.survival(times))
+        self._store(_mean_curve=(times, mean), _uncured_left=float(left))
+
+    @property
+    def cure_fraction(self) -> float:
+        """The subjects' mean chance of cure."""
+        return float(logistic(self._beta[-1:])[0])
+
+    def cure_interval(self, level: float = 0.95) -> tuple[float, float]:
+        """Return the Wald interval of `cure_fraction`, made on the scale of its log odds."""
+        se = self._standard_errors(np.eye(len(self._beta))[-1:])
+        lower, upper = logistic(self._beta[-1] + np.array([-1, 1]) * normal_reach(level) * se)
+        return float(lower), float(upper)
+
+    @property
+    def _unscaling(self) -> Floats:
+        """The matrix that turns `_beta` into the cure's coefficients, in the data's units."""
+        own = np.diag(np.append(1, 1 / self._cure.scale))
+        own[0, 1:] = -self._cure.centre / self._cure.scale
+        return np.pad(own, ((0, 0), (len(self._terms), 1)))
+
+    def cure_summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate the terms of the log odds of cure, the intercept first.
+
+        Parameters
+        ----------
+        level : float
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns coef, se, odds_ratio, lower, upper and p. The Wald limits are those of the
+            odds ratio, which for the intercept is the odds of cure with every term at 0.
+        """
+        slopes, names = self._unscaling, ["Intercept", *self._cure.design.names]
+        coef, se = slopes @ self._beta, self._standard_errors(slopes)
+        return wald_table(coef, se, level, names, "odds_ratio")
+
+    @property
+    def cure_coefficients(self) -> pd.DataFrame:
+        """The `cure_summary` at the level 0.95."""
+        return self.cure_summary()
+
+    def _latent_table(self, level: float) -> pd.DataFrame:
+        return self.cure_summary(level)
+
+    def _latent_draws(self, betas: Floats) -> tuple[list[str], Floats]:
+        names = [f"odds ratio: {name}" for name in self._cure.design.names]
+        draws = np.hstack([exp(betas @ self._unscaling.T), logistic(betas[:, -1:])])
+        return ["odds: Intercept", *names, "cure fraction"], draws
+
+    def predict_cure(self, frame: Any, *, given: ArrayLike | None = None) -> "pd.Series[float]":
+        """Return each row's chance of never having the event.
+
+        Parameters
+        ----------
+        frame : data frame
+        given : float or array-like, optional
+            A time that was passed without the event: one for all rows, or one for each.
+
+        Returns
+        -------
+        pandas.Series
+        """
+        frame = as_pandas(frame)
+        curves = self._curves_for(self._rows(frame, {}), self._base, self._own_draw)
+        curves = curves if given is None else curves.after(as_given(given, len(frame)))
+        return pd.Series(logistic(curves.log_odds[:, 0]), frame.index, name="cure")
+
+    def _rows(self, frame: pd.DataFrame, known: Mapping[str, Any]) -> Floats:
+        return np.hstack([super()._rows(frame, known), self._cure.scaled(frame)])
+
+    def _curves_for(self, rows: Floats, base: Steps, betas: Floats) -> CureMixed:
+        terms = len(self._terms)
+        log_odds = betas[:, terms] + rows[:, terms:] @ betas[:, terms + 1 : -1].T
+        return CureMixed(self._hazards(rows, base, betas), log_odds.reshape(-1, 1))
+
+    @property
+    def _mean_row(self) -> Floats:
+        return np.zeros((1, len(self._beta) - 2))
+
+    @property
+    def _adjusted(self) -> bool:
+        return bool(self._mean_row.size)
+
+    @property
+    def _main_figure(self) -> str:
+        return "fit"
+
+    @property
+    def _figure_names(self) -> tuple[str, ...]:
+        return "fit", "hazard"
+
+    def _figure(self, kind: str, bands: Any, level: float) -> list[Panel]:
+        if kind == "hazard":
+            (panel,) = super()._figure(kind, bands, level)
+            return [panel._replace(name="Hazard of those who are not cured")]
+        if kind == "effects":
+            return super()._figure(kind, bands, level)
+        if kind != "fit":
+            return [self._population_panel(kind, bands, level)]
+        (times, mean), span = self._mean_curve, self._span
+        marks = [
+            Mark("estimate", times, mean, "Mean of the subjects' curves"),
+            *kaplan_meier_marks(self._data, span, float(mean[0])),
+            Mark("level", np.array(span), np.full(2, self.cure_fraction), "Share cured"),
+        ]
+        return [curve_panel("survival", marks, span, self._data._time_label)]
+
+    def _cautions(self) -> list[str]:
+        if self.cure_fraction < _NEXT_TO_NONE:
+            return [
+                "The best fit has nobody cured, so the log odds of cure have no finite estimate. "
+                "The hazard is that of a plain regression. Use fit_regression."
+            ]
+        cautions = super()._cautions()
+        if self._uncured_left > _MOST_LEFT:
+            cautions.append(
+                "The follow-up is too short to tell cure from a late event: by the fit, "
+                f"{self._uncured_left:.0%} of those who are not cured are still without the event "
+                f"at its end ({number(self._span[1])}). Do not rely on the share cured."
+            )
+        table = self.cure_summary()
+        if len(vague := table.index[np.isinf(table["se"])]):
+            cautions.append(
+                f"The log odds of cure have no finite estimate for "
+                f"{listed(map(repr, vague), len(vague), 5)}: in some group everybody or nobody "
+                "seems cured. Leave such terms out of cure=, or merge their rare values."
+            )
+        return cautions
+
+    def _method_notes(self) -> list[str]:
+        whose = "The baseline and the hazard ratios are those of the subjects who are not cured."
+        more = "cure_coefficients has the odds ratios of cure."
+        return [whose, *[more] * bool(self._cure.design.names), *super()._method_notes()]
+
+    def _fields(self) -> dict[str, object]:
+        return super()._fields() | {"cure_fraction": self.cure_fraction}
+
+    def _headline(self) -> str:
+        lower, upper = self.cure_interval()
+        return (
+            f"{super()._headline()}. Share cured {self.cure_fraction:.1%} (95% interval "
+            f"{lower:.1%} to {upper:.1%})"
+        )

@@ -1,0 +1,1 @@
+"""The joint model of a marker that is measured at visits, and a hazard that follows it."""

@@ -1,0 +1,181 @@
+"""The way into the joint model."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pchwidget._errors import InputError
+from pchwidget._storable import storable
+from pchwidget._types import Floats
+from pchwidget.columns.column import as_column, as_pandas, find_column
+from pchwidget.columns.numbers import time_unit
+from pchwidget.columns.spells import missing_ids
+from pchwidget.data.event_table import EventTable
+from pchwidget.data.rows import refuse_intervals
+from pchwidget.data.subjects import Subjects, check_subjects
+from pchwidget.engine.path import Estimate
+from pchwidget.grids.spans import Spans
+from pchwidget.models.base import Option, Question
+from pchwidget.models.joint.likelihood import OWN, Courses, Linked
+from pchwidget.models.joint.result import JointModel
+from pchwidget.models.joint.visits import Marker, id_keys
+from pchwidget.models.latent.problem import MAX_BINS_LATENT, LatentProblem
+from pchwidget.models.tuning import Tuning
+
+
+@storable("joint problem")
+class JointProblem(LatentProblem[JointModel]):
+    """A row for each subject, with the sums of their visits."""
+
+    name = "fit_joint"
+    method = fixed_method = "joint"
+    kind = JointModel
+    marker: Marker
+    sums: Floats
+
+    def __init__(self, subjects: Subjects, table: EventTable, marker: Marker, sums: Floats) -> None:
+        super().__init__(subjects, table, OWN, marker.unit)
+        shift = self.shift - float(self.counts @ sums[:, 0]) * math.log(marker.scale)
+        self._store(marker=marker, sums=sums, shift=shift)
+
+    def weighted(self, counts: Floats) -> Linked:
+        """Return the likelihood, given how often each subject counts."""
+        data, unit, cuts = self.subjects.data, self.unit, self.table.cuts
+        records = np.column_stack([data.time / unit, data.event, self.sums])
+        courses = Courses.without_events(records, self.subjects.covariates.T, cuts / unit)
+        spans = Spans.between(data.entry, data.time, cuts, data._tolerance).scaled(1 / unit)
+        entry = np.zeros(len(data)) if data.entry is None else data.entry / unit
+        return Linked(courses, entry, spans, counts, self.price)
+
+    def finish(self, model: JointModel, estimate: Estimate) -> None:
+        """Store the marker, and count the visits."""
+        visits = self.sums[:, 0]
+        model._store(_marker=self.marker, _n_visits=float(self.counts @ visits))
+        model._store(_n_unseen=float(self.counts @ (visits == 0)))
+
+
+def fit_joint(
+    subjects: Any,
+    formula: str | Sequence[str] = "1",
+    *,
+    visits: Any,
+    id: str,
+    marker: str,
+    visit_time: str,
+    time: str | None = None,
+    event: str | None = None,
+    entry: str | None = None,
+    weights: str | None = None,
+    cuts: ArrayLike | None = None,
+    grid: ArrayLike | None = None,
+    spacing: float | None = None,
+    criterion: str = "bic",
+    penalty: float | None = None,
+    penalties: ArrayLike | None = None,
+    **options: Any,
+) -> JointModel:
+    """Fit a marker that is measured at visits, and a hazard that follows its true value.
+
+    Each subject's true marker is a straight line in time, with a normal intercept and slope. A
+    measurement is that line plus noise.
+
+    Parameters
+    ----------
+    subjects : pandas or Polars frame, or dict of columns
+        A row for each subject.
+    formula : str or list of str
+        The covariates of the hazard, as in `fit_regression`. By default there are none.
+    visits : pandas or Polars frame, or dict of columns
+        A row for each measurement.
+    id : str
+        The column, in both frames, that tells whose row it is.
+    marker, visit_time : str
+        The columns of `visits` with the value, and with the time since the subject's time 0.
+    time, event, entry, weights : str, optional
+        Columns of `subjects`.
+    cuts, grid, spacing, criterion, penalty, penalties : optional
+        As in `fit_regression`.
+    **options
+        The other options of `SurvivalData.from_frame`. `missing` and `na_values` apply to the
+        visits too.
+
+    Returns
+    -------
+    JointModel
+
+    Raises
+    ------
+    InputError
+        If a column is missing or unusable, an id is repeated among the subjects, or a visit has
+        no subject or comes after its subject's event or censoring.
+
+    References
+    ----------
+    M. S. Wulfsohn and A. A. Tsiatis (1997). A joint model for survival and longitudinal data
+    measured with error. Biometrics 53, 330–339.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> patients, visits = pch.datasets.pbc_visits()
+    >>> model = pch.fit_joint(
+    ...     patients, "treated", visits=visits, id="id", marker="log_bilirubin",
+    ...     visit_time="year", time="years", event="died",
+    ... )
+    >>> model.coefficients["hazard_ratio"].round(1).to_dict()
+    {'treated': 1.0, 'association': 3.5}
+    """
+    options = {"time": time, "event": event, "entry": entry, "weights": weights} | options
+    refuse_intervals(options, "A joint model")
+    for name, value in {"id": id, "marker": marker, "visit_time": visit_time}.items():
+        if value is None:
+            raise InputError(f"A joint model needs a column for {name}=.")
+    frame = as_pandas(subjects)
+    everyone = as_column(frame[find_column(list(frame.columns), id, "id")], "id")
+    keys = id_keys(everyone.values)
+    everyone.refuse(
+        keys.duplicated() & ~missing_ids(everyone),
+        "repeats a subject",
+        "Give a row for each subject, and the measurements as visits=.",
+    )
+    rows, (checked,) = check_subjects(frame, [formula], {"id": id}, options)
+    data, columns = (
+        checked.data,
+        Marker(id, marker, visit_time, time_unit(options.get("unit") or "days")),
+    )
+    seen = columns.read(visits, id_keys(rows.levels["id"].column.values), keys, options)
+    seen.time_column.refuse(
+        seen.time * (1 - max(data._tolerance, 1e-9)) > data.time[seen.subject],
+        "is after the subject's event or censoring",
+        "Check that both frames use one unit of time, and correct or remove these visits.",
+    )
+    if not len(seen.value) or not np.ptp(seen.value):
+        raise InputError(f"The marker {marker!r} never varies, so it has no effect. Check it.")
+    size = float(np.abs(seen.value).max())
+    centre, scale = (size * float(each(seen.value / size)) for each in (np.mean, np.std))
+    tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties)
+    binned = tuning.binned(data, checked.n, MAX_BINS_LATENT)
+    columns = replace(columns, centre=centre, scale=scale, unit=data._end)
+    sums = columns.sums(seen, len(data))
+    columns.check_enough(sums)
+    return JointProblem(checked, binned.table, columns, sums).fitted(tuning, binned)
+
+
+QUESTION = Question(
+    "joint",
+    "Does the hazard follow a marker?",
+    fit_joint,
+    (
+        Option(
+            "visits", Path, "a file with a marker's measurements, for a joint model; needs --id"
+        ),
+        Option("marker", str, "the column of the visits that has the values"),
+        Option("visit_time", str, "the column of the visits that has the times"),
+    ),
+    on_page=False,
+)

@@ -1,0 +1,1 @@
+"""What the regressions with an unseen part have in common."""
