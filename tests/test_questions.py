@@ -14,6 +14,7 @@ from pchwidget.cli import main
 from pchwidget.models.catalogue import QUESTIONS
 
 FRAME = pch.datasets.pbc_frame().assign(arm=lambda f: f["sex"].map({"m": "<b>$x$", "f": "=1+1"}))
+pytestmark = pytest.mark.filterwarnings("ignore:The follow-up is too short")
 COLUMNS = {"time": "time", "event": "status"}
 DEATH = COLUMNS | {"event_value": 2}
 CASES = {
@@ -30,6 +31,16 @@ CASES = {
         ),
     ),
     "competing": ("--competing", {}, lambda: pch.fit_competing(FRAME, **COLUMNS, spacing=400)),
+    "frailty": (
+        "--event-value 2 --covariates age bili --cluster edema",
+        {"cluster": "edema"},
+        lambda: pch.fit_frailty(FRAME, ["age", "bili"], cluster="edema", **DEATH, spacing=400),
+    ),
+    "cure": (
+        "--event-value 2 --covariates age bili --cure age",
+        {"cure": "age"},
+        lambda: pch.fit_cure(FRAME, ["age", "bili"], cure=["age"], **DEATH, spacing=400),
+    ),
     "forecast": (
         "--event-value 2 --forecast 700 --target 20 --dropout 0.0001 --entrants 2 "
         "--entry-period 100",
@@ -88,6 +99,7 @@ def test_the_command_line(name, run, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
+        ("--visits pbc.csv --marker bili", "--visits needs --id"),
         ("--reference m", "--reference needs --group"),
         ("--group sex --competing", "--competing does not apply with --group"),
         ("--group sex --covariates age", "--covariates does not apply with --group"),
@@ -127,3 +139,42 @@ def test_the_explorer(name, explore):  # noqa: F811
     assert_same(names["answer"].summary(), explorer.answer.summary())
     assert len(find(explorer, "answer-figures").children) >= 1
     assert "<b>$x$" not in page_text(explorer)
+
+
+def test_a_joint_model_and_intervals_on_the_command_line(run, capsys, reference):
+    patients, visits = pch.datasets.pbc_visits()
+    patients.to_csv("patients.csv", index=False)
+    visits.to_csv("visits.csv", index=False)
+    pd.DataFrame(reference("interval")["data"]).to_csv("seen.csv", index=False)
+    for name, cuts, flags in (
+        (
+            "joint",
+            "2,4,7",
+            "patients.csv --time years --event died --id id --covariates treated --visits "
+            "visits.csv --marker log_bilirubin --visit-time year",
+        ),
+        ("interval", "20,40", "seen.csv --left left --right right --covariates dose treated"),
+    ):
+        rest = f"--cuts {cuts} --bootstrap 3 --format json --figure a.png"
+        assert main(shlex.split(f"fit {flags} {rest}")) == 0
+        document = json.loads(capsys.readouterr().out)
+        assert document["log_likelihood"] == pytest.approx(
+            reference(name)["log_likelihood"], abs=0.05
+        )
+        assert "boot_lower" in document["coefficients"][0]
+
+
+def test_intervals_with_covariates_in_the_explorer(explore, reference):  # noqa: F811
+    frame, ends = pd.DataFrame(reference("interval")["data"]), {"left": "left", "right": "right"}
+    explorer = explore(frame, **ends, covariates=["dose"])
+    assert_same(explorer.fit.summary(), pch.fit_regression(frame, ["dose"], **ends).summary())
+
+
+def test_the_classroom_shows_a_population_whose_hazard_falls():
+    room = pch.classroom(n=5000)
+    room.view, room.variance = "frailty", 2
+    assert "falls from 0.03 to 0.0052" in page_text(room)  # 0.03 / (1 + 2 * 0.03 * 80)
+    assert room.fit.rates[0] > 3 * room.fit.rates[-1]
+    room.variance = 0
+    assert "all are alike" in page_text(room)
+    room.close()

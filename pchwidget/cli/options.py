@@ -146,7 +146,7 @@ def _add_data(command: argparse.ArgumentParser, *, covariates: bool = True) -> N
 _KINDS: dict[object, dict[str, object]] = {
     str: {"metavar": "COLUMN"},
     object: {"metavar": "VALUE"},
-    list[str]: {"metavar": "COLUMN", "nargs": "*", "action": "extend"},
+    list[str]: {"metavar": "COLUMN", "nargs": "*", "action": "extend", "const": None},
     list[float]: {"type": _numbers, "metavar": "A,B,..."},
     Path: {"metavar": "FILE"},
 }
@@ -157,8 +157,10 @@ def _add_options(add: Callable[..., object], options: Iterable[Option]) -> None:
         kind = _KINDS.get(
             option.kind, {"type": option.kind, "choices": list(option.choices) or None}
         )
-        bare = {"nargs": "?", "const": option.usual} if option.usual else {}
-        add(flag(option.name), help=option.help, **kind, **bare)
+        bare: dict[str, object] = (
+            {} if option.usual is None else {"nargs": "?", "const": option.usual}
+        )
+        add(flag(option.name), help=option.help, **bare | kind)
 
 
 def _add_grid(add: Callable[..., object]) -> None:

@@ -31,7 +31,7 @@ class Option:
     choices: Mapping[int, str] = field(default_factory=dict)
     default: int = 0
     argument: str = ""  # the function's name for it, if that is another
-    usual: str | None = None  # what the bare flag means; for a list, "" lets it be empty
+    usual: str | None = None  # what the bare flag means
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,27 @@ def visits():
     return pch.IntervalData(left, np.where(PBC.event, left + 500, np.inf))
 
 
+def frailty():
+    frame = FRAME.assign(family=np.arange(len(FRAME)) // 3)
+    return pch.fit_frailty(frame[:60], "bili", cluster="family", **DEATH, **SHORT)
+
+
+def cure():
+    frame = pch.datasets.colon_frame().query("etype == 1")
+    return pch.fit_cure(frame, "age", cure="age", time="time", event="status", cuts=[100, 700])
+
+
+def interval_regression():
+    frame = FRAME.assign(left=visits().left, right=visits().right)
+    return pch.fit_regression(frame, "age", left="left", right="right", **SHORT)
+
+
+def joint():
+    patients, seen = pch.datasets.pbc_visits()
+    columns = {"id": "id", "marker": "log_bilirubin", "visit_time": "year"}
+    return pch.fit_joint(patients, visits=seen, **columns, time="years", event="died", cuts=[5])
+
+
 RESULTS = {
     "steps": lambda: pch.fit(PBC, **SHORT),
     "fixed": lambda: pch.fit_fixed(PBC, [1000, 3000]),
@@ -64,6 +85,13 @@ RESULTS = {
     "competing": competing,
     "competing-bands": lambda: competing().bootstrap(3),
     "forecast": lambda: pch.fit_fixed(PBC, []).forecast([0, 900], dropout=1e-4).bootstrap(5),
+    "frailty": frailty,
+    "frailty-bands": lambda: frailty().bootstrap(3),
+    "frailty-prediction": lambda: frailty().bootstrap(3).predict(FRAME[:1]),
+    "cure": cure,
+    "cure-prediction": lambda: cure().bootstrap(3).predict(FRAME[:1]),
+    "interval-regression": interval_regression,
+    "joint": joint,
     "table": lambda: pch.EventTable([1], [2, 3], [4, 5]),
 }
 _QUESTIONS = {

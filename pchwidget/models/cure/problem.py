@@ -12,7 +12,7 @@ from pchwidget.curves.mixtures import logistic
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.subjects import Subjects
 from pchwidget.engine.path import Estimate
-from pchwidget.engine.resampling import subject_draws
+from pchwidget.engine.resampling import distinct_rows, subject_draws
 from pchwidget.models.cure.result import CureModel
 from pchwidget.models.latent.problem import LatentProblem
 from pchwidget.models.latent.units import Layout, Shared, first_rows, shared_layout
@@ -97,11 +97,13 @@ class CureProblem(LatentProblem[CureModel]):
     def finish(self, model: CureModel, estimate: Estimate) -> None:
         """Store the design of the cure, and the subjects' mean survival."""
         model._store(_cure=self.cure)
-        rows = np.vstack([self.subjects.covariates, self.cure.covariates]).T[self._first]
-        weights = self.counts[self._first]
+        terms = np.vstack([self.subjects.covariates, self.cure.covariates])[:, self._first]
+        distinct, weights = distinct_rows(
+            [self._predictors[:, 0], *terms], self.counts[self._first]
+        )
+        rows = terms.T[distinct]
         if len(rows) > _MOST_AVERAGED:
-            order = np.lexsort(rows.T) if rows.size else np.arange(len(rows))
             shares = (np.arange(_MOST_AVERAGED) + 0.5) / _MOST_AVERAGED
-            picked = np.searchsorted(np.cumsum(weights[order]), shares * weights.sum())
-            rows, weights = rows[order[picked]], np.ones(_MOST_AVERAGED)
+            picked = np.searchsorted(np.cumsum(weights), shares * weights.sum())
+            rows, weights = rows[picked], np.ones(_MOST_AVERAGED)
         model._average_over(rows, weights / weights.sum())

@@ -187,7 +187,8 @@ class JointModel(LatentRegression):
             "The association has no finite estimate: the subjects' markers differ too little, or "
             "they separate the events from the rest. Check the marker, or use fit_regression."
         )
-        return [message] if self._vague[len(self._terms)] else super()._cautions()
+        (se,) = self._standard_errors(np.eye(len(self._beta))[[len(self._terms)]])
+        return [message] if np.isinf(se) else super()._cautions()
 
     def _method_notes(self) -> list[str]:
         name = self._marker.name

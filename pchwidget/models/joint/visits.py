@@ -100,3 +100,9 @@ class Marker:
                 f"No subject has three values of {self.name!r} at more than one time, so a line "
                 "cannot be told from the noise. Use the marker as a covariate in fit_regression."
             )
+        explained = sums[:, 4] ** 2 / np.maximum(sums[:, 3], 1e-300)
+        if (sums[:, 5] - explained).sum() < 1e-10 * sums[:, 0].sum():
+            raise InputError(
+                f"Every subject's values of {self.name!r} lie exactly on a line, so there is no "
+                "noise to model. Use the marker as a covariate in fit_regression."
+            )

@@ -18,7 +18,7 @@ from pchwidget.engine.path import Estimate
 from pchwidget.engine.resampling import subject_draws
 from pchwidget.grids.sums import per_bin
 from pchwidget.models.latent.likelihood import Latent
-from pchwidget.models.latent.result import LatentRegression
+from pchwidget.models.latent.result import VAGUE, LatentRegression
 from pchwidget.models.proportional.likelihood import refuse_overflow, refuse_terms
 from pchwidget.models.search import Problem, Search
 from pchwidget.models.tuning import Tuning
@@ -26,7 +26,7 @@ from pchwidget.results.base import Origin
 from pchwidget.results.hazard import PiecewiseHazard
 
 MAX_BINS_LATENT = 1000  # the information is a full matrix
-_VAGUE = 1e7  # a variance, times the events, that only a flat likelihood has
+_FLAT = 1e-9
 Fitted = TypeVar("Fitted", bound=LatentRegression)
 
 
@@ -34,8 +34,8 @@ def covariance_of(information: Floats, free: Bools) -> tuple[Floats, Bools]:
     """Invert the information of the free parameters. Also flag those that it leaves open."""
     scale = np.sqrt(np.maximum(np.abs(np.diag(information))[free], 1e-150))
     values, vectors = np.linalg.eigh(information[np.ix_(free, free)] / scale / scale[:, None])
-    flat, covariance = values < 1e-9, np.zeros(information.shape)
-    roots = vectors[:, ~flat] / np.sqrt(values[~flat]) / scale[:, None]
+    flat, covariance = values < _FLAT, np.zeros(information.shape)
+    roots = vectors / np.sqrt(np.maximum(values, _FLAT)) / scale[:, None]
     covariance[np.ix_(free, free)] = np.einsum("ik,jk", roots, roots)
     undetermined = np.zeros(len(free), dtype=bool)
     undetermined[free] = (vectors[:, flat] ** 2).sum(axis=1) > 1e-4
@@ -102,7 +102,7 @@ class LatentProblem(Problem[Fitted]):
         refuse_overflow(np.array(value), information)
         free = (np.arange(len(theta)) < others - self.bounded) | (theta > 0)
         covariance, undetermined = covariance_of(information, free)
-        undetermined[:others] |= np.diag(covariance)[:others] * likelihood.n_events > _VAGUE
+        undetermined[:others] |= np.diag(covariance)[:others] * likelihood.n_events > VAGUE
         return covariance[:others, :others], undetermined
 
     def build(self, estimate: Estimate, origin: Origin) -> Fitted:
@@ -126,7 +126,7 @@ class LatentProblem(Problem[Fitted]):
         model._store(bic=float(self.score("bic", model.log_likelihood, kept.sum())))
         values, slopes = self.reported(theta[:others], self.counts)
         model._store(_beta=values, _covariance=slopes @ covariance @ slopes.T)
-        model._store(_vague=(slopes != 0) @ undetermined[:others], _open=undetermined[others:])
+        model._store(_open=undetermined[others:])
         model._store(_adjusted_exposure=np.maximum(exposure, 1e-12 * table.exposure))
         self.finish(model, estimate)
         return model

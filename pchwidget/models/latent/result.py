@@ -15,13 +15,14 @@ from pchwidget.results.bands import Resampled, with_limits
 from pchwidget.results.notes import unidentified_notes
 from pchwidget.results.pictures import kaplan_meier_marks
 
+VAGUE = 1e7  # the variance of a scaled parameter, times the events, that means "not estimable"
 
-@storable(None, "_vague _open")
+
+@storable(None, "_open")
 class LatentRegression(Regression):
     """`_beta` goes on with the model's own parameters."""
 
-    _vague: Bools  # which of `_beta` the data leave open
-    _open: Bools  # and which of the rates
+    _open: Bools  # which of the rates the data leave open
     _band_size = 200
     _latent_name = ""  # of the table of the model's own parameters
 
@@ -32,7 +33,8 @@ class LatentRegression(Regression):
     def _standard_errors(self, slopes: Floats) -> Floats:
         """Return those of some functions of `_beta`, from a row of slopes for each."""
         variances = np.einsum("ij,jk,ik->i", slopes, self._covariance, slopes)
-        return np.where((slopes != 0) @ self._vague, np.inf, np.sqrt(np.maximum(variances, 0)))
+        vague = variances * self._data.n_events > VAGUE * (slopes**2).sum(axis=1)
+        return np.where(vague, np.inf, np.sqrt(np.maximum(variances, 0)))
 
     def _free_fit(self) -> NoReturn:
         raise InputError(
