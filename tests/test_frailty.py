@@ -1,5 +1,7 @@
 """The shared frailty, against R and against integrals over the frailty."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,7 +34,7 @@ def families(seed, size=60, variance=0.8):
 
 
 def by_integration(frame, baseline, coef, variance):
-    """The log-likelihood of families who were all free of the event until their entries."""
+    """Return the log-likelihood of families who were free of the event until their entries."""
     density, total = stats.gamma(1 / variance, scale=variance).pdf, 0
 
     def mean(events, load):
@@ -102,7 +104,7 @@ def test_recurrent_spells_do_not():
     for person in range(80):
         ends = 5 + np.cumsum(rng.exponential(size=40) / rng.gamma(2, 0.5))
         ends = np.r_[5, ends[ends < 8], 8]
-        rows += [(person, a, b, b < 8) for a, b in zip(ends, ends[1:], strict=False)]
+        rows += [(person, a, b, b < 8) for a, b in pairwise(ends)]
     frame = pd.DataFrame(rows, columns=["cluster", "entry", "time", "event"])
     found = pch.fit_frailty(frame, **COLUMNS, entry="entry", cuts=[])
     counts, shape = frame.groupby("cluster")["event"].sum(), 1 / found.variance

@@ -27,7 +27,7 @@ def model(frames):
 
 
 def chance(model, treated, seen, time, event=0):
-    """The density of some visits and an outcome, summed over a fine mesh of lines."""
+    """Return the density of some visits and an outcome, summed over a fine mesh of lines."""
     mean, covariance = model.marker_coefficients["coef"], model.random_covariance.to_numpy()
     design, (effect, link) = np.c_[np.ones(len(seen)), seen["t"]], model.coefficients["coef"]
     precision = np.linalg.inv(covariance)

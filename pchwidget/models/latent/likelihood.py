@@ -17,6 +17,7 @@ from pchwidget.engine.schedule import Schedule, make_schedule
 from pchwidget.grids.sums import exposed_cuts, segment_starts
 
 _ROUGH = 1e-3  # the gain at which a refit on the path stops, for 100 events or more
+_MOST_FAILURES, _HASTY_STEPS = 2, 12  # a search that will be reported as unsettled hurries on
 _ANCHOR_ROUNDS = 4
 _WILDEST_START = 4.0  # a parameter that ran off under some cuts must be free to return
 
@@ -25,6 +26,8 @@ class Latent(ABC):
     """Theta holds `terms` coefficients, the model's own parameters, and a rate per segment."""
 
     precision = 1e-12  # the gain per event at which the last refit stops
+
+    failures = 0
 
     def __init__(self, exposure: Floats, n_events: float, terms: int) -> None:
         self.n_candidates, self.usable = len(exposure) - 1, exposed_cuts(exposure)
@@ -50,7 +53,10 @@ class Latent(ABC):
         """Maximise from a start."""
         rough = _ROUGH * min(self.n_events / 100, 1)
         tolerance = self.precision * self.n_events if finely else rough
-        return Estimate(kept, *self.climber(kept).climb(start, tolerance, kernel.MAX_STEPS))
+        steps = _HASTY_STEPS if self.failures >= _MOST_FAILURES and not finely else kernel.MAX_STEPS
+        found = Estimate(kept, *self.climber(kept).climb(start, tolerance, steps))
+        self.failures += not (found.converged or finely)
+        return found
 
     def refit(self, kept: Bools) -> Estimate:
         """Maximise between the kept cuts."""
@@ -99,7 +105,8 @@ class Multiplied(Latent):
     def _guess_from(self, estimate: Estimate) -> tuple[Floats, Floats]:
         others = estimate.theta[: len(self.guesses[0][0])].copy()
         others[self.terms :] = others[self.terms :].clip(-_WILDEST_START, _WILDEST_START)
-        exposure = np.nan_to_num(self.completed(estimate)[1], posinf=0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            exposure = np.nan_to_num(self.completed(estimate)[1], posinf=0)
         return others, np.clip(exposure, 1e-9 * self.exposure, 1e30 * self.exposure)
 
     def _path(self, exposure: Floats, schedule: Schedule) -> Trace:
