@@ -1,9 +1,12 @@
-"""Set everything up in a virtual environment of its own, then explore or test.
+"""Set everything up in a virtual environment of its own, then explore, test or read.
 
 python3 run.py explore [FILE] [options]    open the explorer in the browser
 python3 run.py test [pytest options]       run the tests
+python3 run.py docs [--build | PORT]       build the manual, and serve it unless --build
 """
 
+import contextlib
+import functools
 import hashlib
 import os
 import re
@@ -13,6 +16,8 @@ import sys
 import threading
 import time
 import venv
+import webbrowser
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
@@ -58,7 +63,8 @@ def install(extra: str) -> None:
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     stamp = VENV / f"installed-{extra}"
     built = any(path.suffix in (".so", ".pyd") for path in ROOT.glob("pchwidget/_ext/*"))
-    if built and stamp.exists() and stamp.read_text() == f"{digest} {ROOT}":
+    stamps = (stamp, VENV / "installed-dev")  # that extra includes the others
+    if built and any(each.exists() and each.read_text() == f"{digest} {ROOT}" for each in stamps):
         return
     print(f"Installing into {VENV}. This takes a minute or two, once.", flush=True)
     venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
@@ -83,10 +89,33 @@ def install_chromium() -> None:
         print("No Chromium could be installed. Put one on the PATH for the browser tests.")
 
 
+def serve_manual(options: list[str]) -> int:
+    """Build the site, failing on any warning, and serve it on this machine alone."""
+    site, port = ROOT / "build" / "site", "".join(options) or "8867"
+    if port != "--build" and not (port.isdecimal() and int(port) < 2**16):
+        sys.exit(__doc__)
+    print("Building the manual.", flush=True)
+    strictly = ["-q", "-E", "-W", "--keep-going", "-d", str(ROOT / "build" / "doctrees")]
+    status = subprocess.call([PYTHON, "-m", "sphinx", *strictly, str(ROOT / "docs"), str(site)])
+    if status or port == "--build":
+        return status
+    handler = functools.partial(SimpleHTTPRequestHandler, directory=str(site))
+    try:
+        server = ThreadingHTTPServer(("127.0.0.1", int(port)), handler)
+    except OSError as error:
+        sys.exit(f"Port {port} cannot be used: {error.strerror}. Give another, as in: docs 8900")
+    address = f"http://127.0.0.1:{server.server_port}/"
+    print(f"The manual is at {address} until you press Ctrl-C.", flush=True)
+    threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+    with server, contextlib.suppress(KeyboardInterrupt):
+        server.serve_forever()
+    return 0
+
+
 def main() -> int:
     """Run the command."""
     command, options = sys.argv[1:2], sys.argv[2:]
-    if command not in (["explore"], ["test"]):
+    if command not in (["explore"], ["test"], ["docs"]):
         print(__doc__)
         return 0 if command in (["-h"], ["--help"]) else 2
     if sys.version_info < (3, 10):  # noqa: UP036
@@ -94,6 +123,9 @@ def main() -> int:
     if command == ["explore"]:
         install("app")
         arguments = [PYTHON, "-m", "pchwidget", "explore", *options]
+    elif command == ["docs"]:
+        install("docs")
+        return serve_manual(options)
     else:
         install("dev")
         install_chromium()

@@ -4,8 +4,9 @@ python benchmarks/study.py              the paper's tables, and the other estima
 python benchmarks/study.py coverage     the coverage of bands
 python benchmarks/study.py extensions   regression and interval censoring
 python benchmarks/study.py route        the kernel against full Newton
-python benchmarks/study.py assess       false cuts, shapes and bands of `assess`
-python benchmarks/study.py intervals    the same on interval-censored data
+python benchmarks/study.py false_alarms the false cuts of `assess`
+python benchmarks/study.py assess       its cuts, shapes and bands
+python benchmarks/study.py intervals    both of those on interval-censored data
 """
 
 import argparse
@@ -18,7 +19,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 import pandas as pd
 from timing import PAPER_GRID, table
-from trust import assess
+from trust import assess, false_alarms
 from trust_intervals import intervals
 from visits import STEPS
 
@@ -73,46 +74,47 @@ def tables(run, samples):
     ]
     results = pd.DataFrame(rows, columns=["scenario", "n", "method", "error", "cuts"])
     groups = results.groupby(["scenario", "method", "n"])
-    errors, sizes = groups["error"].mean(), [f"n = {n}" for n in SIZES]
+    errors, sizes = groups["error"].mean(), [f"{n:,} subjects" for n in SIZES]
 
     def cuts(*key):
         return groups.get_group(key)["cuts"].to_numpy()
 
-    def beside_paper(name, method, n, published):
-        ours = errors[name, method, n]
-        return f"{ours:.3f} ({published:.3f}, {ours / published - 1:+.1%})"
-
-    def shares(method, n, published):
-        ours = np.bincount(cuts("steps", method, n).clip(1, 5), minlength=6)[1:] / samples
-        return "{} ({})".format(
-            *(" ".join(f"{100 * x:.0f}" for x in row) for row in (ours, published))
+    rows = [
+        (
+            *key,
+            n,
+            f"{errors[(*key, n)]:.3f}",
+            f"{paper:.3f}",
+            f"{errors[(*key, n)] / paper - 1:+.1%}",
         )
-
-    def by_size(name, method):
-        return " ".join(f"{error:.3f}" for error in errors[name, method])
-
-    def percent(name, method, test):
-        return " ".join(f"{100 * np.mean(test(cuts(name, method, n))):.1f}" for n in SIZES)
-
-    rows = [
-        (", ".join(key), *map(partial(beside_paper, *key), SIZES, published))
         for key, published in PUBLISHED_ERRORS.items()
+        for n, paper in zip(SIZES, published, strict=True)
     ]
-    table("Mean error: ours (paper, difference)", ["", *sizes], rows)
+    table("Mean error", ["Hazard", "Fit", "Subjects", "Ours", "The paper's", "Difference"], rows)
+    rows = []
+    for method, published in PUBLISHED_SHARES.items():
+        for n, paper in zip(SIZES, published, strict=True):
+            ours = np.bincount(cuts("steps", method, n).clip(1, 5), minlength=6)[1:] / samples
+            for whose, shares in (("Ours", ours), ("The paper's", paper)):
+                rows.append((method, n, whose, *(f"{share:.0%}" for share in shares)))
+    counts = ["0 or 1 cut", "2 cuts", "3 cuts", "4 cuts", "5 or more"]
+    table("Samples by their number of cuts", ["Fit", "Subjects", "Figures", *counts], rows)
+    methods = results["method"].unique()
     rows = [
-        (method, *map(partial(shares, method), SIZES, published))
-        for method, published in PUBLISHED_SHARES.items()
+        (name, n, *(f"{errors[name, method, n]:.3f}" for method in methods))
+        for name in pch.datasets.SCENARIOS
+        for n in SIZES
     ]
-    table("Steps, % with ≤1, 2, 3, 4, ≥5 cuts: ours (paper)", ["", *sizes], rows)
-    names = pch.datasets.SCENARIOS
-    rows = [(m, *(by_size(name, m) for name in names)) for m in results["method"].unique()]
-    table("Mean error at n = 100, 400, 1000", ["", *names], rows)
-    rows = [
-        (m, percent("constant", m, lambda k: k > 0), percent("steps", m, lambda k: k == 4))
-        for m in ("BIC", "CV", "extended BIC", "exact")
-    ]
-    header = ["", "constant: a false cut", "steps: exactly 4 cuts"]
-    table("% of samples at n = 100, 400, 1000", header, rows)
+    table("Mean error of each estimator", ["Hazard", "Subjects", *methods], rows)
+    for title, name, test in (
+        ("A false cut in a constant hazard", "constant", lambda k: k > 0),
+        ("Exactly four cuts in steps", "steps", lambda k: k == 4),
+    ):
+        rows = [
+            (method, *(f"{np.mean(test(cuts(name, method, n))):.1%}" for n in SIZES))
+            for method in methods[:4]
+        ]
+        table(title, ["Fit", *sizes], rows)
 
 
 def covers(name, n, seed):
@@ -216,7 +218,8 @@ def extensions(run, samples):
 
 if __name__ == "__main__":
     studies = {
-        study.__name__: study for study in (tables, coverage, extensions, route, assess, intervals)
+        study.__name__: study
+        for study in (tables, coverage, extensions, route, false_alarms, assess, intervals)
     }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter

@@ -1,4 +1,4 @@
-"""Whether `assess` can be believed. `python benchmarks/study.py assess` runs it."""
+"""Whether `assess` can be believed. `study.py` runs its studies; by itself it times `assess`."""
 
 from functools import partial
 
@@ -161,7 +161,13 @@ def speed():
     table("1,000 subjects, 100 bins", ["", "`fit`", "`assess`", "Ratio"], rows)
 
 
-def assess(run, samples):
-    speed()
+def false_alarms(run, samples):
     false_cuts(run, range(700_000, 700_000 + samples))
+
+
+def assess(run, samples):
     findings(run, range(800_000, 800_000 + samples))
+
+
+if __name__ == "__main__":
+    speed()

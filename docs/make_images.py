@@ -1,19 +1,22 @@
-"""Take the pictures in images/, most of them from the running pages."""
+"""Redraw images/: the figures by running the manual's code, and the rest as screenshots."""
 
+import doctest
 import io
+import os
 import sys
+import tempfile
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 from PIL import Image
 
-import pchwidget as pch
 from pchwidget.widgets.data_source import BUNDLED
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from driving import chromium, lines, opened, press, served, wait_for_lines
 
-FOLDER = Path(__file__).parent / "images"
+FOLDER = Path(__file__).resolve().parent / "images"
 WIDTH, HEIGHT = 1366, 1250
 
 
@@ -46,7 +49,24 @@ def animate(page):
     )
 
 
-pch.assess(pch.datasets.churn()).plot().figure.savefig(FOLDER / "assess.png", dpi=130)
+def draw_figures():
+    """Run each page, and keep the pictures that it both saves and shows."""
+    plt.rcParams["savefig.dpi"] = 110
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chdir(scratch)
+        for page in sorted(FOLDER.parent.glob("*.md")):
+            doctest.testfile(str(page), False, optionflags=flags, encoding="utf-8")
+            plt.close("all")
+        for path in Path().glob("*.png"):
+            with Image.open(path) as image:
+                image.convert("RGB").quantize(256).save(FOLDER / path.name, optimize=True)
+        os.chdir(FOLDER)
+
+
+draw_figures()
+if "--figures" in sys.argv:
+    sys.exit()
 
 with chromium() as browser:
     with (

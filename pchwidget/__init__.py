@@ -55,7 +55,7 @@ from pchwidget.storage.files import load, save
 
 _legacy.install()
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Assessment",
     "AverageFit",

@@ -53,6 +53,20 @@ def explore(
         With `fit`, `fits`, `assessment`, `bands`, `answer`, `code` and `close()`, and the traits
         `penalty`, `spacing`, `estimator`, `criterion`, `alpha`, `seed`, `n_cuts`, `order`,
         `options`, `cuts`, `group`, `covariates`, `show_bands`, `log_scale`, `per` and `zoom`.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be read, or an option does not apply to them.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> explorer = pch.explore(pch.datasets.churn())
+    >>> explorer.criterion = "calibrated"
+    >>> explorer.fit.cuts
+    array([ 30., 360., 390.])
+    >>> explorer.close()
     """
     from pchwidget.widgets.explorer import Explorer
 
@@ -89,6 +103,20 @@ def classroom(scenario: str = "steps", *, n: int = 400, seed: int = 0) -> "Class
     ipywidgets.Widget
         With `fit` and `close()`, and the traits `scenario`, `n`, `dropout`, `seed`, `estimator`,
         `penalty`, `view`, `iteration`, `guess` and `revealed`.
+
+    Raises
+    ------
+    InputError
+        If the scenario is unknown, or `n` is not a whole number from 2 to a million.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> room = pch.classroom("constant")
+    >>> room.view = "many"
+    >>> room.fit.method
+    'adaptive'
+    >>> room.close()
     """
     from pchwidget.widgets.classroom import Classroom
 

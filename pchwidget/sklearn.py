@@ -98,7 +98,7 @@ class PiecewiseHazardRegressor(BaseEstimator):  # type: ignore[misc]
     >>> frame = pch.datasets.pbc_frame()
     >>> X, y = frame[["age", "bili"]], np.rec.fromarrays([frame.status == 2, frame.time])
     >>> round(PiecewiseHazardRegressor().fit(X, y).score(X, y), 2)
-    0.78
+    0.79
     """
 
     def __init__(

@@ -134,7 +134,7 @@ def test_the_bootstrap_and_the_figures(model, colon):
     for kind in ("fit", "hazard", "survival", "cumulative_hazard", "effects"):
         assert model.plot(kind, bands=bands, ax=Figure().subplots()).lines
     lines = model.plot(ax=Figure().subplots()).lines
-    x, y = next(line for line in lines if line.get_label().startswith("Mean")).get_data()
+    x, y = next(line for line in lines if line.get_label() == "Fit").get_data()
     assert_allclose(y, model.predict_survival(colon, x).mean())
 
 

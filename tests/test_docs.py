@@ -2,9 +2,12 @@
 
 import doctest
 import importlib
+import inspect
 import pkgutil
 import re
+import runpy
 import shlex
+import shutil
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -18,6 +21,10 @@ from pchwidget.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+pytestmark = [
+    pytest.mark.filterwarnings(f"ignore:{words}::lifelines")
+    for words in ("Starting with pandas", "Approximating using")
+]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
@@ -33,6 +40,42 @@ def scratch(tmp_path, monkeypatch):
 )
 def test_examples(page):
     assert not doctest.testfile(str(page), False, optionflags=FLAGS, encoding="utf-8").failed
+    shown = set(re.findall(r"\]\(images/([\w-]+\.png)", page.read_text(encoding="utf-8")))
+    drawn = {path.name for path in Path().glob("*.png")}
+    assert shown - {"explorer.png", "classroom.png"} == drawn
+
+
+def test_the_figures_from_r_are_those_that_it_printed():
+    page = (ROOT / "docs/coming-from.md").read_text(encoding="utf-8")
+    printed = (ROOT / "tests/reference/coming-from.txt").read_text().split()
+    quoted = re.findall(r"  # ([\d.]+)$", page, re.MULTILINE)
+    ours = re.findall(r"^([\d.]+)$", page, re.MULTILINE)
+    for column in (quoted, ours):
+        assert list(map(float, column)) == pytest.approx(list(map(float, printed)), rel=5e-5)
+
+
+@pytest.mark.parametrize("module", [pch, pch.core, pch.datasets], ids=lambda each: each.__name__)
+def test_every_public_function_is_documented_in_full(module):
+    members = [getattr(module, name) for name in module.__all__]
+    members += [
+        getattr(each, name) for each in members for name in dir(each) if name[:5] == "from_"
+    ]
+    for function in filter(inspect.isroutine, members):
+        names, text = inspect.signature(function).parameters, inspect.getdoc(function)
+        for section in ["Examples", *["Parameters", "Raises"] * bool(names)]:
+            assert f"\n{section}\n---" in text, (function.__name__, section)
+        assert [name for name in names if not re.search(rf"\b{name}\b", text)] == []
+
+
+def test_the_version_is_the_same_everywhere():
+    assert f'version = "{pch.__version__}"' in (ROOT / "pyproject.toml").read_text()
+    assert f"version: {pch.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+
+
+def test_the_notebook_of_the_analyses_follows_their_pages():
+    script = runpy.run_path(str(ROOT / "docs/refresh_notebooks.py"))
+    cells = nbformat.read(script["ANALYSES"], 4).cells
+    assert [(cell.cell_type, cell.source) for cell in cells] == script["analyses"]()
 
 
 def test_docstrings():
@@ -43,8 +86,9 @@ def test_docstrings():
     assert not any(result.failed for result in results)
 
 
-def test_commands(frame):
-    frame.to_csv("pbc.csv", index=False)
+def test_commands():
+    for path in Path(pch.datasets.__file__).parent.glob("*.csv"):
+        shutil.copy(path, ".")
     text = (ROOT / "docs/command-line.md").read_text(encoding="utf-8")
     commands = re.findall(r"^pchwidget ((?:fit|assess) .*)", text, re.MULTILINE)
     assert {main(shlex.split(command)) for command in commands} == {0}
@@ -56,6 +100,7 @@ def test_links(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.notebook
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
 def test_notebooks(path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")

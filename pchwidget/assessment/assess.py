@@ -120,6 +120,14 @@ def assess(
     InputError
         If there is no time at risk, or the grid has more than 2,000 bins (1,000 for intervals).
 
+    References
+    ----------
+    N. R. Zhang and D. O. Siegmund (2007). A modified Bayes information criterion with applications
+    to the analysis of comparative genomic hybridization data. Biometrics 63, 22–32.
+
+    D. Siegmund (1988). Confidence sets in change-point problems. International Statistical Review
+    56, 31–48.
+
     Examples
     --------
     >>> import pchwidget as pch

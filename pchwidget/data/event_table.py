@@ -51,6 +51,17 @@ class EventTable(Described):
     ----------
     cuts, events, exposure : numpy.ndarray
     n : float or None
+
+    Raises
+    ------
+    InputError
+        If the lengths do not match, or a value is negative or missing.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.EventTable(cuts=[1], events=[2, 9], exposure=[100, 80])
+    <EventTable: 11 events in 2 bins>
     """
 
     __module__ = "pchwidget"
@@ -97,6 +108,19 @@ class EventTable(Described):
         Returns
         -------
         EventTable
+
+        Raises
+        ------
+        InputError
+            If a value is negative, missing or otherwise unusable. The message names the column and
+            the rows.
+
+        Examples
+        --------
+        >>> import pchwidget as pch
+        >>> chunks = [{"t": [1, 4], "died": [1, 0]}, {"t": [3], "died": [1]}]
+        >>> pch.EventTable.from_chunks(chunks, [2], time="t", event="died").exposure
+        array([5., 3.])
         """
         return EventTable._of(*tabulate_chunks(frames, cut_points(cuts, "cuts"), columns))
 
@@ -114,6 +138,19 @@ class EventTable(Described):
         Returns
         -------
         EventTable
+
+        Raises
+        ------
+        InputError
+            If a value is unusable. The message names the partition and the row.
+
+        Examples
+        --------
+        >>> import pchwidget as pch
+        >>> import dask.dataframe as dd
+        >>> frame = dd.from_pandas(pch.datasets.veteran_frame(), npartitions=2)
+        >>> pch.EventTable.from_dask(frame, [100], time="time", event="status").events
+        array([79., 49.])
         """
         return EventTable._of(*tabulate_partitions(frame, cut_points(cuts, "cuts"), columns))
 
@@ -148,6 +185,19 @@ class EventTable(Described):
         -------
         EventTable
             Rows with the same period are summed. Totals and footnotes are left out.
+
+        Raises
+        ------
+        InputError
+            If a period's label cannot be read, periods overlap, or a stratum would count twice.
+
+        Examples
+        --------
+        >>> import pchwidget as pch
+        >>> life = {"age": ["0-4", "5+"], "deaths": [8, 30], "years": [900, 7000]}
+        >>> names = {"start": "age", "events": "deaths", "exposure": "years"}
+        >>> pch.EventTable.from_life_table(life, **names).cuts
+        array([5.])
         """
         names = {"start": start, "end": end, "events": events, "exposure": exposure}
         n = None if n is None else positive_number(n, "n")
@@ -190,6 +240,11 @@ class EventTable(Described):
         Returns
         -------
         EventTable
+
+        Raises
+        ------
+        InputError
+            If the periods overlap, or the counts contradict each other.
 
         Examples
         --------

@@ -37,6 +37,17 @@ class IntervalData(Counted):
     entry, weights : numpy.ndarray or None
     n, n_events : float
         Subjects, and those with a finite `right`; both weighted.
+
+    Raises
+    ------
+    InputError
+        If a right end precedes its left end, or a value is unusable.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.IntervalData(left=[0, 5, 10], right=[5, 10, float("inf")])
+    <IntervalData: 3 subjects, 2 events>
     """
 
     __module__ = "pchwidget"
@@ -120,6 +131,17 @@ class IntervalData(Counted):
         Returns
         -------
         IntervalData
+
+        Raises
+        ------
+        InputError
+            If a column is not in the frame, or a value is unusable.
+
+        Examples
+        --------
+        >>> import pchwidget as pch
+        >>> pch.IntervalData.from_frame({"well": [0, 5], "ill": [5, None]}, "well", "ill")
+        <IntervalData: 2 subjects, 1 event>
         """
         names = {"left": left, "right": right, "entry": entry, "weights": weights}
         picked, selection = pick_rows(frame, names, where, na_values)

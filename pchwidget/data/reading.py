@@ -52,6 +52,18 @@ def read_frame(
     -------
     pandas.DataFrame
         Indexed by the row in the file.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or its format needs the extra `files` and that is not installed.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.datasets.veteran_frame().to_csv("lung.csv", index=False)
+    >>> pch.read_frame("lung.csv").shape
+    (137, 8)
     """
     return load_frame(
         path,
@@ -143,6 +155,19 @@ def read(
     Returns
     -------
     SurvivalData or IntervalData
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, a column is not in it, or a value is unusable. The message names
+        the column and the rows.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.datasets.veteran_frame().to_csv("lung.csv", index=False)
+    >>> pch.read("lung.csv", time="time", event="status")
+    <SurvivalData: 137 subjects, 128 events>
     """
     layout = {name: options.pop(name, None) for name in FILE_OPTIONS}
     options = {"time": time, "event": event} | options

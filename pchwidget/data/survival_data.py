@@ -65,6 +65,18 @@ class SurvivalData(Counted):
     entry, weights : numpy.ndarray or None
     n, n_events : float
         Subjects and events, both weighted.
+
+    Raises
+    ------
+    InputError
+        If a value is negative, missing or otherwise unusable. The message names the column and the
+        rows.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.SurvivalData([5, 8, 12], [1, 0, 1])
+    <SurvivalData: 3 subjects, 2 events>
     """
 
     __module__ = "pchwidget"
@@ -139,6 +151,19 @@ class SurvivalData(Counted):
         Returns
         -------
         SurvivalData
+
+        Raises
+        ------
+        InputError
+            If a date cannot be read, the order of day and month is unclear, or an end precedes its
+            start.
+
+        Examples
+        --------
+        >>> import pchwidget as pch
+        >>> start, end = ["2024-01-01", "2024-02-01"], ["2024-01-11", None]
+        >>> pch.SurvivalData.from_dates(start, end, closing_date="2024-03-01").time
+        array([10., 29.])
         """
         records = check_records(
             {
@@ -196,6 +221,18 @@ class SurvivalData(Counted):
         Returns
         -------
         SurvivalData
+
+        Raises
+        ------
+        InputError
+            If a column is not in the frame, the status codes are unclear, or a value is unusable.
+
+        Examples
+        --------
+        >>> import pchwidget as pch
+        >>> frame = pch.datasets.pbc_frame()
+        >>> pch.SurvivalData.from_frame(frame, "time", "status", event_value=2)
+        <SurvivalData: 418 subjects, 161 events>
         """
         names = {"time": time, "event": event, "entry": entry, "weights": weights}
         options = names | {"start": start, "end": end, "id": id} | options

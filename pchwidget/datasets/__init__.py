@@ -1,6 +1,7 @@
 """Public clinical studies, and simulations whose true hazard is known."""
 
 from pchwidget.datasets._churn import churn, churn_frame
+from pchwidget.datasets._pumps import pumps_frame
 from pchwidget.datasets._scenarios import SCENARIOS, Scenario, scenario, simulate
 from pchwidget.datasets._studies import (
     colon,
@@ -29,6 +30,7 @@ __all__ = [
     "pbc",
     "pbc_frame",
     "pbc_visits",
+    "pumps_frame",
     "scenario",
     "simulate",
     "trial",

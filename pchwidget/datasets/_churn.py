@@ -22,6 +22,12 @@ def churn_frame() -> pd.DataFrame:
     pandas.DataFrame
         Columns customer, plan, signup and cancelled. The last is empty for those who were still
         subscribed on 31 December 2024.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.datasets.churn_frame().shape
+    (5000, 4)
     """
     # NumPy promises that the stream of this generator never changes.
     start, plan, wait = np.random.RandomState(0).random_sample((3, _CUSTOMERS))
@@ -43,6 +49,12 @@ def churn() -> SurvivalData:
     Returns
     -------
     SurvivalData
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.datasets.churn()
+    <SurvivalData: 5,000 subjects, 2,327 events>
     """
     data = SurvivalData.from_frame(
         churn_frame(), start="signup", end="cancelled", closing_date=_CLOSING_DATE

@@ -121,6 +121,17 @@ def scenario(name: str) -> Scenario:
     Returns
     -------
     Scenario
+
+    Raises
+    ------
+    InputError
+        If there is no scenario of that name.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.datasets.scenario("steps").cuts
+    (20, 40, 50, 70)
     """
     return _ALL[SCENARIOS.index(one_of(name, "name", SCENARIOS))]
 
@@ -139,6 +150,18 @@ def simulate(name: str, n: int, seed: int | None = 0, *, dropout: float = 0) -> 
     Returns
     -------
     SurvivalData
+
+    Raises
+    ------
+    InputError
+        If there is no scenario of that name, `n` is not a positive whole number, or `dropout` is
+        negative.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> len(pch.datasets.simulate("bathtub", 200, seed=1))
+    200
     """
     truth, size = scenario(name), whole_number(n, "n", 1, 1e9)
     data = sample_of(truth, size, seed, positive_number(dropout, "dropout", or_zero=True))

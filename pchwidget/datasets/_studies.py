@@ -19,6 +19,12 @@ def pbc_frame() -> pd.DataFrame:
     -------
     pandas.DataFrame
         `time` is in days; `status` is 0 for censored, 1 for transplant and 2 for death.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.datasets.pbc_frame().shape
+    (418, 20)
     """
     return _frame("pbc")
 
@@ -29,6 +35,12 @@ def pbc() -> SurvivalData:
     Returns
     -------
     SurvivalData
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.datasets.pbc()
+    <SurvivalData: 418 subjects, 161 events>
     """
     data = SurvivalData.from_frame(pbc_frame(), "time", "status", event_value=2, unit="days")
     return data._loaded_by("pch.datasets.pbc()")
@@ -42,6 +54,12 @@ def colon_frame() -> pd.DataFrame:
     pandas.DataFrame
         Two rows for each patient: `etype` is 1 for recurrence and 2 for death. `time` is in
         days, `status` is 1 for the event, and `rx` is the treatment.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.datasets.colon_frame().shape
+    (1858, 15)
     """
     return _frame("colon")
 
@@ -52,6 +70,12 @@ def colon() -> SurvivalData:
     Returns
     -------
     SurvivalData
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.datasets.colon()
+    <SurvivalData: 929 subjects, 468 events>
     """
     data = SurvivalData.from_frame(colon_frame().query("etype == 1"), "time", "status", unit="days")
     return data._loaded_by("pch.datasets.colon()")
@@ -65,6 +89,12 @@ def veteran_frame() -> pd.DataFrame:
     pandas.DataFrame
         `time` is in days, `status` is 1 for death, `trt` is the treatment, and `karno` is the
         Karnofsky performance score.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.datasets.veteran_frame().shape
+    (137, 8)
     """
     return _frame("veteran")
 
@@ -75,6 +105,12 @@ def veteran() -> SurvivalData:
     Returns
     -------
     SurvivalData
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.datasets.veteran()
+    <SurvivalData: 137 subjects, 128 events>
     """
     data = SurvivalData.from_frame(veteran_frame(), "time", "status", unit="days")
     return data._loaded_by("pch.datasets.veteran()")
@@ -88,6 +124,12 @@ def mgus2_frame() -> pd.DataFrame:
     pandas.DataFrame
         `futime` is the months to death, if `death` is 1, or to the last contact. `ptime` and
         `pstat` say the same of progression to a plasma cell cancer.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.datasets.mgus2_frame().shape
+    (1384, 11)
     """
     return _frame("mgus2")
 
@@ -98,6 +140,12 @@ def mgus2() -> SurvivalData:
     Returns
     -------
     SurvivalData
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.datasets.mgus2()
+    <SurvivalData: 1,384 subjects, 963 events>
     """
     data = SurvivalData.from_frame(mgus2_frame(), "futime", "death", unit="months")
     return data._loaded_by("pch.datasets.mgus2()")
@@ -110,6 +158,12 @@ def kidney_frame() -> pd.DataFrame:
     -------
     pandas.DataFrame
         Columns patient, days, infected, female and age.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.datasets.kidney_frame().shape
+    (76, 5)
     """
     return _frame("kidney")
 
@@ -123,5 +177,12 @@ def pbc_visits() -> tuple[pd.DataFrame, pd.DataFrame]:
         Columns id, years, died and treated.
     visits : pandas.DataFrame
         Columns id, year and log_bilirubin.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> patients, visits = pch.datasets.pbc_visits()
+    >>> len(patients), len(visits)
+    (312, 1945)
     """
     return _frame("pbc_patients"), _frame("pbc_visits")

@@ -119,6 +119,18 @@ class PiecewiseHazard(Hazard):
     Attributes
     ----------
     cuts, rates : numpy.ndarray
+
+    Raises
+    ------
+    InputError
+        If the cuts are not positive and increasing, or there is not one rate of 0 or more for each
+        segment.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> round(pch.PiecewiseHazard([10], [0.1, 0.5]).cumulative_hazard(12), 3)
+    2.0
     """
 
     __module__ = "pchwidget"

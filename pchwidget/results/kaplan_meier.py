@@ -128,6 +128,16 @@ def kaplan_meier(data: SurvivalData) -> KaplanMeier:
     -------
     KaplanMeier
 
+    Raises
+    ------
+    InputError
+        If `data` is not a `SurvivalData`. Tables and intervals have no exact times.
+
+    References
+    ----------
+    E. L. Kaplan and P. Meier (1958). Nonparametric estimation from incomplete observations. Journal
+    of the American Statistical Association 53, 457–481.
+
     Examples
     --------
     >>> import pchwidget as pch

@@ -56,6 +56,13 @@ def save(result: object, path: str | os.PathLike[str]) -> None:
     See Also
     --------
     load
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.save(pch.fit_fixed(pch.datasets.pbc(), [3000]), "fit.json")
+    >>> pch.load("fit.json").cuts
+    array([3000.])
     """
     if type(result) not in NAMES or not isinstance(result, Displayed | EventTable):
         remedy = (
@@ -137,6 +144,13 @@ def load(path: str | os.PathLike[str], *, trust: bool = False) -> Any:
     ------
     InputError
         If the file is damaged, comes from a newer pchwidget, or holds code without `trust`.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> pch.save(pch.fit_fixed(pch.datasets.pbc(), [3000]), "fit.json")
+    >>> pch.load("fit.json").cuts
+    array([3000.])
     """
     path, decode = Path(path).expanduser(), Decoder()
     document = _read(path)

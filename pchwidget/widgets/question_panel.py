@@ -64,8 +64,7 @@ def _reply(
     figures = [summary.figure(name) for name in summary.figure_names if name != "effects"]
     tables = [
         text(name.replace("_", " ").capitalize(), tag="b") + table_html(flat(table))
-        for name, table in list(summary.tables.items())[:2]
-        if len(table)
+        for name, table in [each for each in summary.tables.items() if len(each[1])][:2]
     ]
     notes = [text(note, tag="p") for note in dict.fromkeys([*summary.notes, *warnings])]
     return Reply(summary, figures, "".join([*tables, *notes]), code)

@@ -258,7 +258,7 @@ class CompetingRisks(Answer):
             ]
         )
         return [
-            each._replace(label=f"Cause {cause}")
+            each._replace(label=f"Cause: {cause}")
             for each, cause in zip(panels, self.fits, strict=True)
         ]
 

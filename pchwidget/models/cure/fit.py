@@ -110,7 +110,7 @@ def fit_cure(
 
 QUESTION = Question(
     "cure",
-    "Do some never have the event? (cure)",
+    "Are some cured?",
     fit_cure,
     (
         Option(

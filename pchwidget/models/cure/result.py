@@ -153,7 +153,7 @@ class CureModel(LatentRegression):
             return [self._population_panel(kind, bands, level)]
         (times, mean), span = self._mean_curve, self._span
         marks = [
-            Mark("estimate", times, mean, "Mean of the subjects' curves"),
+            Mark("estimate", times, mean, "Fit"),
             *kaplan_meier_marks(self._data, span, float(mean[0])),
             Mark("level", np.array(span), np.full(2, self.cure_fraction), "Share cured"),
         ]

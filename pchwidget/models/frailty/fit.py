@@ -74,7 +74,7 @@ def fit_frailty(
     >>> frame = pch.datasets.kidney_frame()
     >>> model = pch.fit_frailty(frame, "female", cluster="patient", time="days", event="infected")
     >>> round(model.variance, 2), len(model.frailties)
-    (0.3, 38)
+    (0.5, 38)
     """
     options = {"time": time, "event": event, "entry": entry, "weights": weights} | options
     refuse_intervals(options, "A frailty model")
@@ -95,7 +95,7 @@ def fit_frailty(
 
 QUESTION = Question(
     "frailty",
-    "Do clusters differ? (frailty)",
+    "Do clusters differ?",
     fit_frailty,
     (Option("cluster", str, "give each value of this column a shared frailty", "Cluster"),),
     "Choose the column of the clusters, such as families or centres.",

@@ -154,6 +154,24 @@ def fit_average(
     -------
     AverageFit
         With a rate for each bin.
+
+    Raises
+    ------
+    InputError
+        If the data are intervals, the grid is not increasing or has too many bins, or an argument
+        of the prior is not positive.
+
+    References
+    ----------
+    P. Fearnhead (2006). Exact and efficient Bayesian inference for multiple changepoint problems.
+    Statistics and Computing 16, 203–213.
+
+    Examples
+    --------
+    >>> import pchwidget as pch
+    >>> average = pch.fit_average(pch.datasets.churn())
+    >>> average.grid[average.cut_probability > 0.9]
+    array([ 30., 360., 390.])
     """
     check_kind(data, "fit_average")
     procedure = Averaging(

@@ -176,6 +176,12 @@ def fit_exact(
     -------
     Fit
 
+    Raises
+    ------
+    InputError
+        If the data are intervals, the grid is not increasing or has too many bins, or no
+        segmentation has `n_cuts` cuts and `min_events` events in each segment.
+
     Examples
     --------
     >>> import pchwidget as pch

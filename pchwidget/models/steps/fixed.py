@@ -42,6 +42,11 @@ def fit_fixed(data: Data, cuts: ArrayLike) -> Fit:
     -------
     Fit
 
+    Raises
+    ------
+    InputError
+        If the cuts are not positive and increasing, or nobody is at risk in some segment.
+
     Examples
     --------
     >>> import pchwidget as pch
