@@ -1,11 +1,15 @@
 """The site of the manual. `python3 run.py docs` builds it with Sphinx."""
 
+import html
 import inspect
+import io
 import re
 from pathlib import Path
 
 from docutils import nodes
-from latex2mathml.converter import convert
+from matplotlib import rc_context
+from matplotlib.font_manager import FontProperties
+from matplotlib.mathtext import math_to_image
 
 import pchwidget
 import pchwidget.sklearn
@@ -27,7 +31,7 @@ autodoc_typehints, autodoc_member_order = "none", "groupwise"
 napoleon_use_rtype, napoleon_use_ivar, napoleon_use_param = False, True, False
 copybutton_prompt_text, copybutton_prompt_is_regexp = r">>> |\.\.\. ", True
 html_theme, html_title = "furo", f"pchwidget {release}"
-html_math_renderer, html_show_copyright, html_copy_source = "mathml", False, False
+html_math_renderer, html_show_copyright, html_copy_source = "drawn", False, False
 
 _MODULES = pchwidget, pchwidget.datasets, pchwidget.core, pchwidget.sklearn
 _CLASS = "   :members:\n   :inherited-members: BaseException, BaseEstimator, tuple\n"
@@ -59,14 +63,19 @@ def _write_api(folder):
     _write(folder / "index.rst", "Every function and class", index)
 
 
-def _mathml(display):
-    """Return a writer of formulas as MathML, so that the site needs no other host."""
-
-    def visit(writer, node):
-        writer.body.append(convert(node.astext(), display=display))
-        raise nodes.SkipNode
-
-    return visit, None
+def _formula(writer, node):
+    """Draw a formula as SVG, so that the site needs no other host and no special font."""
+    image, latex = io.StringIO(), " ".join(node.astext().split())
+    displayed = isinstance(node, nodes.math_block)
+    source = latex.replace(r"\frac", r"\dfrac") if displayed else latex
+    with rc_context({"savefig.transparent": True, "mathtext.fontset": "cm"}):
+        depth = math_to_image(f"${source}$", image, FontProperties(size=14), format="svg")
+    place = "display: block; margin: 1em auto" if displayed else f"vertical-align: -{depth}pt"
+    start = f'<svg role="img" aria-label="{html.escape(latex)}" overflow="visible" '
+    start += f'style="fill: currentColor; max-width: 100%; {place}"'
+    drawing = re.sub(r"<(metadata|style).*?</\1>", "", image.getvalue(), flags=re.DOTALL)
+    writer.body.append(start + drawing.partition("<svg")[2].rstrip())
+    raise nodes.SkipNode
 
 
 def _front_page(app, name, text):
@@ -79,5 +88,5 @@ def _front_page(app, name, text):
 
 def setup(app):
     _write_api(Path(app.srcdir) / "api")
-    app.add_html_math_renderer("mathml", _mathml("inline"), _mathml("block"))
+    app.add_html_math_renderer("drawn", (_formula, None), (_formula, None))
     app.connect("source-read", _front_page)

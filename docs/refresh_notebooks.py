@@ -2,6 +2,8 @@
 
 import doctest
 import re
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -54,3 +56,5 @@ def refresh(path):
 if __name__ == "__main__":
     for each in sorted(ANALYSES.parent.glob("*.ipynb")):
         refresh(each)
+    for command in (["check", "--fix"], ["format"]):
+        subprocess.check_call([sys.executable, "-m", "ruff", *command, ANALYSES])

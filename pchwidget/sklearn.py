@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pchwidget._errors import InputError, require
 from pchwidget._types import Array, Bools, Floats
+from pchwidget.columns.column import folded
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.models.regression import fit_regression
 from pchwidget.results.hazard import PiecewiseHazard
@@ -155,9 +156,9 @@ class PiecewiseHazardRegressor(BaseEstimator):  # type: ignore[misc]
         features, roles = list(map(str, frame)), dict[str, Any]()
         for role in ("time", "event", "entry", "weights"):
             if (values := getattr(data, role)) is not None:
-                roles[role] = f"{role} of y" + "'" * max(
-                    len(name) * ("of y" in name) for name in features
-                )
+                roles[role] = role
+                while roles[role] in map(folded, features):
+                    roles[role] += " of y"
                 frame[roles[role]] = values
         self.model_ = fit_regression(frame, features, **roles, **self.get_params())
         self.coef_ = self.model_.coefficients["coef"].to_numpy()

@@ -1,5 +1,6 @@
 """The mixture cure model, against R and against its likelihood written out."""
 
+import re
 import warnings
 
 import numpy as np
@@ -127,7 +128,7 @@ def test_a_group_in_which_nobody_is_cured_is_named():
 
 def test_the_bootstrap_and_the_figures(model, colon):
     bands = model.bootstrap(200)
-    assert_allclose(bands.latent().loc["cure fraction"][1:], model.cure_interval(), atol=0.015)
+    assert_allclose(bands.latent().loc["cure_fraction"][1:], model.cure_interval(), atol=0.015)
     wald = model.cure_coefficients[["lower", "upper"]]
     assert_allclose(bands.latent().iloc[:3, 1:], wald, rtol=0.15)
     assert bands.predict(colon[:1]).quantile(0.99)["median"].item() == np.inf
@@ -147,3 +148,18 @@ def test_small_samples_settle_and_beat_the_plain_fit(seed, size, cured, follow):
     plain = pch.fit_fixed(pch.SurvivalData(frame["time"], frame["event"]), found.cuts)
     assert found.log_likelihood >= plain.log_likelihood - 1e-6
     assert repr(found)
+
+
+def test_each_part_shows_and_needs_only_its_own_terms(model, colon):
+    assert re.search(r"odds of cure +combined +0.683.*hazard +node4 +0.63", repr(model), re.DOTALL)
+    own = pch.fit_cure(colon, "node4", cure="combined", **COLUMNS, cuts=[])
+    assert own.predict_cure({"combined": [1]}).item() == own.predict_cure(colon[:1]).item()
+    bare = pch.fit_cure(colon, **COLUMNS, cuts=[100, 700])
+    assert bare.predict_cure({}).item() == pytest.approx(bare.cure_fraction)
+    assert bare.predict_survival({}, np.inf).iloc[0, 0] == pytest.approx(bare.cure_fraction)
+    bands = bare.bootstrap(3)
+    assert "cure_fraction" in repr(bands)
+    with pytest.raises(pch.InputError, match="another model's"):
+        model.plot(bands=bands)
+    with pytest.raises(TypeError, match="belongs to fit_regression"):
+        pch.fit_cure(colon, **COLUMNS, strata="node4")

@@ -1,5 +1,6 @@
 """The examples in the manual, the docstrings and the notebooks run as written."""
 
+import ast
 import doctest
 import importlib
 import inspect
@@ -75,7 +76,9 @@ def test_the_version_is_the_same_everywhere():
 def test_the_notebook_of_the_analyses_follows_their_pages():
     script = runpy.run_path(str(ROOT / "docs/refresh_notebooks.py"))
     cells = nbformat.read(script["ANALYSES"], 4).cells
-    assert [(cell.cell_type, cell.source) for cell in cells] == script["analyses"]()
+    for cell, (kind, text) in zip(cells, script["analyses"](), strict=True):
+        read = (lambda code: ast.dump(ast.parse(code))) if kind == "code" else str
+        assert read(cell.source) == read(text)
 
 
 def test_docstrings():

@@ -117,6 +117,9 @@ def test_the_search_the_bootstrap_and_the_figures(frames):
     row, seen = frames[0][1:2], frames[1].query("t < 2")
     _, lower, upper = bands.predict(row, visits=seen).survival(8, given=2).iloc[0]
     assert lower < found.predict_survival(row, 8, visits=seen, given=2).iloc[0, 0] < upper
+    late = frames[0].query("id == 11")  # last seen in year 10, which both curves must start from
+    _, lower, upper = bands.predict(late, visits=frames[1]).survival(12).iloc[0]
+    assert lower < found.predict_survival(late, 12, visits=frames[1]).iloc[0, 0] < upper
     for kind in ("effects", "hazard", "survival"):
         assert found.plot(kind, bands=bands, ax=Figure().subplots()).lines
 
@@ -172,3 +175,16 @@ def test_dropped_subjects_take_their_visits_along(frames):
         found = fit(subjects, visits, missing="drop", cuts=[])
     assert len(caught) == 2
     assert found.bic == pytest.approx(fit(subjects[1:], visits[2:].dropna(), cuts=[]).bic)
+
+
+def test_censor_at_ends_the_visits_too(frames):
+    subjects, visits = frames
+    early = subjects["time"] <= 5
+    short = subjects.assign(time=subjects["time"].clip(0, 5), event=subjects["event"] * early)
+    expected = fit(short, visits.query("t <= 5"), cuts=[])
+    assert fit(*frames, censor_at=5, cuts=[]).bic == pytest.approx(expected.bic)
+
+
+def test_visits_in_a_larger_unit_are_doubted(frames):
+    with pytest.warns(pch.DataWarning, match="one unit of time"):
+        fit(frames[0].assign(time=frames[0]["time"] * 12), frames[1], cuts=[])

@@ -1,6 +1,5 @@
 """What each release stored still opens, and its commands still print what they did."""
 
-import hashlib
 import io
 import json
 import pickle
@@ -33,7 +32,10 @@ COMMANDS = [
 
 def test_the_files_of_a_release_are_as_they_were():
     files = sorted(FOLDER.glob("[0-9]*"))
-    assert {f.name: hashlib.sha256(f.read_bytes()).hexdigest()[:32] for f in files} == DIGESTS
+    assert {f.name: make.digest(f) for f in files} == DIGESTS
+    for listing in FOLDER.glob("*-saved.txt"):
+        for name, digest in map(str.split, listing.read_text().splitlines()):
+            assert make.digest(FOLDER / name) == digest, name
 
 
 def git(command):

@@ -152,7 +152,8 @@ def column_names(frame: Any) -> list[Any]:
         if hasattr(type(frame), attribute):
             return list(getattr(frame, attribute))
     raise InputError(
-        f"Expected a data frame, not {type(frame).__name__}. For a file, use pchwidget.read."
+        f"Expected a data frame, not {type(frame).__name__}. pchwidget.read_frame reads a file "
+        "as one."
     )
 
 
@@ -216,7 +217,8 @@ def as_pandas(frame: Any) -> pd.DataFrame:
     """Return any kind of frame as a pandas one."""
     if isinstance(frame, pd.DataFrame):
         return frame
-    names = column_names(frame)
+    if not (names := column_names(frame)):
+        return pd.DataFrame()
     columns = aligned(**{str(name): _any_column(frame[name], str(name)) for name in names})
     converted: dict[Any, Any] = {}
     for name in names:

@@ -194,7 +194,7 @@ class Design(Frozen):
             self._check_listed_levels(factors, matrix.model_spec)
             if matrix.model_spec.column_names[:1] != ("Intercept",):
                 raise InputError(
-                    "The baseline is the intercept: remove the 0 or -1 from the formula."
+                    "The model needs its intercept: remove the 0 or -1 from the formula."
                 )
         except InputError:
             raise

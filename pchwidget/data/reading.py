@@ -120,8 +120,8 @@ def constructor(options: dict[str, Any]) -> tuple[Callable[..., Data], dict[str,
     }
     if surplus or not {"left", "right"} <= set(given):
         raise InputError(
-            "Interval data need both left= and right=, and take no time, event or dates"
-            + (f": leave out {min(surplus)}=." if surplus else ".")
+            "Interval data need both left= and right=, as numbers"
+            + (f", and do not take {min(surplus)}=. Leave it out." if surplus else ".")
         )
     return IntervalData.from_frame, given
 

@@ -19,6 +19,11 @@ from pchwidget.data.saved_design import SavedDesign
 from pchwidget.data.survival_data import SurvivalData
 
 Formula: TypeAlias = str | Sequence[str]
+_OWNERS = dict.fromkeys(["strata", "varying", "means", "alpha"], "fit_regression") | {
+    "cluster": "fit_frailty",
+    "cure": "fit_cure",
+    "visits": "fit_joint",
+}
 
 
 @storable("subjects", "n data design centre scale")
@@ -80,7 +85,7 @@ def _check_events_per_level(design: Design, matrix: Floats, events: Floats, used
         for where, rows in levels.items():
             if (rows & used).any() and not events[rows].any():
                 raise InputError(
-                    f"The term {term!r} has no events {where}, so its hazard ratio would be 0 or "
+                    f"The term {term!r} has no events {where}, so its effect would be "
                     "infinite. Merge that level with another, or leave its rows out."
                 )
 
@@ -128,11 +133,13 @@ def check_subjects(
     source: Any, formulas: Sequence[Formula], sorting: Mapping[str, object], options: dict[str, Any]
 ) -> tuple[CheckedRows, list[Subjects]]:
     """Check the outcome and the covariates of one or more formulas together."""
+    for name in options.keys() & _OWNERS:
+        raise TypeError(f"This model does not take {name}=. That belongs to {_OWNERS[name]}.")
     frame = as_pandas(source)
     for formula in formulas:
         if not isinstance(formula, str | Sequence | pd.Index):
             raise InputError(
-                f"formula must be text or a list of column names, not {formula!r:.60}."
+                f"A formula must be text or a list of column names, not {formula!r:.60}."
             )
     names = list(dict.fromkeys(name for each in formulas for name in used_columns(frame, each)))
     rows = check_rows(frame, names, sorting, options)

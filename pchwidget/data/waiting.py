@@ -80,8 +80,8 @@ def still_at_risk(data: Described, ages: ArrayLike | None) -> tuple[Floats, Floa
     gone, notes = 0 if data._gone is None else float(weights @ (data._gone & ~data.event)), []
     if gone:
         notes.append(
-            f"The forecast leaves out {counted(gone, 'censored row')} whose follow-up ended before "
-            "the closing date, or with another status. To choose who is at risk, give their ages=."
+            f"The forecast leaves out {counted(gone, 'censored row')} whose status or date shows "
+            "that they have left. To choose who is at risk, give their ages=."
         )
     elif data._gone is None:
         notes.append(

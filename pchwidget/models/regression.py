@@ -105,7 +105,7 @@ def fit_regression(
     >>> frame = pch.datasets.veteran_frame()
     >>> model = pch.fit_regression(frame, "trt + karno", time="time", event="status")
     >>> model.coefficients["hazard_ratio"].round(2).to_dict()
-    {'trt': 1.14, 'karno': 0.97}
+    {'trt': 1.13, 'karno': 0.97}
     """
     options = {"time": time, "event": event, "entry": entry, "weights": weights} | options
     tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties)

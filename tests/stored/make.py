@@ -1,9 +1,11 @@
 """Store what a release must go on opening and giving. Run it once, with that release's code.
 
-It writes the release's pickled results, its command line's output and its public surface.
+It writes the release's pickled results, its command line's output, its public surface, and the
+digests of the samples of `save`. Use the oldest supported libraries: the newer open their pickles.
 """
 
 import contextlib
+import hashlib
 import io
 import json
 import os
@@ -25,6 +27,7 @@ HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parent))
 
 import surface  # noqa: E402
+from stored import make_saved  # noqa: E402
 
 OUTCOME = {"time": "time", "event": "status", "event_value": 2}
 GRID = {"spacing": 500}
@@ -55,10 +58,21 @@ OPTIONS = [
     "--covariates age sex --level 0.9",
     "--covariates age --cuts 1000 --bootstrap 3",
     "--stream --spacing 10",
+    "--method spline --spacing 200",
+    "--group sex --spacing 500",
+    "--covariates age bili --varying bili --strata sex --spacing 500",
+    "--covariates age --cluster edema --cuts 1000",
+    "--forecast 365 --target 20 --cuts 1000",
 ]
 COMMANDS = [
     *(f"{PBC} {options}" for options in OPTIONS),
     "fit pbc.csv --left seen --right found --bootstrap 2",
+    "fit pbc.csv --left seen --right found --covariates age",
+    "fit pbc.csv --time time --event status --competing --spacing 500",
+    "fit colon.csv --time time --event status --where etype=1 --cure node4 --cuts 100,700",
+    "fit patients.csv --time years --event died --id id --visits visits.csv --marker log_bilirubin "
+    "--visit-time year --cuts 5",
+    "assess colon.csv --time time --event status --where etype=1 --spacing 200",
 ]
 
 
@@ -125,6 +139,15 @@ def regressions(frame):
     ]
 
 
+def later_models():
+    """Yield the results that `save` takes, with the questions that their samples are asked."""
+    for make in make_saved.RESULTS.values():
+        yield make(), ["answers(x)"]
+    yield make_saved.frailty(), ["x.variance_interval(0.9)", "x.frailties", "x.path[0].variance"]
+    yield make_saved.cure(), ["x.cure_coefficients", "x.predict_cure({'age': [50]}, given=99)"]
+    yield make_saved.joint(), ["x.marker_coefficients", "x.random_covariance"]
+
+
 def frames(frame):
     labels = {"status": {0: "alive", 1: "transplant", 2: "dead"}, "stage": {1: "I", 4: "IV"}}
     events = "pch.SurvivalData.from_frame(x, 'time', 'status', event_value={}).event"
@@ -148,7 +171,8 @@ def refuses(call):
 
 
 def value_of(code, result):
-    return np.asarray(eval(code, {"x": result, "pch": pch, "refuses": refuses})).tolist()
+    names = {"pch": pch, "refuses": refuses, "answers": make_saved.answers}
+    return np.asarray(eval(code, names | {"x": result})).tolist()
 
 
 def printed(command):
@@ -159,17 +183,27 @@ def printed(command):
 
 def write_input():
     with_visits(pch.datasets.pbc_frame()).to_csv("pbc.csv", index=False)
+    frames = pch.datasets.colon_frame(), *pch.datasets.pbc_visits()
+    for name, frame in zip(("colon", "patients", "visits"), frames, strict=True):
+        frame.to_csv(f"{name}.csv", index=False)
+
+
+def digest(path):
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:32]
 
 
 def store(name):
     frame = pch.datasets.pbc_frame()[:80]
-    results = [*fits(frame), *regressions(frame), *frames(frame)]
+    results = [*fits(frame), *regressions(frame), *frames(frame), *later_models()]
     stored = [(x, {code: value_of(code, x) for code in codes}) for x, codes in results]
     (HERE / f"{name}-full.pickle").write_bytes(pickle.dumps(stored, 4))
     write_input()
     commands = [f"{command} --format {kind}" for command in COMMANDS for kind in ("csv", "json")]
     outputs = {command: printed(command) for command in commands}
     (HERE / f"{name}-commands.json").write_text(json.dumps(outputs, indent=1) + "\n")
+    samples = sorted(set(HERE.glob("format-*/*.json")) - set(HERE.glob("*/answers.json")))
+    listing = (f"{path.relative_to(HERE).as_posix()} {digest(path)}\n" for path in samples)
+    (HERE / f"{name}-saved.txt").write_text("".join(listing))
     (HERE / f"{name}-interface.txt").write_text("\n".join(surface.lines()) + "\n")
 
 

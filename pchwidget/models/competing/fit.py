@@ -119,7 +119,7 @@ def fit_competing(
     >>> import pchwidget as pch
     >>> risks = pch.fit_competing(pch.datasets.pbc_frame(), time="time", event="status")
     >>> risks.incidence([3000]).round(2).to_dict("records")
-    [{1: 0.08, 2: 0.41}]
+    [{1: 0.07, 2: 0.44}]
 
     References
     ----------

@@ -10,13 +10,16 @@ from numpy.typing import ArrayLike
 from pchwidget._storable import storable
 from pchwidget._types import Floats, Line
 from pchwidget._wording import listed, number
-from pchwidget.columns.column import as_pandas
 from pchwidget.curves.base import as_given
 from pchwidget.curves.mixtures import CureMixed, logistic
 from pchwidget.curves.steps import Steps
 from pchwidget.data.subjects import Subjects
-from pchwidget.drawing.panel import Mark, Panel, curve_panel
+from pchwidget.drawing.panel import Mark, Panel, band_mark, curve_panel
 from pchwidget.models.latent.result import LatentRegression
+from pchwidget.models.proportional.result import new_rows
+from pchwidget.results.answer import stacked
+from pchwidget.results.bands import with_limits
+from pchwidget.results.display import noted
 from pchwidget.results.pictures import kaplan_meier_marks
 from pchwidget.results.ratios import exp, normal_reach, wald_table
 
@@ -30,6 +33,7 @@ class CureModel(LatentRegression):
 
     It has all that a `Regression` has. The baseline and the hazard ratios are those of the
     subjects who are not cured. Predictions are for a subject who may or may not be cured.
+    By default `plot` draws the further kind "fit": the subjects' mean curve over Kaplan–Meier.
 
     Attributes
     ----------
@@ -97,9 +101,8 @@ class CureModel(LatentRegression):
         return self.cure_summary(level)
 
     def _latent_draws(self, betas: Floats) -> tuple[list[str], Floats]:
-        names = [f"odds ratio: {name}" for name in self._cure.design.names]
         draws = np.hstack([exp(betas @ self._unscaling.T), logistic(betas[:, -1:])])
-        return ["odds: Intercept", *names, "cure fraction"], draws
+        return ["Intercept", *self._cure.design.names, "cure_fraction"], draws
 
     def predict_cure(self, frame: Any, *, given: ArrayLike | None = None) -> "pd.Series[float]":
         """Return each row's chance of never having the event.
@@ -114,8 +117,10 @@ class CureModel(LatentRegression):
         -------
         pandas.Series
         """
-        frame = as_pandas(frame)
-        curves = self._curves_for(self._rows(frame, {}), self._base, self._own_draw)
+        frame = new_rows(frame)
+        unused = ((0, 0), (len(self._terms), 0))  # the hazard's terms matter only once time passes
+        rows = np.pad(self._cure.scaled(frame), unused) if given is None else self._rows(frame, {})
+        curves = self._curves_for(rows, self._base, self._own_draw)
         curves = curves if given is None else curves.after(as_given(given, len(frame)))
         return pd.Series(logistic(curves.log_odds[:, 0]), frame.index, name="cure")
 
@@ -157,6 +162,10 @@ class CureModel(LatentRegression):
             *kaplan_meier_marks(self._data, span, float(mean[0])),
             Mark("level", np.array(span), np.full(2, self.cure_fraction), "Share cured"),
         ]
+        if bands is not None:
+            _, lower, upper = bands.latent(level).iloc[-1]
+            band = band_mark(np.array(span), np.full(2, lower), np.full(2, upper))
+            marks.append(band._replace(label=f"Its {level * 100:g}% interval"))
         return [curve_panel("survival", marks, span, self._data._time_label)]
 
     def _cautions(self) -> list[str]:
@@ -182,9 +191,29 @@ class CureModel(LatentRegression):
         return cautions
 
     def _method_notes(self) -> list[str]:
-        whose = "The baseline and the hazard ratios are those of the subjects who are not cured."
-        more = "cure_coefficients has the odds ratios of cure."
-        return [whose, *[more] * bool(self._cure.design.names), *super()._method_notes()]
+        whose = "The baseline and any hazard ratios are those of the subjects who are not cured."
+        return [whose, *super()._method_notes()]
+
+    def _tables(self, bands: Any, level: float) -> dict[str, pd.DataFrame]:
+        row, columns = (
+            [self.cure_fraction, *self.cure_interval(level)],
+            ["estimate", "lower", "upper"],
+        )
+        share = pd.DataFrame([row], columns=columns)
+        share = share if bands is None else with_limits(share, bands.latent(level).iloc[-1:])
+        tables = super()._tables(bands, level) | {"share_cured": share}
+        return tables if self._adjusted else {"share_cured": share} | tables
+
+    def _display_table(self) -> pd.DataFrame:
+        if not self._cure.design.names:
+            return super()._display_table()
+        parts = {"odds of cure": self.cure_summary().iloc[1:], "hazard": self.summary()}
+        named = {
+            part: table.rename(columns={table.columns[2]: "ratio"}).reset_index()
+            for part, table in parts.items()
+            if len(table)
+        }
+        return noted(stacked(named, "part"), self.notes)
 
     def _fields(self) -> dict[str, object]:
         return super()._fields() | {"cure_fraction": self.cure_fraction}

@@ -24,7 +24,7 @@ _WITHIN = "Hazard ratios compare subjects of equal frailty, such as members of o
 _NONE = "The clusters differ no more than chance would have them, so the variance is 0."
 
 
-@storable("frailty", "_clusters _events _loads _entry_notes _doubts _limits p_value")
+@storable("frailty", "_clusters _events _loads _entry_notes _doubts _identified _limits p_value")
 class FrailtyModel(LatentRegression):
     """Proportional hazards with a shared gamma frailty, from `fit_frailty`.
 
@@ -49,6 +49,7 @@ class FrailtyModel(LatentRegression):
     _loads: Floats
     _entry_notes: list[str]
     _doubts: list[str]
+    _identified: bool  # whether the rows were told apart by subject
     _estimate: Estimate
 
     @property
@@ -171,8 +172,9 @@ class FrailtyModel(LatentRegression):
 
     def _headline(self) -> str:
         lower, upper = (number(each, 3) for each in self._limits)
+        fitted = super()._headline().replace(" subjects,", " rows,", not self._identified)
         return (
-            f"{super()._headline()}. Frailty variance {number(self.variance, 3)} (95% interval "
+            f"{fitted}. Frailty variance {number(self.variance, 3)} (95% interval "
             f"{lower} to {upper}; p = {self.p_value:.2g}) among "
             f"{counted(len(self._clusters), 'cluster')}"
         )

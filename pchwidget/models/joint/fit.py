@@ -23,7 +23,7 @@ from pchwidget.grids.spans import Spans
 from pchwidget.models.base import Option, Question
 from pchwidget.models.joint.likelihood import OWN, Courses, Linked
 from pchwidget.models.joint.result import JointModel
-from pchwidget.models.joint.visits import Marker, id_keys
+from pchwidget.models.joint.visits import Marker, Visits, id_keys
 from pchwidget.models.latent.problem import MAX_BINS_LATENT, LatentProblem
 from pchwidget.models.tuning import Tuning
 
@@ -37,11 +37,13 @@ class JointProblem(LatentProblem[JointModel]):
     kind = JointModel
     marker: Marker
     sums: Floats
+    last_visit: float
 
-    def __init__(self, subjects: Subjects, table: EventTable, marker: Marker, sums: Floats) -> None:
+    def __init__(self, subjects: Subjects, table: EventTable, marker: Marker, seen: Visits) -> None:
         super().__init__(subjects, table, OWN, marker.unit)
+        marker.check_enough(sums := marker.sums(seen, len(subjects.data)))
         shift = self.shift - float(self.counts @ sums[:, 0]) * math.log(marker.scale)
-        self._store(marker=marker, sums=sums, shift=shift)
+        self._store(marker=marker, sums=sums, shift=shift, last_visit=float(seen.time.max()))
 
     def weighted(self, counts: Floats) -> Linked:
         """Return the likelihood, given how often each subject counts."""
@@ -56,7 +58,7 @@ class JointProblem(LatentProblem[JointModel]):
         """Store the marker, and count the visits."""
         visits = self.sums[:, 0]
         model._store(_marker=self.marker, _n_visits=float(self.counts @ visits))
-        model._store(_n_unseen=float(self.counts @ (visits == 0)))
+        model._store(_n_unseen=float(self.counts @ (visits == 0)), _last_visit=self.last_visit)
 
 
 def fit_joint(
@@ -101,8 +103,8 @@ def fit_joint(
     cuts, grid, spacing, criterion, penalty, penalties : optional
         As in `fit_regression`.
     **options
-        The other options of `SurvivalData.from_frame`. `missing` and `na_values` apply to the
-        visits too.
+        The other options of `SurvivalData.from_frame`. `missing`, `na_values` and `censor_at`
+        apply to the visits too.
 
     Returns
     -------
@@ -149,6 +151,10 @@ def fit_joint(
         Marker(id, marker, visit_time, time_unit(options.get("unit") or "days")),
     )
     seen = columns.read(visits, id_keys(rows.levels["id"].column.values), keys, options)
+    if options.get("censor_at") is not None:
+        seen = seen.until(data._end)
+    if "association" in checked.design.names:
+        raise InputError("The marker's row is called 'association'. Rename that covariate.")
     seen.time_column.refuse(
         seen.time * (1 - max(data._tolerance, 1e-9)) > data.time[seen.subject],
         "is after the subject's event or censoring",
@@ -161,9 +167,7 @@ def fit_joint(
     tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties)
     binned = tuning.binned(data, checked.n, MAX_BINS_LATENT)
     columns = replace(columns, centre=centre, scale=scale, unit=data._end)
-    sums = columns.sums(seen, len(data))
-    columns.check_enough(sums)
-    return JointProblem(checked, binned.table, columns, sums).fitted(tuning, binned)
+    return JointProblem(checked, binned.table, columns, seen).fitted(tuning, binned)
 
 
 QUESTION = Question(

@@ -10,7 +10,7 @@ from pchwidget._errors import InputError
 from pchwidget._ext.latent import Joint
 from pchwidget._storable import storable
 from pchwidget._types import Floats
-from pchwidget._wording import counted
+from pchwidget._wording import counted, number
 from pchwidget.columns.column import as_column, find_column
 from pchwidget.curves.base import middles
 from pchwidget.curves.log_polynomials import LogPolynomials
@@ -25,7 +25,7 @@ from pchwidget.results.ratios import wald_table
 _MESH = np.append(np.linspace(0, 1, 41), np.geomspace(1, 16, 41)[1:])
 
 
-@storable("joint", "_marker _n_visits _n_unseen")
+@storable("joint", "_marker _n_visits _n_unseen _last_visit")
 class JointModel(LatentRegression):
     """A joint model of a marker and an event, from `fit_joint`.
 
@@ -50,6 +50,7 @@ class JointModel(LatentRegression):
     _latent_name = "marker_coefficients"
     _marker: Marker
     _n_visits: float
+    _last_visit: float
     _n_unseen: float  # subjects without a visit
 
     @property
@@ -188,11 +189,21 @@ class JointModel(LatentRegression):
             "they separate the events from the rest. Check the marker, or use fit_regression."
         )
         (se,) = self._standard_errors(np.eye(len(self._beta))[[len(self._terms)]])
-        return [message] if np.isinf(se) else super()._cautions()
+        cautions = [message] if np.isinf(se) else super()._cautions()
+        if self._last_visit < self._marker.unit / 4:
+            cautions.append(
+                f"The last visit is at {number(self._last_visit)}, but follow-up runs to "
+                f"{number(self._marker.unit)}, so the marker's lines are carried far beyond their "
+                "data. Check that both frames use one unit of time."
+            )
+        return cautions
 
     def _method_notes(self) -> list[str]:
         name = self._marker.name
-        notes = [f"The association is the effect of one unit of the true current {name!r}."]
+        notes = [
+            f"The association is the effect of one unit of the true current {name!r}. The baseline "
+            f"at the means holds that at {number(self._marker.centre, 3)}."
+        ]
         if self._n_unseen:
             notes.append(
                 f"{counted(self._n_unseen, 'subject')} without a visit still count, with a marker "

@@ -33,6 +33,12 @@ class Visits(NamedTuple):
     value: Floats
     time_column: Column
 
+    def until(self, end: float) -> "Visits":
+        """Return the visits up to a time."""
+        kept = self.time <= end
+        columns = self.subject[kept], self.time[kept], self.value[kept]
+        return Visits(*columns, self.time_column.subset(kept))
+
 
 @storable("marker", "id name visit_time time_unit centre scale unit")
 @dataclass(frozen=True)

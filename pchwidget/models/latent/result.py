@@ -48,7 +48,8 @@ class LatentRegression(Regression):
         return list(filter(None, super()._method_notes()))
 
     def _cautions(self) -> list[str]:
-        return unidentified_notes(self.cuts, self._open, "Use fewer cuts.")
+        remedy = "Use fewer cuts." if len(self.cuts) else "The model asks too much of these data."
+        return unidentified_notes(self.cuts, self._open, remedy)
 
     def _tables(self, bands: Resampled | None, level: float) -> dict[str, pd.DataFrame]:
         tables = super()._tables(bands, level)
@@ -57,7 +58,8 @@ class LatentRegression(Regression):
         own = self._latent_table(level)
         if isinstance(bands, RegressionBands):
             own = with_limits(own, bands.latent(level).iloc[: len(own)])
-        first = {"coefficients": tables["coefficients"]} if self._labels else {}
+        coefficients = tables.pop("coefficients")
+        first = {"coefficients": coefficients} if self._labels else {}
         return first | {self._latent_name: own} | tables
 
     @property

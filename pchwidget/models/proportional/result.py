@@ -50,6 +50,11 @@ _VALUES_AT_ONCE = 4_000_000
 _CHECK_NOTE = "A small p speaks against one constant hazard ratio. Name such a term in varying=."
 
 
+def new_rows(frame: Any) -> pd.DataFrame:
+    """Return the rows to predict for. An empty dict is one row, for a model without covariates."""
+    return pd.DataFrame(index=[0]) if isinstance(frame, dict) and not frame else as_pandas(frame)
+
+
 def ratios_from(log_ratios: Floats) -> Floats:
     """Return hazard ratios that are neither 0 nor infinite."""
     return np.exp(np.clip(log_ratios, -700, 700))
@@ -60,8 +65,9 @@ class Regression(Result["RegressionBands"]):
     """Proportional hazards on a piecewise constant baseline, from `fit_regression`.
 
     Predictions are frames, with a row for each new row and a column for each time or share. Their
-    `given` is a time known to be survived: one for all rows, or one for each. What else
-    may be `known` depends on the model: see `FrailtyModel` and `JointModel`.
+    `given` is a time known to be survived: one for all rows, or one for each. For a model
+    without covariates, pass ``{}`` as the rows. What else may be `known` depends on the model: see
+    `FrailtyModel` and `JointModel`.
 
     Attributes
     ----------
@@ -125,6 +131,8 @@ class Regression(Result["RegressionBands"]):
 
         A model takes what it can use of what else is `known`, and passes the rest on.
         """
+        if "given" in known:
+            raise InputError("Pass given= to the curve, as in predict(row).survival(t, given=1).")
         for name in known:
             raise InputError(f"The predictions of this model do not take {name}=. Leave it out.")
         return self._subjects.scaled(frame)
@@ -274,7 +282,7 @@ class Regression(Result["RegressionBands"]):
     def _predict(
         self, frame: Any, kind: str, points: Floats, given: ArrayLike | None, known: dict[str, Any]
     ) -> pd.DataFrame:
-        frame, points, base, draw = as_pandas(frame), points.ravel(), self._base, self._own_draw
+        frame, points, base, draw = new_rows(frame), points.ravel(), self._base, self._own_draw
         rows, values = self._rows(frame, known), np.empty((len(frame), len(points)))
         since = None if given is None else as_given(given, len(rows))[:, 0] + np.zeros(len(rows))
         since = self._survived(rows, since) if kind != "hazard" else None
@@ -342,6 +350,11 @@ class Regression(Result["RegressionBands"]):
         -------
         matplotlib.axes.Axes
         """
+        if (
+            isinstance(bands, RegressionBands)
+            and bands._betas.shape[1:] != self._own_draw.shape[1:]
+        ):
+            raise InputError("These bands are another model's. Pass this model's bootstrap().")
         kinds = list(dict.fromkeys([*self._figure_names, "effects", *CURVES]))
         return self._plot(self._main_figure if kind is None else kind, kinds, ax, bands, level)
 
@@ -417,7 +430,11 @@ class RegressionBands(Resampled):
         return self._table(exp(self.coefficients(level).to_numpy().T), self._model._labels)
 
     def latent(self, level: float = 0.95) -> pd.DataFrame:
-        """Return the percentile intervals for the frailty, the cure or the marker, if any."""
+        """Return the percentile intervals for the part of the model that is not observed.
+
+        That is a frailty's variance; the odds ratios of cure, and the share cured; or the mean
+        line of a marker, and its noise. A plain regression has no such rows.
+        """
         names, draws = self._model._latent_draws(self._betas)
         return self._table(median_and_limits(draws, level), names)
 
@@ -435,7 +452,7 @@ class RegressionBands(Resampled):
         -------
         Bands
         """
-        rows = self._model._rows(as_pandas(row), known)
+        rows = self._model._rows(new_rows(row), known)
         if len(rows) != 1:
             raise InputError(f"predict takes one row, not {len(rows)}. Pass frame.iloc[[i]].")
         return self._of_row(rows)
@@ -443,6 +460,8 @@ class RegressionBands(Resampled):
     def _of_row(self, row: Floats) -> Bands:
         base, bands = self.baseline_at_mean, Bands()
         curves = self._model._curves_for(row, Steps(base.grid, base.rates), self._betas)
+        if (since := self._model._survived(row, None)) is not None:
+            curves = curves.after(since[:, None])
         if isinstance(curves, Steps):
             bands._store(**vars(base) | {"rates": curves.rates})
         else:
@@ -454,7 +473,12 @@ class RegressionBands(Resampled):
         return len(self._betas)
 
     def _headline(self) -> str:
-        return f"{counted(len(self), 'resample')}: hazard ratios, with 95% intervals"
+        what = "hazard ratios" if self.latent().empty else "estimates"
+        return f"{counted(len(self), 'resample')}: {what}, with 95% intervals"
 
     def _display_table(self) -> pd.DataFrame:
-        return self.hazard_ratios()
+        ratios, own = self.hazard_ratios(), self.latent()
+        if own.empty:
+            return ratios
+        parts = [ratios.rename(index="hazard ratio: {}".format), own]
+        return noted(pd.concat([each for each in parts if len(each)]), self._notes)

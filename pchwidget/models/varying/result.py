@@ -38,7 +38,7 @@ def piece_labels(names: list[str], pieces: Pieces, grid: Floats) -> list[str]:
 
 def strata_notes(names: list[Any], events: Floats) -> tuple[str, ...]:
     """Say whose the baseline is, and which strata are too small to tell much."""
-    notes = [f"The baseline is that of the stratum {names[0]!r}. `strata` holds them all."]
+    notes = [f"`baseline` is that of the stratum {names[0]!r}. `strata` holds them all."]
     if empty := [name for name, count in zip(names, events, strict=True) if not count]:
         notes.append(
             f"These strata have no events, so their hazard is 0, and they add nothing to the "
