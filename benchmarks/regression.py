@@ -41,6 +41,9 @@ def main():
         for a, b in zip(labels, seconds.values(), strict=True)
     ]
     table("100,000 rows, 10 covariates", ["", "Time", "Faster than lifelines"], rows)
+    seconds = race(3, search=ours, varying=lambda: ours(varying=["x0", "x9"]))
+    row = ms(seconds["varying"]), times(seconds["varying"] / seconds["search"])
+    table("With two varying effects", ["Time", "Slower than with constant effects"], [row])
 
 
 if __name__ == "__main__":

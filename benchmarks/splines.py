@@ -52,14 +52,13 @@ def one_knot(n):
 
 
 def main():
+    hazards = ["weibull", "bathtub", "two knots"]
     rows = [
-        (
-            name,
-            *(f"{a:.3f} {b:.3f}" for a, b in zip(errors(fit, 100), errors(fit, 1000), strict=True)),
-        )
+        (n, name, *(f"{error:.3f}" for error in errors(fit, n)))
+        for n in (100, 1000)
         for name, fit in FITS.items()
     ]
-    table("Mean error at n = 100, 1000", ["", "weibull", "bathtub", "two knots"], rows)
+    table("Mean error", ["Subjects", "Fit", *hazards], rows)
     header = ["n", "Exactly one knot", "Coverage, knot given", "Coverage, knot found"]
     table("One true knot", header, [(n, *one_knot(n)) for n in (400, 1000, 4000)])
     data, rows = pch.datasets.simulate("bathtub", 10_000), []
@@ -68,8 +67,8 @@ def main():
         steps, *others = race(
             3, **{name: partial(fit, sums) for name, fit in FITS.items()}
         ).values()
-        rows.append((f"{bins:,}", ms(steps), *(f"{ms(t)} ({times(t / steps)})" for t in others)))
-    table("A search (bathtub, n = 10,000), and its multiple of the step fit", ["Bins", *FITS], rows)
+        rows.append((f"{bins:,}", ms(steps), *(times(t / steps) for t in others)))
+    table("The step fit's time, and the splines' as multiples of it", ["Bins", *FITS], rows)
 
 
 if __name__ == "__main__":

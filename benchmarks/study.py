@@ -13,6 +13,7 @@ import argparse
 import os
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -143,17 +144,13 @@ def covers(name, n, seed):
 
 def coverage(run, samples):
     rows = []
+    kinds = list(product(("Survival", "Hazard"), ("Bootstrap", "Cuts as given")))
     for name in ("steps", "weibull"):
-        shares = 100 * np.mean(list(run(partial(covers, name, 400), range(samples))), axis=0)
-        rows.append((name, *(f"{each.min():.0f}–{each.max():.0f}" for each in shares)))
-    header = [
-        "",
-        "Survival, bootstrap",
-        "Survival, cuts as given",
-        "Hazard, bootstrap",
-        "Hazard, cuts as given",
-    ]
-    table("% coverage of 95% intervals at n = 400: range over the times", header, rows)
+        shares = np.mean(list(run(partial(covers, name, 400), range(samples))), axis=0)
+        for kind, each in zip(kinds, shares, strict=True):
+            rows.append((name, *kind, f"{each.min():.0%}", f"{each.max():.0%}"))
+    header = ["Scenario", "Curve", "Interval", "At the worst time", "At the best time"]
+    table("Coverage of 95% intervals, with 400 subjects", header, rows)
 
 
 def strays(name, seed):
