@@ -67,10 +67,11 @@ TRUTHS = {
     "delayed": Steps([6], [0.06, 0.03]),
     "renewal": Steps([1, 12, 13], [0.15, 0.035, 0.18, 0.025]),
     "wear": Steps(np.arange(1, 120) / 2, 0.0025 * (np.arange(120) / 2 + 0.25)),
+    "wear, then level": Steps(np.arange(1, 50) / 2, 0.0025 * (np.arange(50) / 2 + 0.25)),
 }
 
 
-def forecast(truth, size, dropout, entrants, seed):
+def forecast(truth, size, dropout, entrants, seed, cuts=None):
     """Subjects start evenly over 30 months, and the forecast looks 8 months past them."""
     rng = np.random.default_rng(seed)
     start = np.append(rng.uniform(-30, 0, size), np.linspace(0, 6, entrants))
@@ -79,7 +80,8 @@ def forecast(truth, size, dropout, entrants, seed):
     seen = np.minimum(stay, -start)[:size]
     data = pch.SurvivalData(np.minimum(life[:size], seen), life[:size] <= seen)
     waiting = (np.minimum(life, stay) > -start)[:size]
-    outlook = pch.fit(data).forecast(-start[:size][waiting], dropout=dropout, entrants=start[size:])
+    fit = pch.fit(data) if cuts is None else pch.fit_fixed(data, cuts)
+    outlook = fit.forecast(-start[:size][waiting], dropout=dropout, entrants=start[size:])
     coming = np.sort((start + life)[(start + life > 0) & (life <= stay)])
     _, low, high = outlook.events(8).iloc[0]
     target = max(size // 10, 1)
@@ -106,9 +108,15 @@ STUDIES = {
         partial(terms, "falling", 2000, 0.6),
     ],
     "forecasts": [
-        *(partial(forecast, name, size, 0, 0) for name in TRUTHS for size in (100, 2000)),
+        *(
+            partial(forecast, name, size, 0, 0)
+            for name in ("constant", "delayed", "renewal", "wear")
+            for size in (100, 2000)
+        ),
         partial(forecast, "delayed", 600, 0.01, 150),
         partial(forecast, "renewal", 600, 0.02, 300),
+        partial(forecast, "wear, then level", 2000, 0, 0),
+        partial(forecast, "delayed", 2000, 0, 0, cuts=[6]),
     ],
 }
 
@@ -141,7 +149,7 @@ def run(studies, samples, seed):
             seeds = [(seed, place, sample) for sample in range(samples)]
             means = pd.DataFrame(pool.map(partial(quietly, study), seeds)).astype(float).mean()
             found = ", ".join(f"{name} {value:.3f}" for name, value in means.items())
-            print(f"{study.func.__name__}{study.args}: {found}", flush=True)
+            print(f"{study.func.__name__}{study.args}{study.keywords or ''}: {found}", flush=True)
 
 
 def main(studies, others):
