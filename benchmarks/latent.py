@@ -1,6 +1,6 @@
 """Bias, coverage and found cuts of the frailty, cure, interval and joint models, and their speed.
 
-python benchmarks/latent.py [frailty] [cure] [intervals] [joint] [speed] [--samples N] [--seed S]
+python benchmarks/latent.py [frailty] [cure] [intervals] [joint] [rounded] [speed] [--samples N]
 
 Each sample is drawn twice from the same random numbers: once with the unseen part, and once
 without it, for a plain regression. The baseline is that of the scenario "steps".
@@ -66,8 +66,12 @@ def frail(clusters, members, variance, seed):
     return multiplied(frame, factors[family]).assign(family=family)
 
 
-def frailty(clusters, members, variance, seed):
-    frame = frail(clusters, members, variance, seed)
+def rounded_up(frame, step):
+    return frame.assign(time=np.ceil(frame["time"] / step) * step) if step else frame
+
+
+def frailty(clusters, members, variance, seed, step=0):
+    frame = rounded_up(frail(clusters, members, variance, seed), step)
     model = pch.fit_frailty(frame, "x", cluster="family", **OUTCOME)
     own = judged("variance", model.variance, *model.variance_interval(), variance)
     return common(model, frame) | own | {"p < 0.05": model.p_value < 0.05}
@@ -80,8 +84,8 @@ def curable(size, seed):
     return multiplied(frame, 1.0 * ~cured).assign(treated=1.0 * treated, cured=cured)
 
 
-def cure(size, seed):
-    frame = curable(size, seed)
+def cure(size, seed, step=0):
+    frame = rounded_up(curable(size, seed), step)
     model = pch.fit_cure(frame, "x", cure="treated", **OUTCOME)
     share = (0.5 + 1 / (1 + np.e)) / 2
     own = judged("share", model.cure_fraction, *model.cure_interval(), share)
@@ -120,7 +124,8 @@ def joint(size, association, seed):
     frame, visits = marked(size, association, seed)
     model = pch.fit_joint(frame, "x", visits=visits, **VISITS, **OUTCOME)
     own = of_row("association", model.coefficients.loc["association"], association)
-    return common(model, frame) | own | of_row("slope", model.marker_coefficients.loc["t"], 0.003)
+    slope = of_row("slope per 1000", 1000 * model.marker_coefficients.loc["t"], 3)
+    return common(model, frame) | own | slope
 
 
 def speed():
@@ -159,6 +164,7 @@ STUDIES = {
     ],
     "cure": [partial(cure, size) for size in (200, 2000)],
     "intervals": [partial(intervals, *design) for design in ((200, 5), (2000, 5), (1000, 15))],
+    "rounded": [partial(frailty, 400, 5, 0.5, step=2), partial(cure, 2000, step=2)],
     "joint": [partial(joint, *design) for design in ((150, 0.8), (1000, 0.8), (400, 0))],
 }
 

@@ -1,4 +1,4 @@
-"""Every estimator on PBC at 481 bins, beside the plain NumPy/SciPy path and other libraries."""
+"""Every estimator on PBC at 481 bins, beside the plain NumPy/SciPy and other libraries."""
 
 import importlib
 
@@ -47,7 +47,7 @@ def main():
     assert plain.fit(PBC.time, PBC.event, PAPER_GRID)[0].tolist() == fit.cuts.tolist()
     assert pelt().tolist() == pch.fit_exact(PBC, **grid).cuts.tolist()
     contenders = {
-        "NumPy/SciPy path": lambda: plain.fit(PBC.time, PBC.event, PAPER_GRID),
+        "NumPy/SciPy": lambda: plain.fit(PBC.time, PBC.event, PAPER_GRID),
         "`fit`": whole(pch.fit, **grid),
         "`fit`, cross-validated": whole(pch.fit, criterion="cv", **grid),
         "`fit_exact`": whole(pch.fit_exact, **grid),
@@ -64,36 +64,29 @@ def main():
         lifelines=lambda: PiecewiseExponentialFitter([3081]).fit(PBC.time, PBC.event),
     )
     seconds[RESAMPLE] /= 1000
-    base = seconds["NumPy/SciPy path"]
+    base = seconds["NumPy/SciPy"]
     # Only these run the yardstick's algorithm.
     ratios = {name: times(base / seconds[name]) for name in ("`fit`", RESAMPLE)}
     rows = [(name, ms(seconds[name]), ratios.get(name, "")) for name in contenders]
     table("PBC, 481 bins", ["", "Time", "Faster than NumPy/SciPy"], rows)
     rivals = [
         ("`fit_fixed`", "fixed", "lifelines' `PiecewiseExponentialFitter`", "lifelines"),
-        ("`fit_exact`", "`fit_exact`", "ruptures' PELT, same cost", "pelt"),
+        ("`fit_exact`", "`fit_exact`", "ruptures' PELT, with the same likelihood", "pelt"),
     ]
     rows = [
         (a, ms(seconds[i]), b, ms(seconds[j]), times(seconds[j] / seconds[i]))
         for a, i, b, j in rivals
     ]
     table("Beside other libraries", ["Ours", "Time", "Theirs", "Time", "Ratio"], rows)
-    rows = []
+    gains = {}
     for build in kernel.usable_builds():
         kernel.TRACER = importlib.import_module(build).Tracer
-        seconds = race(
-            3, **{name: contenders[name] for name in ("NumPy/SciPy path", "`fit`", RESAMPLE)}
-        )
-        base, one, resamples = seconds.values()
-        rows.append(
-            (
-                build.rpartition("path")[2][1:] or "portable",
-                times(base / one),
-                times(1000 * base / resamples),
-            )
-        )
+        seconds = race(3, **{name: contenders[name] for name in ("NumPy/SciPy", "`fit`", RESAMPLE)})
+        base, *ours = seconds.values()
+        gains[build.rpartition("path")[2][1:]] = base / np.array(ours)
     kernel.TRACER = importlib.import_module(kernel.usable_builds()[0]).Tracer
-    table("By instruction set, faster than NumPy/SciPy", ["Build", "`fit`", RESAMPLE], rows)
+    rows = [(name, *map(times, gain / gains[""])) for name, gain in gains.items() if name]
+    table("Faster than the portable build", ["Build", "`fit`", RESAMPLE], rows)
     data, rows = pch.datasets.simulate("steps", 10_000), []
     for bins in (100, 1000, 10_000):
         spacing = {"spacing": data.time.max() / (bins - 0.5)}

@@ -112,7 +112,8 @@ def test_a_group_without_events():
     row = found.ratios.set_index("group").loc["adeno"]
     assert row["hazard_ratio"] == 0 < row["upper"] < 1
     assert "'adeno' has no events" in repr(found)
-    assert found.plot(bands=found.bootstrap(5)).lines
+    with pytest.warns(pch.DataWarning, match="fewer than 5 events: 'adeno'"):
+        assert found.plot(bands=found.bootstrap(5)).lines
     with pytest.raises(pch.InputError, match="reference='large'"):
         pch.compare(frame, "celltype", **DAYS, reference="adeno")
     alone = pch.compare(frame[frame["celltype"] < "s"], "celltype", **DAYS)
@@ -146,3 +147,13 @@ def test_refusals(changes, options, message):
 def test_a_restricted_mean_past_follow_up_is_refused():
     with pytest.raises(pch.InputError, match="follow-up ends"):
         pch.compare(TRIAL, "arm", **MONTHS).rmst(40)
+
+
+def test_a_tiny_group_is_named_and_its_bootstrap_doubted():
+    frame = VETERAN.assign(trt=VETERAN["trt"].mask(np.arange(len(VETERAN)) == 0, 3))
+    found = pch.compare(frame, "trt", **DAYS)
+    assert any("fewer than 5 events" in note and "3" in note for note in found.notes)
+    with pytest.warns(pch.DataWarning, match="too narrow"):
+        bands = found.bootstrap(10, progress=False)
+    assert "too narrow" in bands.ratios([30]).attrs["notes"][0]
+    assert "The follow-up of 3 ends before 200" in bands.rmst(200).attrs["notes"][-1]

@@ -71,7 +71,8 @@ def test_codes(frame):
     words.loc[0, "status"] = " dead"
     with pytest.raises(pch.InputError, match="give censored='Alive'"):
         pch.fit_competing(words, **COLUMNS)
-    risks = pch.fit_competing(words, **COLUMNS, censored="alive")
+    with pytest.warns(pch.DataWarning, match="spells a cause in several ways"):
+        risks = pch.fit_competing(words, **COLUMNS, censored="alive")
     assert [fit.data.n_events for fit in risks.fits.values()] == [161, 25]
     assert list(pch.fit_competing(frame, **COLUMNS, censored=[0, 1]).fits) == [2]
     with pytest.warns(pch.DataWarning, match="every row counts as an event"):
@@ -88,3 +89,9 @@ def test_codes(frame):
 def test_picking_one_of_several_events_gets_a_note(frame, codes, noted):
     data = pch.SurvivalData(frame["time"], np.take(codes, frame["status"]), event_value=2)
     assert ("status 1 counts as censored" in " ".join(pch.fit(data).notes)) == noted
+
+
+def test_causes_that_are_spelt_alike_are_merged_aloud():
+    frame = {"time": range(1, 9), "status": ["0", "1.1", "1.10", "2"] * 2}
+    with pytest.warns(pch.DataWarning, match="count as one: '1.10' as '1.1'"):
+        assert list(pch.fit_competing(frame, **COLUMNS).fits) == [1.1, 2]

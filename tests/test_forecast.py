@@ -110,3 +110,24 @@ def test_every_estimator_forecasts_alike(pbc, estimator):
 def test_refusals(pbc_fit, ask, message):
     with pytest.raises(pch.InputError, match=message):
         ask(pbc_fit)
+
+
+def test_spans_of_time_doubtful_dates_and_a_bare_number_of_entrants():
+    fit = pch.fit(pch.datasets.churn())
+    outlook = fit.forecast()
+    pd.testing.assert_frame_equal(outlook.events(pd.Timedelta(days=60)), outlook.events(60))
+    with pytest.raises(pch.InputError, match="written like 2024-12-31"):
+        outlook.events("01.03.2025")
+    with pytest.raises(pch.InputError, match="each new subject"):
+        fit.forecast(entrants=100)
+
+
+def test_last_contacts_before_the_closing_date_are_not_lost_silently():
+    start, days = pd.Timestamp("2020-01-01"), pd.to_timedelta(np.arange(1, 41), "D")
+    frame = {"start": [start] * 40, "end": start + days, "died": np.arange(40) < 15}
+    columns = {"start": "start", "end": "end", "event": "died"}
+    closed = pch.fit(pch.SurvivalData.from_frame(frame, **columns, closing_date="2020-02-10"))
+    with pytest.warns(pch.DataWarning, match="24 were censored before 2020-02-10"):
+        closed.forecast()
+    followed = pch.fit(pch.SurvivalData.from_frame(frame, **columns)).forecast()
+    assert "25 subjects at risk" in repr(followed)

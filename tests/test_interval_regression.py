@@ -78,3 +78,13 @@ def test_a_term_that_separates_is_refused(seen):
     first = seen.assign(early=seen["left"] == 0)
     with pytest.raises(pch.InputError, match="'early' has no finite estimate"):
         pch.fit_regression(first, ["early"], **ENDS, cuts=[20])
+
+
+def test_a_group_that_all_failed_before_their_first_visit_is_named():
+    """The search either runs away, which is an error, or stalls on the way there."""
+    for seed in range(4):
+        rng, early = np.random.default_rng(seed), np.arange(300) % 3 == 0
+        left = np.where(early, 0, rng.exponential(10, 300) // 2 * 2)
+        frame = {"left": left, "right": left + 2, "early": 1.0 * early}
+        with pytest.raises((pch.InputError, pch.DataWarning), match=r"hazard ratio \w+ 'early'"):
+            pch.fit_regression(frame, "early", **ENDS)

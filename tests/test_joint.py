@@ -161,7 +161,7 @@ def test_other_bad_input(frames):
     for change, message in (
         ((pd.concat([subjects, subjects[:1]]), visits), "repeats a subject in row 0"),
         ((subjects, visits.assign(value=2)), "never varies"),
-        ((subjects, visits[:0]), "never varies"),
+        ((subjects, visits[:0]), "no visits"),
         ((subjects, visits.query("t == 0")), "No subject has three values"),
     ):
         with pytest.raises(pch.InputError, match=message):
@@ -188,3 +188,10 @@ def test_censor_at_ends_the_visits_too(frames):
 def test_visits_in_a_larger_unit_are_doubted(frames):
     with pytest.warns(pch.DataWarning, match="one unit of time"):
         fit(frames[0].assign(time=frames[0]["time"] * 12), frames[1], cuts=[])
+
+
+def test_a_last_rate_of_zero(frames):
+    subjects, visits = frames
+    model = fit(subjects, visits, cuts=[subjects.query("event == 1")["time"].max()])
+    assert model.baseline.rates[-1] == 0
+    assert model.predict_rmst(subjects[:1], np.inf).to_numpy().item() == np.inf

@@ -41,6 +41,11 @@ CASES = {
         {"cure": "age"},
         lambda: pch.fit_cure(FRAME, ["age", "bili"], cure=["age"], **DEATH, spacing=400),
     ),
+    "given": (
+        "--event-value 2 --given 1000",
+        {"given": "1000"},
+        lambda: pch.fit(pch.SurvivalData.from_frame(FRAME, **DEATH), spacing=400),
+    ),
     "forecast": (
         "--event-value 2 --forecast 700 --target 20 --dropout 0.0001 --entrants 2 "
         "--entry-period 100",
@@ -87,7 +92,7 @@ def test_the_command_line(name, run, tmp_path):
         next(
             rows
             for rows in document.values()
-            if isinstance(rows, list) and rows and isinstance(rows[0], dict)
+            if isinstance(rows, list) and rows and isinstance(rows[0], dict) and "lower" in rows[0]
         )
     )
     assert table["lower"].tolist() == pytest.approx(result.summary()["lower"].tolist())
@@ -100,6 +105,8 @@ def test_the_command_line(name, run, tmp_path):
     ("flags", "message"),
     [
         ("--visits pbc.csv --marker bili", "--visits needs --id"),
+        ("--event-value 2 --varying age", "--varying needs --covariates"),
+        ("--event-value 2 --given 5000", "Follow-up ends at 4795"),
         ("--reference m", "--reference needs --group"),
         ("--group sex --competing", "--competing does not apply with --group"),
         ("--group sex --covariates age", "--covariates does not apply with --group"),
@@ -110,6 +117,29 @@ def test_the_command_line(name, run, tmp_path):
 )
 def test_flags_that_do_not_go_together(run, flags, message):
     assert message in run(flags, 1).err
+
+
+def test_what_is_asked_of_an_answer(run):
+    def table(flags, name):
+        return pd.DataFrame(json.loads(run(f"--event-value 2 {flags} --format json").out)[name])
+
+    later = table("--cuts 3000 --given 1000", "survival")
+    fit = pch.fit_fixed(pch.datasets.pbc(), [3000])
+    ratio = fit.survival(later["t"].to_numpy()) / fit.survival(1000)
+    assert later["survival"].tolist() == pytest.approx(ratio.tolist())
+    means = pch.compare(FRAME, "sex", **DEATH).rmst(2000)["rmst"].tolist()
+    assert table("--group sex --rmst 2000", "restricted_means")["rmst"].tolist() == means
+    test = pch.fit_regression(FRAME, ["age", "bili"], **DEATH).proportionality()
+    assert_same(table("--covariates age bili --varying", "proportionality"), test.reset_index())
+
+
+def test_the_explorer_tests_the_ticked_covariates(explore):  # noqa: F811
+    explorer = explore(FRAME, **DEATH, covariates=["age", "bili"])
+    find(explorer, "tab-questions").click()
+    find(explorer, "question").value = "varying"
+    wait_for_answer(explorer)
+    assert "Proportionality" in page_text(explorer)
+    assert "answer.proportionality()" in page_text(explorer)
 
 
 def wait_for_answer(explorer):

@@ -140,3 +140,8 @@ def test_a_stratum_of_one(row, note):
 def test_refusals(options, message):
     with pytest.raises(pch.InputError, match=message):
         pch.fit_regression(VETERAN, "trt + karno", **DAYS, **options)
+
+
+def test_varying_must_name_terms():
+    with pytest.raises(pch.InputError, match="list of terms"):
+        pch.fit_regression(pch.datasets.veteran_frame(), "karno", time="time", varying=True)

@@ -66,9 +66,7 @@ def _estimator(arguments: argparse.Namespace) -> tuple[Callable[..., Fitted], di
     return function, tuning | ({"seed": arguments.seed} if "seed" in parameters else {})
 
 
-def _model(arguments: argparse.Namespace) -> Any:
-    if question := questions.asked(arguments):
-        return questions.answer(*question, arguments)
+def _model(arguments: argparse.Namespace) -> Fitted:
     function, tuning = _estimator(arguments)
     data = load_data(arguments, tuning)
     if data is not None:
@@ -85,8 +83,13 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.bootstrap is not None:
         whole_number(arguments.bootstrap, "--bootstrap", 1, MAX_RESAMPLES)
     output.check_targets(arguments)
-    model, bands = _model(arguments), None
+    model: Any
+    question, bands = questions.asked(arguments), None
+    model, follow_up = (
+        questions.answer(*question, arguments) if question else (_model(arguments), None)
+    )
     if arguments.bootstrap is not None:
         bands = model.bootstrap(arguments.bootstrap, seed=arguments.seed, n_jobs=arguments.jobs)
-    output.write(arguments, Summary(model, bands, arguments.level))
+    summary = Summary(model, bands, arguments.level)
+    output.write(arguments, follow_up(summary) if follow_up else summary)
     return 0

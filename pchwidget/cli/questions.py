@@ -1,6 +1,8 @@
 """The flags of the fit command that ask a further question."""
 
 import argparse
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from pchwidget._errors import InputError
@@ -16,6 +18,7 @@ from pchwidget.data.reading import RECORD_OPTIONS, frame_for, read_frame
 from pchwidget.models.base import Question
 from pchwidget.models.catalogue import OPTIONS, QUESTION_OPTIONS, QUESTIONS
 from pchwidget.results.answer import Answer
+from pchwidget.results.report import Summary
 
 
 def asked(arguments: argparse.Namespace) -> tuple[Question, str] | None:
@@ -33,8 +36,10 @@ def asked(arguments: argparse.Namespace) -> tuple[Question, str] | None:
     return None
 
 
-def answer(question: Question, trigger: str, arguments: argparse.Namespace) -> Answer:
-    """Read the file, and put a question to it."""
+def answer(
+    question: Question, trigger: str, arguments: argparse.Namespace
+) -> tuple[Answer, Callable[[Summary], Summary]]:
+    """Read the file, and put a question to it. Also return what completes the answer's summary."""
     context, parameters, options = f"with {trigger}", question.parameters, data_options(arguments)
     tuning = given(arguments, "criterion", "penalty", "spacing", "grid", "cuts", *OPTIONS)
     refuse_others(tuning | given(arguments, "method"), parameters, context)
@@ -55,6 +60,7 @@ def answer(question: Question, trigger: str, arguments: argparse.Namespace) -> A
     for name in question.needs:
         if options.get(name) is None:
             raise InputError(f"{trigger} needs {flag(name)}.")
-    return question.ask(
-        frame, **options, **tuning, **given(arguments, *["seed"] * ("seed" in parameters))
-    )
+    if trigger == "--varying" and not (options["formula"] or options.get("strata")):
+        raise InputError("--varying needs --covariates.")
+    options |= tuning | given(arguments, *["seed"] * ("seed" in parameters))
+    return question.answer(frame, options), partial(question.followed_up, arguments=options)

@@ -13,6 +13,7 @@ from pchwidget._wording import listed, number
 from pchwidget.data.base import WithoutRecords
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
+from pchwidget.data.stepped import between_steps
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.grids import rounding
 from pchwidget.grids.candidates import default_grid, spaced_grid
@@ -98,6 +99,7 @@ def on_grid(
     *,
     max_bins: int = MAX_BINS,
     keep_gaps: bool = False,
+    off_steps: bool = False,
 ) -> Binned:
     """Tabulate on a grid, less the candidates that open a bin with nobody at risk."""
     if grid is not None and spacing is not None:
@@ -110,9 +112,11 @@ def on_grid(
     else:
         records = data._seen if isinstance(data, IntervalData) else data
         cuts = candidate_cuts(records, grid, spacing)
-        table = _table_on(data, cuts)
         if grid is not None or spacing is not None:
             warned = rounding.check_grid(records._event_times, cuts)
+        if off_steps and grid is None:
+            cuts = between_steps(records, cuts)
+        table = _table_on(data, cuts)
     check_exposure(data, table)
     if not table.exposure.all():
         table = table._merged(exposed_cuts(table.exposure, keep_gaps=keep_gaps))

@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pchwidget._checks import amounts
-from pchwidget._errors import InputError
+from pchwidget._errors import InputError, warn
 from pchwidget._types import Floats
-from pchwidget._wording import counted
+from pchwidget._wording import counted, number
 from pchwidget.columns.column import as_column
 from pchwidget.columns.dates import as_dates
 from pchwidget.data.base import Described
@@ -41,11 +41,20 @@ def times_ahead(values: Any, name: str, calendar: Calendar | None) -> Floats:
     if numeric:
         return amounts(cells, name)
     if calendar is None:
-        raise InputError(f"{name} must be numbers, since the data were not given as dates.")
-    column = as_column(cells, name)
-    dates = as_dates({name: column}, None)[0][name]
+        raise InputError(
+            f"{name} must be numbers, since the data were not given as dates, or were cut short "
+            "by censor_at=."
+        )
+    column, last = as_column(cells, name), calendar.today[:10]
+    if pd.api.types.infer_dtype(cells.ravel()) in ("timedelta", "timedelta64"):
+        return amounts(pd.to_timedelta(cells.ravel()).total_seconds() / calendar.seconds, name)
+    try:
+        dates = as_dates({name: column}, None)[0][name]
+    except InputError:
+        raise InputError(
+            f"{name} must be numbers, or dates that are written like {last}, not {values!r:.60}."
+        ) from None
     seconds = (dates - np.datetime64(calendar.today)) / np.timedelta64(1, "s")
-    last = calendar.today[:10]
     column.refuse(~(seconds >= 0), f"is not a date from {last} on", "A forecast starts there.")
     return np.asarray(seconds / calendar.seconds, np.float64)
 
@@ -83,6 +92,14 @@ def still_at_risk(data: Described, ages: ArrayLike | None) -> tuple[Floats, Floa
             f"The forecast leaves out {counted(gone, 'censored row')} whose status or date shows "
             "that they have left. To choose who is at risk, give their ages=."
         )
+        if data._clock and gone > weights @ waiting:
+            warn(
+                f"Only {counted(float(weights @ waiting), 'subject')} count as still at risk, "
+                f"because {number(gone)} were censored before {data._clock[0][:10]} or have a "
+                "status that says they left. If their end is just a last contact, and they are "
+                "still followed, leave out closing_date=."
+                " To choose who is at risk, give their ages=."
+            )
     elif data._gone is None:
         notes.append(
             "Everyone who was censored counts as still at risk. If some have left, give the "

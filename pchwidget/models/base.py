@@ -10,7 +10,7 @@ from pchwidget.data.event_table import EventTable
 from pchwidget.io.python_text import call
 from pchwidget.results.answer import Answer
 from pchwidget.results.hazard import Hazard
-from pchwidget.results.report import Fitted
+from pchwidget.results.report import Fitted, Summary
 
 
 class Round(NamedTuple):
@@ -32,6 +32,7 @@ class Option:
     default: int = 0
     argument: str = ""  # the function's name for it, if that is another
     usual: str | None = None  # what the bare flag means
+    afterwards: bool = False  # it is for a question's `follow_up`, not for its function
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ class Question:
     on_page: bool = True
     resamples: int = 200  # for the bands on a page
     written: Callable[[dict[str, Any]], str] | None = None  # as Python, if it is not one call
+    follow_up: Callable[..., Summary] | None = None  # asks more of the answer's summary
 
     @property
     def parameters(self) -> Container[str]:
@@ -86,8 +88,22 @@ class Question:
         parameters = inspect.signature(self.ask).parameters.values()
         return [p.name for p in parameters if p.kind is p.KEYWORD_ONLY and p.default is p.empty]
 
+    def _apart(self, arguments: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+        names = [option.name for option in self.options if option.afterwards]
+        later = {name: value for name, value in arguments.items() if name in names}
+        return {name: value for name, value in arguments.items() if name not in names}, later
+
+    def answer(self, frame: Any, arguments: dict[str, Any]) -> Answer:
+        """Put the question to a frame."""
+        return self.ask(frame, **self._apart(arguments)[0])
+
+    def followed_up(self, summary: Summary, arguments: dict[str, Any]) -> Summary:
+        """Add what the question asks of its answer."""
+        return self.follow_up(summary, **self._apart(arguments)[1]) if self.follow_up else summary
+
     def code(self, arguments: dict[str, Any]) -> str:
         """Write the call as Python."""
+        arguments, _ = self._apart(arguments)
         if self.written is not None:
             return self.written(arguments)
         return call(self.ask.__name__, "frame", arguments)

@@ -1,6 +1,6 @@
 """What the widgets and the command line offer. The first model is the default."""
 
-from pchwidget.models import outlook, regression
+from pchwidget.models import outlook, regression, survivors
 from pchwidget.models.competing import fit as competing
 from pchwidget.models.cure import fit as cure
 from pchwidget.models.frailty import fit as frailty
@@ -27,6 +27,7 @@ QUESTIONS = {
         compare.QUESTION,
         regression.QUESTION,
         competing.QUESTION,
+        survivors.QUESTION,
         outlook.QUESTION,
         frailty.QUESTION,
         cure.QUESTION,

@@ -9,15 +9,11 @@ from pchwidget._checks import positive_number, whole_number
 from pchwidget._errors import InputError
 from pchwidget.columns.numbers import read_number
 from pchwidget.data.rows import refuse_intervals
-from pchwidget.data.survival_data import SurvivalData
-from pchwidget.io.python_text import call, keywords
+from pchwidget.io.python_text import keywords
 from pchwidget.models.base import Option, Question
-from pchwidget.models.steps.adaptive import fit
-from pchwidget.models.steps.fixed import fit_fixed
-from pchwidget.models.tuning import Tuning
+from pchwidget.models.survivors import fit_frame, written_fit
 from pchwidget.results.forecast import Forecast
 
-_SEARCH = "cuts", "grid", "spacing"
 _OWN = "horizon", "dropout", "entrants", "entry_period", "target", "seed"
 
 
@@ -47,23 +43,18 @@ def forecast_frame(
     """Fit and forecast, with `entrants` spread evenly over an `entry_period`."""
     refuse_intervals(options, "A forecast from a file")
     own = {name: options.pop(name, None) for name in _OWN} | {"seed": seed}
-    Tuning(cuts, grid, spacing, "bic", None).check()
-    data = SurvivalData.from_frame(frame, **options)
-    found = fit(data, grid=grid, spacing=spacing) if cuts is None else fit_fixed(data, cuts)
+    found = fit_frame(frame, cuts=cuts, grid=grid, spacing=spacing, **options)
     return found.forecast(**_forecast_arguments(own))
 
 
 def _written(arguments: dict[str, Any]) -> str:
-    columns = {name: value for name, value in arguments.items() if name not in (*_SEARCH, *_OWN)}
-    search = {name: arguments.get(name) for name in _SEARCH}
-    function = "fit" if search["cuts"] is None else "fit_fixed"
     own = _forecast_arguments(arguments)
     parts = keywords({name: value for name, value in own.items() if name != "entrants"})
     if "entrants" in own:
         count, period = len(own["entrants"]), float(arguments["entry_period"])
         parts.append(f"entrants=[(i + 0.5) * {period!r} / {count} for i in range({count})]")
-    data = call("SurvivalData.from_frame", "frame", columns)
-    return f"{call(function, data, search)}.forecast({', '.join(parts)})"
+    found = written_fit({name: value for name, value in arguments.items() if name not in _OWN})
+    return f"{found}.forecast({', '.join(parts)})"
 
 
 QUESTION = Question(

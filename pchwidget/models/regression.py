@@ -12,6 +12,7 @@ from pchwidget.data.binning import on_cuts, on_grid
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.rows import refuse_intervals
+from pchwidget.data.stepped import note_coarse_steps
 from pchwidget.data.subjects import Subjects, check_subjects
 from pchwidget.models.base import Option, Question
 from pchwidget.models.interval.regression import IntervalRegressionProblem
@@ -20,6 +21,7 @@ from pchwidget.models.proportional.fit import RegressionProblem
 from pchwidget.models.proportional.result import Regression
 from pchwidget.models.tuning import Tuning
 from pchwidget.models.varying.fit import Varying, VaryingProblem, varying_terms
+from pchwidget.results.report import Summary
 
 
 def _varying_table(
@@ -34,7 +36,9 @@ def _varying_table(
         grid = on_grid(data, tuning.grid, tuning.spacing).table.cuts
         twins = np.isclose(grid[:, None], named, rtol=1e-9, atol=0).any(axis=1)
         named = np.union1d(grid[~twins], named)
-    return EventTable._of(*data.tabulate(named)._sums._replace(n=subjects.n))
+    table = EventTable._of(*data.tabulate(named)._sums._replace(n=subjects.n))
+    note_coarse_steps(data, table)
+    return table
 
 
 def fit_regression(
@@ -132,15 +136,33 @@ def fit_regression(
     return tuning.fit(problem, subjects.data.n_events)
 
 
+def _with_the_test(summary: Summary) -> Summary:
+    """Add the test of each effect that was held constant."""
+    model: Any = summary.result
+    tables, test = summary.tables, model.proportionality()
+    if not model._labels:
+        return summary.showing({"baseline_at_mean": tables["baseline_at_mean"]})
+    if test.empty:
+        return summary
+    first = {"coefficients": tables["coefficients"], "proportionality": test}
+    return summary.showing(first | tables, test.attrs["notes"][0], "proportionality()")
+
+
 QUESTION = Question(
     "varying",
     "Do the covariates' effects change?",
     fit_regression,
     (
-        Option("varying", list[str], "covariates whose effect may change with time", "May change"),
+        Option(
+            "varying",
+            list[str],
+            "test the covariates for a change, and let these change",
+            "May change",
+        ),
         Option("strata", str, "give each value of this column its own baseline", "Strata"),
     ),
-    "Tick covariates under Compare, and here those that may change. Or choose strata.",
+    "Tick covariates under Compare, or choose strata.",
+    follow_up=_with_the_test,
     triggers=2,
     resamples=100,
 )

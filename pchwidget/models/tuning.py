@@ -8,6 +8,8 @@ from pchwidget._checks import MAX_BINS
 from pchwidget._errors import InputError
 from pchwidget.data.binning import Binned, Data, on_cuts, on_grid
 from pchwidget.data.event_table import EventTable
+from pchwidget.data.stepped import note_coarse_steps
+from pchwidget.data.survival_data import SurvivalData
 from pchwidget.engine.schedule import make_schedule
 from pchwidget.models.search import Built, Problem, fit_as_given, search
 
@@ -30,16 +32,20 @@ class Tuning(NamedTuple):
                 "With fixed cuts there is no search: leave out grid, spacing and penalty."
             )
 
-    def binned(self, data: Data, n: float, max_bins: int = MAX_BINS) -> Binned:
+    def binned(
+        self, data: Data, n: float, max_bins: int = MAX_BINS, *, off_steps: bool = False
+    ) -> Binned:
         """Tabulate the data of `n` subjects on the cuts or the grid."""
         self.check()
         if self.cuts is None:
-            binned = on_grid(data, self.grid, self.spacing, max_bins=max_bins)
+            binned = on_grid(data, self.grid, self.spacing, max_bins=max_bins, off_steps=off_steps)
         else:
             binned = on_cuts(data, self.cuts)
             if len(binned.table.events) > max_bins:
                 raise InputError(f"This model takes {max_bins:,} segments at most. Use fewer cuts.")
         table = EventTable._of(*binned.table._sums._replace(n=n))
+        if isinstance(data, SurvivalData):
+            note_coarse_steps(data, table)
         return Binned(data, table, binned.warned_of_grid)
 
     def fit(self, problem: Problem[Built], events: float) -> Built:

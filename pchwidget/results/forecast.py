@@ -93,6 +93,11 @@ class Forecast(Answer):
         if not fit._has_events:
             raise InputError("There are no events, so there is no hazard to forecast with.")
         present, weights, remarks = still_at_risk(fit._data, ages)
+        if np.ndim(entrants) == 0:
+            raise InputError(
+                "entrants must list the time at which each new subject starts, not be one value. "
+                "For 100 subjects over a time of 6, give numpy.linspace(0, 6, 100)."
+            )
         joining = times_ahead(entrants, "entrants", forecast._calendar)
         delays, counts = in_classes(joining, np.ones(len(joining)))
         if not len(present) + len(delays):

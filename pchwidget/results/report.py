@@ -1,6 +1,6 @@
 """All that the widgets and the command line may know of a result, whatever its model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -30,6 +30,15 @@ class Summary:
     result: Answer
     bands: Any = None  # what the result's bootstrap gave
     level: float = 0.95
+    shown: dict[str, pd.DataFrame] | None = None  # in place of the result's own tables
+    remark: str = ""
+    call: str = ""  # the result's method that gives what was added, as Python
+
+    def showing(
+        self, tables: dict[str, pd.DataFrame], remark: str = "", call: str = ""
+    ) -> "Summary":
+        """Return the summary with other tables."""
+        return replace(self, shown=tables, remark=remark, call=call)
 
     @property
     def headline(self) -> str:
@@ -40,7 +49,8 @@ class Summary:
     def notes(self) -> list[str]:
         """The notes of the result, and of its bands."""
         further = () if self.bands is None else self.bands._notes
-        return [*self.result.notes, *(note for note in further if note not in self.result.notes)]
+        own = [*filter(None, [self.remark]), *self.result.notes]
+        return [*own, *(note for note in further if note not in own)]
 
     @property
     def fields(self) -> dict[str, object]:
@@ -50,7 +60,7 @@ class Summary:
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables by name, the main one first."""
-        return self.result._tables(self.bands, self.level)
+        return self.shown or self.result._tables(self.bands, self.level)
 
     @property
     def figure_names(self) -> tuple[str, ...]:

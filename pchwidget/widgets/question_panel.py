@@ -51,7 +51,7 @@ def _reply(
     progress: Callable[[float], None],
 ) -> Reply:
     with collect_warnings() as warnings:
-        result: Any = question.ask(frame, **arguments)
+        result: Any = question.answer(frame, arguments)
         summary, code = Summary(result), f"answer = {question.code(arguments)}"
         if bands and question.resamples:
             draws = result.bootstrap(
@@ -61,6 +61,8 @@ def _reply(
                 Summary(result, draws),
                 f"{code}\nbands = answer.bootstrap({question.resamples})",
             )
+        summary = question.followed_up(summary, arguments)
+    code += f"\nanswer.{summary.call}" * bool(summary.call)
     figures = [summary.figure(name) for name in summary.figure_names if name != "effects"]
     tables = [
         text(name.replace("_", " ").capitalize(), tag="b") + table_html(flat(table))
@@ -159,7 +161,8 @@ class QuestionPanel:
         if display.choice.estimator != DEFAULT:  # its penalty means something else
             arguments.pop("penalty", None)
         triggers = question.options[: question.triggers]
-        if all(each.usual is None and self._value(each) in ("", []) for each in triggers):
+        blank = all(each.usual is None and self._value(each) in ("", []) for each in triggers)
+        if blank and not (question.follow_up and arguments.get("formula")):
             raise InputError(question.prompt)
         for option in question.options:
             if (value := self._value(option)) not in ("", []) or (value := option.usual):

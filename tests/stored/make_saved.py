@@ -20,7 +20,7 @@ def regression():
 
 
 def comparison():
-    return pch.compare(FRAME[:40], "sex", **DEATH, cuts=[1000])
+    return pch.compare(FRAME[:120], "sex", **DEATH, cuts=[1000])
 
 
 def varying():

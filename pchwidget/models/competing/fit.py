@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from pchwidget._errors import InputError, warn
 from pchwidget._types import Floats
+from pchwidget._wording import listed
 from pchwidget.columns.column import as_pandas
 from pchwidget.columns.labels import says_no_value
 from pchwidget.columns.levels import listed_names, plain_value
@@ -57,6 +58,13 @@ def _causes(
                 f"{column.label} has {cause!r}, which counts as a cause. If the status is "
                 f"missing there, give na_values={cause!r}."
             )
+    spelt = [value for value in values if isinstance(value, str)]
+    if others := [value for value in spelt if plain_value(value) != codes[code_of(value)]]:
+        pairs = (f"{value!r} as {codes[code_of(value)]!r}" for value in others)
+        warn(
+            f"{column.label} spells a cause in several ways, and these count as one: "
+            f"{listed(pairs, len(others))}. If they are different causes, rename them."
+        )
     if not no_event.any() and options.get("closing_date") is None:
         warn(
             f"{column.label} never has {censored!r}, so every row counts as an event of one of "

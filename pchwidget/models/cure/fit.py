@@ -104,7 +104,7 @@ def fit_cure(
     rows, (subjects, cured) = check_subjects(frame, [formula, cure], {"id": id}, options)
     _check_spells(rows, cured)
     tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties)
-    binned = tuning.binned(subjects.data, subjects.n, MAX_BINS_LATENT)
+    binned = tuning.binned(subjects.data, subjects.n, MAX_BINS_LATENT, off_steps=True)
     return CureProblem(subjects, binned.table, cured).fitted(tuning, binned)
 
 

@@ -172,7 +172,8 @@ class CureModel(LatentRegression):
         if self.cure_fraction < _NEXT_TO_NONE:
             return [
                 "The best fit has nobody cured, so the log odds of cure have no finite estimate. "
-                "The hazard is that of a plain regression. Use fit_regression."
+                "The hazard is that of a plain regression. Use fit_regression. If the event times "
+                "were rounded to a few values, first try each in the middle of its step."
             ]
         cautions = super()._cautions()
         if self._uncured_left > _MOST_LEFT:

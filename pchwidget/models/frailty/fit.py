@@ -89,7 +89,7 @@ def fit_frailty(
             "Check that it is the right column."
         )
     tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties)
-    binned = tuning.binned(subjects.data, subjects.n, MAX_BINS_LATENT)
+    binned = tuning.binned(subjects.data, subjects.n, MAX_BINS_LATENT, off_steps=True)
     return FrailtyProblem(subjects, binned.table, clusters).fitted(tuning, binned)
 
 

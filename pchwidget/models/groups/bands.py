@@ -9,10 +9,12 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from pchwidget._checks import positive_number
+from pchwidget._errors import warn
 from pchwidget._frozen import Frozen
 from pchwidget._storable import storable
 from pchwidget._types import Floats
-from pchwidget._wording import counted
+from pchwidget._wording import counted, number
+from pchwidget.columns.levels import listed_names
 from pchwidget.curves.base import as_times
 from pchwidget.curves.steps import Steps
 from pchwidget.data.event_table import EventTable
@@ -28,7 +30,14 @@ from pchwidget.results.display import Displayed, noted
 from pchwidget.results.fit import Fit
 
 
-@storable("comparison bands", "groups _reference _grid _ratios")
+def few_events(fits: Mapping[Any, Fit], weight: float, *, or_none: bool) -> str:
+    """List the groups with fewer than five events."""
+    counts = {name: fit._binned.events.sum() / weight for name, fit in fits.items()}
+    few = [name for name, count in counts.items() if count < 5 and (count or or_none)]
+    return listed_names(few) if few else ""
+
+
+@storable("comparison bands", "groups _reference _grid _ratios _cautions")
 class ComparisonBands(Frozen, Displayed):
     """The resamples of a `Comparison`. Tables have the columns median, lower and upper.
 
@@ -43,11 +52,12 @@ class ComparisonBands(Frozen, Displayed):
     _reference: int
     _grid: Floats
     _ratios: Floats  # by resample, group and bin
+    _cautions: tuple[str, ...] = ()
 
     @property
     def _notes(self) -> tuple[str, ...]:
         own = "Each resample also repeats the search for the hazard ratios' cuts."
-        return (*next(iter(self.groups.values())).notes, own)
+        return (*next(iter(self.groups.values())).notes, own, *self._cautions)
 
     def ratios(self, t: ArrayLike, level: float = 0.95) -> pd.DataFrame:
         """Return each group's hazard ratio against the reference at the times `t`."""
@@ -57,14 +67,20 @@ class ComparisonBands(Frozen, Displayed):
                 draws = Steps(self._grid, self._ratios[:, place]).hazard(times)
                 limits = median_and_limits(draws, level)
                 tables[name] = band_frame(limits, pd.Index(times, name="t")).reset_index()
-        return stacked(tables, "group")
+        return noted(stacked(tables, "group"), self._cautions)
 
     def rmst(self, t: float, level: float = 0.95) -> pd.DataFrame:
         """Return each group's fitted restricted mean up to `t`, less that of the reference."""
         time = np.array([positive_number(t, "t")])
         means = np.hstack([bands._curves.rmst(time) for bands in self.groups.values()])
         limits = median_and_limits(means - means[:, [self._reference]], level)
-        return band_frame(limits, pd.Index(list(self.groups), name="group"))
+        notes = ["The means are those of the fitted curves, not of Kaplan–Meier.", *self._cautions]
+        if past := [name for name, bands in self.groups.items() if bands._span[1] < t]:
+            notes.append(
+                f"The follow-up of {listed_names(past)} ends before {number(t)}. There the last "
+                "rate is assumed to go on."
+            )
+        return noted(band_frame(limits, pd.Index(list(self.groups), name="group")), notes)
 
     def _beside(self, ratios: pd.DataFrame, table: EventTable, level: float) -> pd.DataFrame:
         """Add to each row the limits at the middle event of its stretch."""
@@ -122,4 +138,12 @@ def resample_groups(
     bands = ComparisonBands()
     bands._store(groups=shared.bands(values, converged), _reference=reference, _grid=grid)
     bands._store(_ratios=values[:, shared.width :].reshape(len(values), len(fits), -1))
+    if few := few_events(fits, weight, or_none=True):
+        caution = (
+            f"These groups have fewer than 5 events: {few}. Resamples of so few vary too little, "
+            "so their bootstrap intervals are too narrow. Use the columns lower and upper of the "
+            "comparison itself."
+        )
+        warn(caution)
+        bands._store(_cautions=(caution,))
     return bands

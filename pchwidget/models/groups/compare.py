@@ -12,6 +12,7 @@ from pchwidget.columns.column import as_pandas
 from pchwidget.columns.levels import Levels, listed_names, place_of
 from pchwidget.data.binning import on_grid
 from pchwidget.data.rows import check_rows, refuse_intervals, refuse_movers
+from pchwidget.data.stepped import note_coarse_steps
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.drawing.panel import PALETTE
 from pchwidget.models.base import Option, Question
@@ -22,6 +23,7 @@ from pchwidget.models.proportional.changes import FreeFit, cut_prices
 from pchwidget.models.steps.parts import fit_parts
 from pchwidget.models.tuning import Tuning
 from pchwidget.results.kaplan_meier import kaplan_meier
+from pchwidget.results.report import Summary
 
 
 def _reference(levels: Levels, wanted: object, groups: dict[Any, SurvivalData]) -> int:
@@ -129,6 +131,7 @@ def compare(
     place, weight = _reference(levels, reference, groups), whole._event_weight
     fits = fit_parts(groups, "group", Tuning(cuts, grid, spacing, criterion, penalty), alpha)
     shared = on_grid(whole, grid, spacing).table
+    note_coarse_steps(whole, shared)
     tables = [data.tabulate(shared.cuts) for data in groups.values()]
     events, exposure = np.array([[each.events, each.exposure] for each in tables]).swapaxes(0, 1)
     ratios, names = Ratios(events, exposure, place, weight), list(groups)
@@ -148,6 +151,14 @@ def compare(
     return found
 
 
+def _with_horizon(summary: Summary, rmst: float | None = None) -> Summary:
+    if rmst is None:
+        return summary
+    found: Any = summary.result
+    means = found.rmst(rmst, summary.level).assign(until=rmst)
+    return summary.showing(summary.tables | {"restricted_means": means}, call=f"rmst({rmst!r})")
+
+
 QUESTION = Question(
     "group",
     "Do groups differ, and when?",
@@ -155,6 +166,14 @@ QUESTION = Question(
     (
         Option("group", str, "compare the values of this column", "Groups"),
         Option("reference", object, "with --group: the group to compare with", "Reference"),
+        Option(
+            "rmst",
+            float,
+            "with --group: the time up to which the restricted means run",
+            "Means up to",
+            afterwards=True,
+        ),
     ),
     "Choose the column that tells the groups apart.",
+    follow_up=_with_horizon,
 )

@@ -16,7 +16,7 @@ from pchwidget.data.event_table import EventTable
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.drawing.panel import CURVES, Panel
 from pchwidget.engine.bootstrap import Progress
-from pchwidget.models.groups.bands import ComparisonBands, resample_groups
+from pchwidget.models.groups.bands import ComparisonBands, few_events, resample_groups
 from pchwidget.results.answer import Answer, stacked
 from pchwidget.results.display import noted
 from pchwidget.results.fit import Fit
@@ -193,6 +193,10 @@ class Comparison(Answer):
             for name, fit in self.fits.items()
             if not fit._binned.events.any()
         ]
+        if few := few_events(self.fits, self._data._event_weight, or_none=False):
+            notes.append(
+                f"These groups have fewer than 5 events, so their intervals are rough: {few}."
+            )
         notes += calibration_notes(self._data)[: self._data._event_weight != 1]
         start = max(curve._data._start for curve in self._curves)
         notes += data_notes(self._data, 0)
@@ -276,9 +280,7 @@ class Comparison(Answer):
     def _document(self) -> dict[str, object]:
         names = "reference", "logrank_p", "proportional_p", "converged"
         counts = {"subjects": self._data.n, "events": self._data.n_events}
-        return (
-            counts | {name: getattr(self, name) for name in names} | {"rmst_until": self._horizon}
-        )
+        return counts | {name: getattr(self, name) for name in names}
 
     def _tables(self, bands: ComparisonBands | None, level: float) -> dict[str, pd.DataFrame]:
         ratios = self.summary(level)

@@ -8,6 +8,7 @@ import numpy as np
 from pchwidget._ext.latent import Kind, Mixture
 from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats
+from pchwidget.columns.levels import listed_names
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.subjects import Subjects
@@ -26,6 +27,7 @@ from pchwidget.models.proportional.result import ratios_from
 from pchwidget.results.notes import unidentified_notes
 
 _PILOT_SEGMENTS = 8
+_WILD = 20  # a standard error that no data with any information on a term give
 
 
 class Censored(Latent):
@@ -79,7 +81,15 @@ class IntervalRegression(LatentRegression):
         return self._binned._start, self._intervals._end
 
     def _cautions(self) -> list[str]:
-        return unidentified_notes(self.cuts, self._open, CUT_AT_VISITS)
+        cautions = unidentified_notes(self.cuts, self._open, CUT_AT_VISITS)
+        errors = np.sqrt(np.diag(self._covariance))  # per standard deviation of each term
+        if vague := [name for name, se in zip(self._terms, errors, strict=True) if se > _WILD]:
+            cautions.append(
+                f"The data give no usable hazard ratio for {listed_names(vague)}, as when all of a "
+                "group have the event before their first visit. Leave it out, or merge its rare "
+                "values."
+            )
+        return cautions
 
     def _method_notes(self) -> list[str]:
         return [*super()._method_notes(), EXPECTED_NOTE]

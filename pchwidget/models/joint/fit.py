@@ -160,12 +160,14 @@ def fit_joint(
         "is after the subject's event or censoring",
         "Check that both frames use one unit of time, and correct or remove these visits.",
     )
-    if not len(seen.value) or not np.ptp(seen.value):
+    if not len(seen.value):
+        raise InputError("There are no visits. Check that frame, or use fit_regression.")
+    if not np.ptp(seen.value):
         raise InputError(f"The marker {marker!r} never varies, so it has no effect. Check it.")
     size = float(np.abs(seen.value).max())
     centre, scale = (size * float(each(seen.value / size)) for each in (np.mean, np.std))
     tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties)
-    binned = tuning.binned(data, checked.n, MAX_BINS_LATENT)
+    binned = tuning.binned(data, checked.n, MAX_BINS_LATENT, off_steps=True)
     columns = replace(columns, centre=centre, scale=scale, unit=data._end)
     return JointProblem(checked, binned.table, columns, seen).fitted(tuning, binned)
 

@@ -168,7 +168,8 @@ class JointModel(LatentRegression):
             logs.append(np.log(np.maximum(Joint(courses).posterior(theta, times)[1], 1e-300)))
         outer, middle = np.split(np.array(logs), [len(ends)], axis=1)
         first, last = outer[:, :-1], outer[:, 1:]
-        level = first + np.log(np.maximum(base.hazard(middles(ends)), 1e-300))
+        with np.errstate(divide="ignore"):  # exp(-1e4) is exactly 0, and spoils no sum
+            level = first + np.maximum(np.log(base.hazard(middles(ends))), -1e4)
         powers = level, 4 * middle - 3 * first - last, 2 * (first + last) - 4 * middle
         return LogPolynomials(ends, np.stack(powers, axis=2), base.breaks)
 

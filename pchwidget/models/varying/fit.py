@@ -1,6 +1,6 @@
 """From strata and varying terms to a fitted model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -42,6 +42,8 @@ def varying_terms(
 ) -> tuple[dict[int, Floats], dict[int, float]]:
     """Return the columns whose cuts are given, and the others with their shares of `alpha`."""
     columns = {name: [i] for i, name in enumerate(design.names)} | design.terms
+    if not isinstance(varying, Iterable):
+        raise InputError(f"varying must be a list of terms of the formula, not {varying!r:.60}.")
     if not isinstance(varying, Mapping):
         varying = dict.fromkeys([varying] if isinstance(varying, str) else varying)
     given, searched = dict[int, Floats](), dict[int, float]()

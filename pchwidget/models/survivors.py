@@ -1,0 +1,89 @@
+"""Survival given survival so far, as a question for the command line and the explorer."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pchwidget._checks import positive_number
+from pchwidget._errors import InputError
+from pchwidget._wording import number
+from pchwidget.data.rows import refuse_intervals
+from pchwidget.data.survival_data import SurvivalData
+from pchwidget.io.python_text import call
+from pchwidget.models.base import Option, Question
+from pchwidget.models.steps.adaptive import fit
+from pchwidget.models.steps.fixed import fit_fixed
+from pchwidget.models.tuning import Tuning
+from pchwidget.results.bands import with_limits
+from pchwidget.results.fit import Fit
+from pchwidget.results.report import Summary
+
+_SEARCH = "cuts", "grid", "spacing"
+
+
+def fit_frame(
+    frame: Any,
+    *,
+    cuts: ArrayLike | None = None,
+    grid: ArrayLike | None = None,
+    spacing: float | None = None,
+    **options: Any,
+) -> Fit:
+    """Fit one hazard to the records in a frame."""
+    refuse_intervals(options, "This question")
+    Tuning(cuts, grid, spacing, "bic", None).check()
+    data = SurvivalData.from_frame(frame, **options)
+    return fit(data, grid=grid, spacing=spacing) if cuts is None else fit_fixed(data, cuts)
+
+
+def written_fit(arguments: dict[str, Any]) -> str:
+    """Write what `fit_frame` does as Python."""
+    columns = {name: value for name, value in arguments.items() if name not in _SEARCH}
+    search = {name: arguments.get(name) for name in _SEARCH}
+    data = call("SurvivalData.from_frame", "frame", columns)
+    return call("fit" if search["cuts"] is None else "fit_fixed", data, search)
+
+
+def _of_survivors(summary: Summary, given: float) -> Summary:
+    found: Any = summary.result
+    given, end = positive_number(given, "given", or_zero=True), found._span[1]
+    if given >= end:
+        raise InputError(f"Follow-up ends at {number(end)}. Choose an earlier time for given=.")
+    tables = {}
+    for kind, axis, name, points in (
+        ("survival", "t", "survival", np.linspace(given, end, 6)[1:]),
+        ("quantile", "p", "quantiles", np.array([0.25, 0.5, 0.75])),
+    ):
+        values = {"given": given, kind: getattr(found, kind)(points, given=given)}
+        table = pd.DataFrame(values, pd.Index(points, name=axis))
+        if summary.bands is not None:
+            limits = getattr(summary.bands, kind)(points, summary.level, given=given)
+            table = with_limits(table, limits)
+        tables[name] = table
+    note = (
+        f"Survival and its quantiles are those of a subject who has lasted until {number(given)}. "
+        "Their times still count from the start. The figures show all subjects."
+    )
+    tables["segments"] = summary.tables["segments"]
+    return summary.showing(tables, note, f"quantile([0.25, 0.5, 0.75], given={given!r})")
+
+
+QUESTION = Question(
+    "given",
+    "What if they have lasted so far?",
+    fit_frame,
+    (
+        Option(
+            "given",
+            float,
+            "survival of those who have lasted until this time",
+            "Lasted until",
+            afterwards=True,
+        ),
+    ),
+    "Type the time that they have lasted.",
+    written=written_fit,
+    follow_up=_of_survivors,
+)
