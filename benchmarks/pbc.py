@@ -1,4 +1,4 @@
-"""Every estimator on PBC at 481 bins, beside the plain NumPy/SciPy and other libraries."""
+"""Every estimator on PBC at 481 bins, beside plain NumPy/SciPy and other libraries."""
 
 import importlib
 
