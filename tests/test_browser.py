@@ -84,6 +84,32 @@ def test_sliders_and_clicks(page):
         expect(page.locator(".pch-drawer .pch-active:visible")).to_have_count(1)
 
 
+def enter(page, name, value):
+    box = page.locator(f".pch-ask-{name} input")
+    box.fill(value)
+    box.press("Enter")
+
+
+def test_further_questions(page):
+    page.click(".pch-tab-questions")
+    words = expect(page.locator(".pch-answer-words"))
+    page.select_option(".pch-ask-group select", label="sex")
+    enter(page, "rmst", "2000")
+    words.to_contain_text("answer.rmst(2000.0)")
+    words.not_to_contain_text("NaN")
+    drawn = wait_for_lines(page, figure=".pch-answer-figures")
+    page.select_option(".pch-question select", label="From which cause?")
+    words.to_contain_text("fit_competing(")
+    drawn = wait_for_lines(page, drawn, ".pch-answer-figures")
+    page.select_option(".pch-question select", label="How many events are to come?")
+    enter(page, "forecast", "365")
+    words.to_contain_text("forecast(")
+    assert "NaN" not in wait_for_lines(page, drawn, ".pch-answer-figures")
+    enter(page, "forecast", "soon")
+    expect(page.locator(".pch-answer")).to_contain_text("horizon must be numbers")
+    words.to_be_hidden()
+
+
 def at(page, plot, share):
     box = page.locator(f"[data-plot={plot}]").first.bounding_box()
     return box["x"] + share * box["width"], box["y"] + box["height"] / 2

@@ -31,7 +31,12 @@ def table_text(table: pd.DataFrame, max_rows: int | None = _MAX_ROWS) -> str:
 def table_html(table: pd.DataFrame, max_rows: int | None = _MAX_ROWS) -> str:
     """Write a table as HTML in which all text stays text."""
     markup = table.to_html(
-        index=_labelled(table), float_format=_cell, max_rows=max_rows, border=0, index_names=False
+        index=_labelled(table),
+        float_format=_cell,
+        max_rows=max_rows,
+        border=0,
+        index_names=False,
+        na_rep="–",
     )
     return f'<div class="tex2jax_ignore mathjax_ignore">{markup}</div>'
 
