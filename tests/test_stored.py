@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 from stored import make
 
+from pchwidget import Forecast
 from pchwidget._errors import collect_warnings
 
 FOLDER = Path(__file__).parent / "stored"
@@ -22,6 +23,10 @@ DIGESTS = {
     "0.1.0-full.pickle": "e3a6d0e36cdc887c40a21238414ddcc2",
     "0.1.0-interface.txt": "f3a654a08313e28a72b8bd8aae78479d",
     "0.1.0.pickle": "7de9af5512f8655fa6d36cfb2bf69153",
+    "0.2.0-commands.json": "a397f9a42a0a76ccaa05688f2f63b916",
+    "0.2.0-full.pickle": "92c338e64101947b6ed22c4404327e28",
+    "0.2.0-interface.txt": "5c3ff4c72ea3c898ffcdb73ce0c4fdd9",
+    "0.2.0-saved.txt": "362cf2bed01fe8674628f7b8eddf21e8",
 }
 COMMANDS = [
     pytest.param(command, text, id=command.removeprefix(make.PBC))
@@ -64,7 +69,12 @@ def test_pickles(path):
             assert_allclose(found, [value] * 2, rtol=1e-6, err_msg=f"Result {number}: {code}")
         if hasattr(result, "bootstrap"):
             with collect_warnings():
-                assert len(result.bootstrap(2)) == 2
+                resampled = result.bootstrap(2)
+            if isinstance(result, Forecast):  # its bootstrap is another forecast
+                before, after = (x.events(x.horizon)["mean"].item() for x in (result, resampled))
+                assert 0 < after != before
+            else:
+                assert len(resampled) == 2
 
 
 def assert_holds(new, old, where):
