@@ -69,9 +69,9 @@ class Subjects:
             return self
         return replace(self, design=SavedDesign(self.design))
 
-    def headline(self) -> str:
-        """Count the subjects and events."""
-        return f"{counted(self.n, 'subject')}, {counted(self.data.n_events, 'event')}"
+    def headline(self, noun: str = "subject") -> str:
+        """Count the subjects, under this name, and the events."""
+        return f"{counted(self.n, noun)}, {counted(self.data.n_events, 'event')}"
 
 
 def _check_events_per_level(design: Design, matrix: Floats, events: Floats, used: Any) -> None:

@@ -139,10 +139,10 @@ def fit_regression(
 def _with_the_test(summary: Summary) -> Summary:
     """Add the test of each effect that was held constant."""
     model: Any = summary.result
-    tables, test = summary.tables, model.proportionality()
+    tables = summary.tables
     if not model._labels:
         return summary.showing({"baseline_at_mean": tables["baseline_at_mean"]})
-    if test.empty:
+    if (test := model.proportionality()).empty:
         return summary
     first = {"coefficients": tables["coefficients"], "proportionality": test}
     return summary.showing(first | tables, test.attrs["notes"][0], "proportionality()")

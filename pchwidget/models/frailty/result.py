@@ -170,11 +170,13 @@ class FrailtyModel(LatentRegression):
     def _fields(self) -> dict[str, object]:
         return super()._fields() | {"variance": self.variance, "p_value": self.p_value}
 
+    def _counts(self) -> str:
+        return self._subjects.headline("subject" if self._identified else "row")
+
     def _headline(self) -> str:
         lower, upper = (number(each, 3) for each in self._limits)
-        fitted = super()._headline().replace(" subjects,", " rows,", not self._identified)
         return (
-            f"{fitted}. Frailty variance {number(self.variance, 3)} (95% interval "
+            f"{super()._headline()}. Frailty variance {number(self.variance, 3)} (95% interval "
             f"{lower} to {upper}; p = {self.p_value:.2g}) among "
             f"{counted(len(self._clusters), 'cluster')}"
         )

@@ -388,9 +388,12 @@ class Regression(Result["RegressionBands"]):
             summary = with_limits(summary, bands.hazard_ratios(level))
         return {"coefficients": summary, "baseline_at_mean": self.baseline_at_mean._display_table()}
 
+    def _counts(self) -> str:
+        return self._subjects.headline()
+
     def _headline(self) -> str:
         choice = describe_choice(self.criterion, self.penalty)
-        return f"{self._subjects.headline()}: baseline with {describe_cuts(self.cuts)}{choice}"
+        return f"{self._counts()}: baseline with {describe_cuts(self.cuts)}{choice}"
 
     def _display_table(self) -> pd.DataFrame:
         if not self._labels:
