@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 from stored import make
 
-from pchwidget import Forecast
+from pchwidget import Forecast, load
 from pchwidget._errors import collect_warnings
 
 FOLDER = Path(__file__).parent / "stored"
@@ -24,6 +24,10 @@ DIGESTS = {
     "0.1.0-interface.txt": "f3a654a08313e28a72b8bd8aae78479d",
     "0.1.0.pickle": "7de9af5512f8655fa6d36cfb2bf69153",
     "0.2.0-commands.json": "a397f9a42a0a76ccaa05688f2f63b916",
+    "0.2.0-findings-answers.json": "b761f099489bf83d11306165be4c4eb7",
+    "0.2.0-findings-commands.json": "659293694c05549eb8caef36a1cfa7b2",
+    "0.2.0-findings-saved.txt": "979207285be3765fdae00d6396e07fdf",
+    "0.2.0-findings.pickle": "6bd1ecda2255cdcda37ebd1d1534eabc",
     "0.2.0-full.pickle": "92c338e64101947b6ed22c4404327e28",
     "0.2.0-interface.txt": "5c3ff4c72ea3c898ffcdb73ce0c4fdd9",
     "0.2.0-saved.txt": "362cf2bed01fe8674628f7b8eddf21e8",
@@ -36,7 +40,7 @@ COMMANDS = [
 
 
 def test_the_files_of_a_release_are_as_they_were():
-    files = sorted(FOLDER.glob("[0-9]*"))
+    files = filter(Path.is_file, FOLDER.glob("[0-9]*"))
     assert {f.name: make.digest(f) for f in files} == DIGESTS
     for listing in FOLDER.glob("*-saved.txt"):
         for name, digest in map(str.split, listing.read_text().splitlines()):
@@ -75,6 +79,15 @@ def test_pickles(path):
                 assert 0 < after != before
             else:
                 assert len(resampled) == 2
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*-findings/*")), ids=lambda path: path.stem)
+def test_saved_findings(path):
+    expected = json.loads(Path(f"{path.parent}-answers.json").read_text())[path.stem]
+    result = load(path)
+    assert repr(result)
+    for code, value in expected.items():
+        assert_allclose(make.value_of(code, result), value, rtol=1e-6, err_msg=code)
 
 
 def assert_holds(new, old, where):

@@ -183,8 +183,8 @@ def printed(command):
 
 def write_input():
     with_visits(pch.datasets.pbc_frame()).to_csv("pbc.csv", index=False)
-    frames = pch.datasets.colon_frame(), *pch.datasets.pbc_visits()
-    for name, frame in zip(("colon", "patients", "visits"), frames, strict=True):
+    frames = pch.datasets.colon_frame(), *pch.datasets.pbc_visits(), pch.datasets.trial_frame()
+    for name, frame in zip(("colon", "patients", "visits", "trial"), frames, strict=True):
         frame.to_csv(f"{name}.csv", index=False)
 
 
