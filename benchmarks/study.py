@@ -68,7 +68,7 @@ def fit_all(name, n, seed):
 def tables(run, samples):
     rows = [
         row
-        for name in pch.datasets.SCENARIOS
+        for name in SCENARIOS
         for n in SIZES
         for rows in run(partial(fit_all, name, n), range(samples))
         for row in rows
@@ -103,7 +103,7 @@ def tables(run, samples):
     methods = results["method"].unique()
     rows = [
         (name, n, *(f"{errors[name, method, n]:.3f}" for method in methods))
-        for name in pch.datasets.SCENARIOS
+        for name in SCENARIOS
         for n in SIZES
     ]
     table("Mean error of each estimator", ["Hazard", "Subjects", *methods], rows)
@@ -161,7 +161,7 @@ def strays(name, seed):
         data = pch.SurvivalData(pbc.time[rows], pbc.event[rows])
     else:
         data, grid = (
-            pch.datasets.simulate(pch.datasets.SCENARIOS[seed % 4], SIZES[seed % 3], seed),
+            pch.datasets.simulate(SCENARIOS[seed % 4], SIZES[seed % 3], seed),
             GRID,
         )
     fit = pch.fit(data, grid=grid, penalties=plain.PENALTIES)

@@ -92,7 +92,7 @@ def classroom(scenario: str = "steps", *, n: int = 400, seed: int = 0) -> "Class
 
     Parameters
     ----------
-    scenario : {"steps", "weibull", "constant", "bathtub"}
+    scenario : {"steps", "weibull", "constant", "bathtub", "mixed"}
     n : int
         The sample size.
     seed : int

@@ -15,7 +15,8 @@ def storable(name: str | None, fields: str = "") -> Callable[[Kind], Kind]:
 
     A base that is never saved itself has no name. A file spells each attribute without its
     underscore. The class may define `_for_saving`, to be saved as another object, and `_sound`,
-    to tell whether what was loaded is fit for the compiled code.
+    to tell whether what was loaded is fit for the compiled code. With `_saved_apart`, the
+    attributes of its bases are left out.
     """
 
     def register(kind: Kind) -> Kind:
@@ -29,5 +30,6 @@ def storable(name: str | None, fields: str = "") -> Callable[[Kind], Kind]:
 
 def fields_of(kind: type) -> dict[str, str]:
     """Return the saved attributes of a class, by their keys in a file."""
-    names = (name for base in reversed(kind.__mro__) for name in _FIELDS.get(base, ()))
+    bases = [kind] if hasattr(kind, "_saved_apart") else reversed(kind.__mro__)
+    names = (name for base in bases for name in _FIELDS.get(base, ()))
     return {name.lstrip("_"): name for name in names}

@@ -1,5 +1,6 @@
 """Numbers and lists as they appear in messages."""
 
+import math
 from collections.abc import Iterable
 from itertools import islice
 
@@ -13,6 +14,18 @@ def counted(count: float, noun: str) -> str:
     """Write "1 cut" or "1,200 cuts"."""
     amount = f"{count:,.0f}" if 1000 <= count < 1e15 else number(count)
     return f"{amount} {noun}{'' if count == 1 else 's'}"
+
+
+def last_digit(lower: float, upper: float) -> float:
+    """Return the unit of the last digit that a time within an interval needs: 1, 0.1 and so on."""
+    return 10.0 ** max(min(math.floor(math.log10((upper - lower) or 1)) - 1, 0), -300)
+
+
+def interval(lower: float, upper: float) -> str:
+    """Write "0.479 to 0.534", rounded outwards."""
+    unit = last_digit(lower, upper)
+    ends = math.floor(lower / unit + 1e-6) * unit, math.ceil(upper / unit - 1e-6) * unit
+    return " to ".join(number(end, 10) for end in ends)
 
 
 def listed(items: Iterable[object], total: int, most: int = 5) -> str:

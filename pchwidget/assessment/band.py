@@ -3,13 +3,17 @@
 import numpy as np
 from numpy.random import Generator
 
-from pchwidget._types import Bools, Floats, Span
+from pchwidget._types import Bools, Floats
+from pchwidget.curves.base import middles
+from pchwidget.curves.trends import TrendCurves
 from pchwidget.data.base import Described
 from pchwidget.data.event_table import EventTable
+from pchwidget.data.survival_data import SurvivalData
 from pchwidget.engine.calibration import Calibration
 from pchwidget.models.interval.calibration import IntervalCalibration
 from pchwidget.models.interval.posterior import draw_hazards
-from pchwidget.models.steps.posterior import Prior, as_counts
+from pchwidget.models.spline.basis import bin_edges
+from pchwidget.models.steps.posterior import Prior
 from pchwidget.models.steps.smooth import Ridge, difference_rows
 from pchwidget.results.bands import About, Bands
 
@@ -59,26 +63,51 @@ def _step_draws(
     return prior.draw(counts, rng, N_DRAWS, floor)
 
 
-def cut_draws(test: Calibration, data: Described) -> Bools:
+def cut_draws(test: Calibration) -> Bools:
     """Return draws of the cuts under the prior of `fit_average`, a row for each."""
     rng = np.random.default_rng([test.seed, 2])
-    return np.diff(_step_draws(test, as_counts(test.table, data), rng, 3, 0)).astype(bool)
+    return np.diff(_step_draws(test, test.table, rng, 3, 0)).astype(bool)
 
 
-def hazard_band(test: Calibration, data: Described, span: Span, *, smooth: bool) -> Bands:
-    """Return posterior draws: of smooth hazards, or of steps over all segmentations."""
-    table, rng = test.table, np.random.default_rng([test.seed, 1])
-    counts = as_counts(table, data)
-    draws, over = _smooth_draws(counts, rng) if smooth else None, "smooth hazards"
-    if draws is None:
-        draws, over = (
-            _step_draws(test, counts, rng, PRIOR_CUTS, _FLOOR),
-            "all numbers and places of cuts",
-        )
-    if not draws.any():
-        draws = _draws_without_events(counts, rng)
+def band_stream(seed: int) -> Generator:
+    """Return the random numbers of the band."""
+    return np.random.default_rng([seed, 1])
+
+
+def _band(
+    table: EventTable, rates: Floats, over: str, time_label: str, shape: TrendCurves | None
+) -> Bands:
     note = f"The band is a credible band that ranges over {over}. It holds at each time by itself."
-    about = About("posterior draw", [], span, data._time_label)
-    band = Bands._of(table.cuts, draws, about)
+    about = About("posterior draw", [], table._drawn_span, time_label)
+    band = Bands._of(table.cuts, rates, about, shape)
     band._store(notes=(note,), n_without_events=0)
     return band
+
+
+def mixed_band(table: EventTable, draws: TrendCurves, time_label: str) -> Bands:
+    """Return draws of a trend with jumps as a band."""
+    over = "smooth trends, and the sizes and places of the jumps"
+    return _band(table, draws.hazard(middles(bin_edges(table))), over, time_label, draws)
+
+
+def _within(table: EventTable, data: Described) -> bool:
+    """Tell whether the data have times within the bins, so that a band should follow them."""
+    if not isinstance(data, SurvivalData):
+        return False
+    lattice = data._event_times.lattice
+    return lattice is None or bool(np.median(np.diff(bin_edges(table))) > 1.5 * lattice.step)
+
+
+def hazard_band(test: Calibration, counts: EventTable, data: Described, *, smooth: bool) -> Bands:
+    """Return posterior draws: of smooth hazards, or of steps over all segmentations."""
+    rng, time_label = band_stream(test.seed), data._time_label
+    if smooth and (draws := _smooth_draws(counts, rng)) is not None:
+        none = np.empty((N_DRAWS, 0))
+        shape = TrendCurves(counts._drawn_span, middles(bin_edges(counts)), draws, none, none)
+        return _band(
+            counts, draws, "smooth hazards", time_label, shape if _within(counts, data) else None
+        )
+    draws = _step_draws(test, counts, rng, PRIOR_CUTS, _FLOOR)
+    if not draws.any():
+        draws = _draws_without_events(counts, rng)
+    return _band(counts, draws, "all numbers and places of cuts", time_label, None)

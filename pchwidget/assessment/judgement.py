@@ -7,9 +7,9 @@ import numpy as np
 
 from pchwidget._errors import collect_warnings
 from pchwidget._types import Floats, Indexes, Span
+from pchwidget._wording import listed, number
 from pchwidget.assessment.assess import assess_with_test
 from pchwidget.assessment.band import cut_draws
-from pchwidget.assessment.picture import WINDOWS_LABEL
 from pchwidget.data.binning import Data
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.survival_data import SurvivalData
@@ -42,14 +42,20 @@ class Judgement:
     """What `assess` finds in the data of a result, on its grid."""
 
     def __init__(self, result: Fitted, grid: Mapping[str, Any], alpha: float, seed: int) -> None:
-        self.same_grid = len(result.grid) <= MOST_BINS
-        data = _tested(result, fine=not self.same_grid)
-        grid = grid if self.same_grid and data is result._data else {}
+        same_grid = len(result.grid) <= MOST_BINS
+        data = _tested(result, fine=not same_grid)
+        grid = grid if same_grid and data is result._data else {}
         with collect_warnings():  # they are among its notes
             self.found, self._test = assess_with_test(data, alpha, seed, **grid)
-        self.remarks = [_COARSER] * (not self.same_grid)
+        self.remarks = [_COARSER] * (not same_grid)
         self.remarks += [_ADJUSTED] * (not isinstance(result, Hazard))
-        self._passed = np.pad(cut_draws(self._test, data).cumsum(1, np.int16), ((0, 0), (1, 0)))
+        self._passed = np.pad(cut_draws(self._test).cumsum(1, np.int16), ((0, 0), (1, 0)))
+        self._named, self._gist = self.found._words.marked, self.found._words.gist
+        # A fit on the grid can do no better than the candidates on either side of a cut.
+        edges, (cuts, lower, upper) = np.r_[0, result.grid, np.inf], self._named.T[:3]
+        self._lower = np.minimum(lower, edges[np.searchsorted(edges, cuts, "right") - 1])
+        self._upper = np.maximum(upper, edges[np.searchsorted(edges, cuts)])
+        self.on_grid = same_grid and bool(np.isin(self.supported, result.grid).all())
         self._marks: dict[tuple[str, Span], list[Mark]] = {}
 
     @property
@@ -61,13 +67,12 @@ class Judgement:
     @property
     def sentences(self) -> list[str]:
         """The whole verdict, and its notes."""
-        return [*self.found._sentences, *self.remarks, *self.found._warnings]
+        return [*self.found._sentences, *self.remarks, *self.found._warnings, *self.found._remarks]
 
     @property
     def gist(self) -> list[str]:
         """The part of that which no table of the cuts can say."""
-        said = self.found._sentences[:-1][: 3 if self.found.shape == "gradual" else 2]
-        return [*said, *self.remarks]
+        return [*self._gist, *self.remarks]
 
     @property
     def supported(self) -> Floats:
@@ -75,9 +80,7 @@ class Judgement:
         return self.found.fit.cuts
 
     def _matches(self, cuts: Floats) -> Indexes:
-        return matched_cuts(
-            cuts, self.supported, self.found._evidence.lower, self.found._evidence.upper
-        )
+        return matched_cuts(cuts, self._named[:, 0], self._lower, self._upper)
 
     def support(self, cuts: Floats) -> str:
         """Say in a sentence what the test makes of some cuts, if there is anything to say."""
@@ -85,12 +88,15 @@ class Judgement:
             return ""
         if self.found.shape == "gradual":
             return "Steps only approximate that, so no cut marks a special time."
+        if self.found.shape == "mixed":
+            times = listed(map(number, self._named[:, 0]), len(self._named))
+            return f"It jumps at {times}; other cuts only follow the trend."
         return f"The test {describe_support(cuts, self.supported, self._matches(cuts))}."
 
     def p_values(self, cuts: Floats) -> list[str | None]:
         """Word the p-value of each cut that the test supports; None for the others."""
         evidence = self.found._evidence
-        found = dict(zip(self._matches(cuts).tolist(), evidence.cut_p.tolist(), strict=True))
+        found = dict(zip(self._matches(cuts).tolist(), self._named[:, 4].tolist(), strict=True))
         return [
             describe_p(found[cut], evidence.least_p) if cut in found else None
             for cut in range(len(cuts))
@@ -98,7 +104,7 @@ class Judgement:
 
     def intervals(self, cuts: Floats, most: int) -> list[Span]:
         """Say where the first few cuts lie. An unsupported one is taken between its neighbours."""
-        evidence, grid, matches = self.found._evidence, self._test.table.cuts, self._matches(cuts)
+        grid, matches = self._test.table.cuts, self._matches(cuts)
         cuts = cuts[: most + 1]
         lower, upper = cuts.copy(), cuts.copy()
         if len(grid):
@@ -106,7 +112,7 @@ class Judgement:
             places, each = np.unique(places, return_inverse=True)
             lower, upper = (limits[each] for limits in self._test.cut_limits(places))
         shown = (matches >= 0) & (matches < len(cuts))
-        lower[matches[shown]], upper[matches[shown]] = evidence.lower[shown], evidence.upper[shown]
+        lower[matches[shown]], upper[matches[shown]] = self._named[shown, 1:3].T
         return list(zip(np.minimum(lower, cuts), np.maximum(upper, cuts), strict=True))[:most]
 
     def penalty_on(self, result: Fitted) -> float | None:
@@ -134,11 +140,7 @@ class Judgement:
         if kind == "chance":
             return [self._chance((start, end), reach_in(span))]
         x, (_, lower, upper) = self.found.band._outline(kind, (start, end), 0.95)
-        marks, evidence = [band_mark(x, lower, upper, 0.95)], self.found._evidence
-        if kind == "hazard" and self.found.shape != "gradual" and len(self.supported):
-            windows = np.array([evidence.lower, evidence.upper])
-            marks.append(Mark("windows", windows, np.empty(0), WINDOWS_LABEL))
-        return marks
+        return [band_mark(x, lower, upper, 0.95), *self.found._windows * (kind == "hazard")]
 
     def marks(self, kind: str, span: Span) -> list[Mark]:
         """Return a curve's band and the places of the cuts; or the "chance" of a cut."""

@@ -19,6 +19,11 @@ TREND_CAPTION = (
     "points as given."
 )
 _TABLES = {
+    "jumps": (
+        "Jumps that no smooth trend explains",
+        "Lower and upper bound a 95% interval for the time of the jump, and the ratio is the rate "
+        "just after it over the rate just before.",
+    ),
     "trend": ("The trend", TREND_CAPTION),
     "cuts": (
         "Supported cuts",
@@ -43,6 +48,8 @@ _REFERENCES = (
     "Science 11, 89–121.",
     "Green PJ (1995). Reversible jump Markov chain Monte Carlo computation and Bayesian model "
     "determination. Biometrika 82, 711–732.",
+    "de Jong P, Penzer J (1998). Diagnosing shocks in time series. Journal of the American "
+    "Statistical Association 93, 796–806.",
 )
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
@@ -94,10 +101,33 @@ def _search(words: Verdict) -> str:
     )
 
 
+def _allowances(words: Verdict) -> str:
+    """Say what was done beyond the test on the grid."""
+    evidence, said = words.evidence, []
+    if evidence.period:
+        said.append(
+            "The period was found from the spectrum of the residuals, and the bins span it. Of "
+            "the ways to align them, the one with the fewest cuts was used. "
+        )
+    if evidence.scatter:
+        said.append(
+            "For the test and the intervals, each bin's events and time at risk were divided by "
+            "the factor by which the scatter inflates its variance. "
+        )
+    if len(words.fit.cuts) and words.fit.data._exact_times and words.shape != "gradual":
+        said.append(
+            "Where the records and the grid allowed it, cuts were then moved between the "
+            "candidates, and two became one where one did as well. "
+        )
+    return "".join(said)
+
+
 def _methods(words: Verdict) -> str:
     evidence, exact = words.evidence, words.fit.data._exact_times
     shape = (
-        "The steps were compared with a piecewise linear log hazard by BIC, counting two "
+        "Jumps were also sought on a smooth trend, with any extra noise in each bin, by marginal "
+        "likelihood in a state-space model [7]; each had to fit better than ramps in its place. "
+        "Without such jumps, the steps were compared with a piecewise linear log hazard by BIC, counting two "
         f"parameters for a cut or a knot. Steps need a lead of {STEPS_LEAD}, and of {RAMPS_LEAD} "
         "in twice the log-likelihood over ramps in their place; the lines need a lead of "
         f"{LINES_LEAD}. Otherwise the shape is unclear. "
@@ -107,7 +137,9 @@ def _methods(words: Verdict) -> str:
         f"over all segmentations, with prior odds of {PRIOR_CUTS} divided by the number of bins "
         f"for each cut and a gamma prior for each rate{sampler}"
     )
-    if "smooth" in words.band.notes[0]:
+    if words.shape == "mixed":
+        band = "of the trend and the jumps, in a normal approximation"
+    elif "smooth" in words.band.notes[0]:
         band = (
             "of a smooth log hazard, with a penalty on its second differences [5] chosen by "
             "marginal likelihood, in a normal approximation"
@@ -117,7 +149,7 @@ def _methods(words: Verdict) -> str:
         f"(seed {evidence.seed}), such that a false cut has a chance of {100 * evidence.alpha:g}%. "
         "A cut's p-value is that of the highest price at which it is kept, and its interval "
         "holds the times that the likelihood ratio does not rule out, given the neighbouring "
-        f"cuts [3]. {shape * exact}The band holds, at each time, 95% of "
+        f"cuts [3]. {shape * exact}{_allowances(words)}The band holds, at each time, 95% of "
         f"{N_DRAWS:,} draws from the posterior {band}. The analysis assumes that subjects are "
         f"independent, and that censoring{'' if exact else ', visits'} and entry say nothing about "
         "their risk."
@@ -142,8 +174,10 @@ def whole(
     ]
     for name, (heading, caption) in _TABLES.items():
         if name in tables and not tables[name].empty:
-            if name == "cuts" and words.shape == "gradual":
-                heading = "The cuts that approximate the trend"
+            if name == "jumps" and words.shape != "mixed":  # they are among the cuts
+                continue
+            if name == "cuts" and words.shape in ("gradual", "mixed"):
+                heading = "The cuts of steps that approximate the hazard"
             parts += [f"<h2>{heading}</h2>", table_html(tables[name], None)]
             parts.append(f'<p class="aside">{escape(caption)}</p>')
     parts += ["<h2>Survival</h2>", image(panels[1], "The share without the event, over time")]

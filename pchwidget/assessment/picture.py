@@ -2,21 +2,19 @@
 
 import numpy as np
 
-from pchwidget._types import Floats, Span
+from pchwidget._types import Span
 from pchwidget.drawing.panel import Mark, Panel, Role, band_mark, curve_panel
 from pchwidget.results.bands import Bands
 from pchwidget.results.fit import Fit
 from pchwidget.results.hazard import Hazard, outline
 from pchwidget.results.observed import pooled_rates, rug
 
-WINDOWS_LABEL = "Supported cut, 95% interval"
-
 
 def hazard_panel(
     steps: Fit,
     curves: dict[str, Hazard],
     band: Bands,
-    windows: Floats,
+    windows: list[Mark],
     span: Span,
     *,
     log: bool,
@@ -34,8 +32,7 @@ def hazard_panel(
         observed = pooled_rates(steps._binned, steps.data._event_weight, span)
         marks += [observed, *rug(steps.data, span)]
         seen, typical = observed.y[0], float(np.quantile(observed.y[0], 0.95))
-    if windows.size:
-        marks.append(Mark("windows", windows, np.empty(0), WINDOWS_LABEL))
+    marks += windows
     # The band flares where few are at risk, and must not flatten all the rest.
     usual = np.quantile(np.interp(np.linspace(*span, 200), x, upper), 0.7)
     peak = min(marks[0].y.max(), 2 * upper.max())

@@ -13,20 +13,24 @@ import numpy as np
 import pandas as pd
 
 from pchwidget._checks import one_of
-from pchwidget._errors import InputError
+from pchwidget._errors import InputError, warn
 from pchwidget._frozen import Frozen
 from pchwidget._storable import storable
+from pchwidget._types import Floats
 from pchwidget.assessment import page
 from pchwidget.assessment.evidence import Evidence
+from pchwidget.assessment.findings import Findings
+from pchwidget.assessment.mixed import TrendWithJumps
 from pchwidget.assessment.picture import hazard_panel
-from pchwidget.assessment.verdict import MOST_SPELLED_OUT, Verdict, ratios
+from pchwidget.assessment.verdict import Verdict
+from pchwidget.data.base import Counted
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.drawing import static
-from pchwidget.drawing.panel import CURVES, Panel
+from pchwidget.drawing.panel import CURVES, Mark, Panel
 from pchwidget.drawing.units import in_units
 from pchwidget.engine.bootstrap import Progress
 from pchwidget.io.replacing import replace_files
-from pchwidget.models.spline.result import SplineFit
+from pchwidget.models.spline.result import WIDE_BINS, SplineFit
 from pchwidget.results.bands import Bands
 from pchwidget.results.display import (
     Displayed,
@@ -39,13 +43,26 @@ from pchwidget.results.display import (
 from pchwidget.results.fit import Fit
 from pchwidget.results.hazard import Hazard
 from pchwidget.results.notes import GIVEN_CUTS_NOTE, NOT_CONVERGED
-from pchwidget.results.pictures import View
+from pchwidget.results.pictures import View, fitted_panel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_CURVE_NAMES = {"constant": "Overall rate", "gradual": "Gradual trend", "mixed": "Trend with jumps"}
+_VISITS = (
+    "If the events were only noticed at scheduled visits, each is known to lie between two of "
+    "them. Give the data in that form, as IntervalData, to judge the hazard between the visits."
+)
 
-@storable("assessment", "shape fit spline band _evidence _warnings _loading _call")
+
+def _frame(rows: Floats) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=["cut", "lower", "upper", "ratio", "p"], copy=True)
+
+
+@storable(
+    "assessment",
+    "shape fit spline band _evidence _warnings _loading _call _mixed _remarks _settled",
+)
 class Assessment(Frozen, Displayed):
     """Whether, where and how a hazard changes, from `assess`.
 
@@ -57,9 +74,18 @@ class Assessment(Frozen, Displayed):
     cuts : pandas.DataFrame
         A row for each supported cut: its time, the lower and upper end of a 95% interval for that
         time, the ratio of the rate after it to the rate before, and its p-value.
-    shape : {"constant", "steps", "gradual", "unclear"}
-        "constant" means that there is no evidence of a change. A change in interval data is
-        always "unclear".
+    jumps : pandas.DataFrame
+        The jumps that no smooth trend explains, with the same columns.
+    shape : {"constant", "steps", "gradual", "mixed", "unclear"}
+        "constant" means that there is no evidence of a change, and "mixed" that there are jumps
+        on a trend. A change in interval data is always "unclear".
+    best
+        The hazard that the verdict describes. It has `hazard`, `cumulative_hazard`, `survival`,
+        `quantile`, `rmst` and `sample`, as a `Fit` does.
+    scatter : float
+        The standard deviation of the extra noise in each bin's log rate; 0 if there is none.
+    period : float or None
+        The period at which events bunch. The hazard is then the mean over each period.
     verdict : str
         The findings in plain sentences.
     fit : Fit
@@ -84,9 +110,22 @@ class Assessment(Frozen, Displayed):
     _warnings: tuple[str, ...]
     _loading: str | None
     _call: str
+    _mixed: TrendWithJumps | None = None
+    _remarks: tuple[str, ...] = ()
+    _settled = True
 
     def __init__(self) -> None:
         raise TypeError("An Assessment comes from assess.")
+
+    @classmethod
+    def _of(cls, findings: Findings, warnings: list[str], call: str) -> "Assessment":
+        found = cls.__new__(cls)
+        found._store(shape=findings.shape, fit=findings.fit, spline=findings.spline)
+        found._store(band=findings.band, _evidence=findings.evidence, _mixed=findings.mixed)
+        found._store(_remarks=findings.notes, _settled=findings.converged)
+        found._store(_warnings=tuple(dict.fromkeys(warnings)), _call=call)
+        found._store(_loading=findings.fit.data._loading)
+        return found
 
     @property
     def p_value(self) -> float:
@@ -96,18 +135,44 @@ class Assessment(Frozen, Displayed):
     @property
     def cuts(self) -> pd.DataFrame:
         """The supported cuts."""
-        found = self._evidence
-        places = {"cut": self.fit.cuts, "lower": found.lower, "upper": found.upper}
-        return pd.DataFrame(places | {"ratio": ratios(self.fit.rates), "p": found.cut_p})
+        return _frame(self._evidence.rows(self.fit))
+
+    @property
+    def _jumps(self) -> Floats:
+        if self._evidence.jumps is not None:
+            return self._evidence.jumps
+        return self._evidence.rows(self.fit)[: None if self.shape == "steps" else 0]
+
+    @property
+    def jumps(self) -> pd.DataFrame:
+        """The jumps that no smooth trend explains."""
+        return _frame(self._jumps)
+
+    @property
+    def best(self) -> Hazard:
+        """The hazard that the verdict describes."""
+        if self.shape == "gradual" and self.spline is not None:
+            return self.spline
+        return self._mixed if self.shape == "mixed" and self._mixed else self.fit
+
+    @property
+    def scatter(self) -> float:
+        """The standard deviation of the extra noise in each bin's log rate; 0 if there is none."""
+        return self._evidence.scatter
+
+    @property
+    def period(self) -> float | None:
+        """The period at which events bunch, or None."""
+        return self._evidence.period
 
     @property
     def converged(self) -> bool:
         """Whether all iterations settled."""
-        return self.fit.converged and (self.spline is None or self.spline.converged)
+        return self._settled and all(fit.converged for fit in (self.fit, self.spline) if fit)
 
     @property
     def _words(self) -> Verdict:
-        return Verdict(self.fit, self._evidence, self.shape, self.band)
+        return Verdict(self.fit, self._evidence, self.shape, self.band, self._jumps)
 
     @cached_property
     def _sentences(self) -> list[str]:
@@ -123,7 +188,8 @@ class Assessment(Frozen, Displayed):
         """What a reader of the verdict should know."""
         of_steps = [note for note in self.fit.notes if note != GIVEN_CUTS_NOTE]
         failure = [NOT_CONVERGED] * (not self.converged)
-        return tuple(dict.fromkeys([*self._warnings, *of_steps, *failure]))
+        visits = [_VISITS] * (self.period is not None and isinstance(self.fit.data, Counted))
+        return tuple(dict.fromkeys([*self._warnings, *self._remarks, *visits, *of_steps, *failure]))
 
     @property
     def code(self) -> str:
@@ -170,24 +236,31 @@ class Assessment(Frozen, Displayed):
         -------
         Bands
         """
+        if self.scatter:
+            warn("Resamples have none of the scatter, so these bands are too narrow. Use `band`.")
         return self.fit.bootstrap(n_resamples, seed=seed, n_jobs=n_jobs, progress=progress)
+
+    @property
+    def _windows(self) -> list[Mark]:
+        """The intervals of the times that the verdict names, for a picture."""
+        if self.shape in ("constant", "gradual"):
+            return []
+        label = f"{'Jump' if self.shape == 'mixed' else 'Supported cut'}, 95% interval"
+        return [Mark("windows", self._words.marked[:, 1:3].T, np.empty(0), label)]
 
     def _panel(self, kind: str, *, log: bool = False) -> Panel:
         fit, (start, end) = self.fit, self.fit._span
         span = start, fit.data._focus if isinstance(fit.data, SurvivalData) else end
         span = start, max(span[1], min(1.1 * float(fit.cuts.max(initial=0)), end))
-        trend = self.spline if self.shape in ("gradual", "unclear") else None
-        gradual = trend is not None and self.shape == "gradual"
         if kind != "hazard":
-            shown = trend if trend is not None and gradual else fit
-            return shown._panel(kind, View(self.band, until=span[1]))
-        curves: dict[str, Hazard] = {}
-        if not gradual:
-            curves["Supported steps" if len(fit.cuts) else "Overall rate"] = fit
-        if trend is not None:
-            curves["Gradual trend"] = trend
-        windows = np.array([] if gradual else [self._evidence.lower, self._evidence.upper])
-        panel = hazard_panel(fit, curves, self.band, windows, span, log=log)
+            subject = fit._subject._replace(hazard=self.best)
+            return fitted_panel(kind, subject, View(self.band, until=span[1]))
+        curves = {_CURVE_NAMES.get(self.shape, "Supported steps"): self.best}
+        if self.shape == "unclear" and self._mixed is not None:
+            curves[_CURVE_NAMES["mixed"]] = self._mixed
+        elif self.shape == "unclear" and self.spline is not None:
+            curves[_CURVE_NAMES["gradual"]] = self.spline
+        panel = hazard_panel(fit, curves, self.band, self._windows, span, log=log)
         title = self._words.title
         return panel._replace(title=title[0].upper() + title[1:])
 
@@ -252,7 +325,7 @@ class Assessment(Frozen, Displayed):
         return None
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        tables = {"cuts": self.cuts, "segments": self.summary()}
+        tables = {"cuts": self.cuts, "jumps": self.jumps, "segments": self.summary()}
         if self.spline is not None and self.shape == "gradual":
             tables["trend"] = self.spline.summary()
         return tables
@@ -264,7 +337,9 @@ class Assessment(Frozen, Displayed):
         """Return what the sentences leave out."""
         if self.shape == "gradual" and self.spline is not None:
             return self.spline.summary()
-        return self.cuts if len(self.fit.cuts) > MOST_SPELLED_OUT else self.summary()
+        if self.shape != "constant" and not self._words.spelled_out:
+            return _frame(self._words.marked)
+        return self.best._display_table() if self.shape == "mixed" else self.summary()
 
     def __repr__(self) -> str:
         return self._text(str)
@@ -279,7 +354,8 @@ class Assessment(Frozen, Displayed):
     @property
     def _display_notes(self) -> list[str]:
         if self.shape == "gradual":
-            return [page.TREND_CAPTION, *self.notes]
+            wide = self.spline is not None and self.spline._whole_bins
+            return [page.TREND_CAPTION, *[WIDE_BINS] * wide, *self.notes]
         notes: list[str] = self._display_table().attrs.get("notes", list(self.notes))
         return notes
 

@@ -2,32 +2,28 @@
 
 import itertools
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from pchwidget._types import Floats
-from pchwidget._wording import counted, number
-from pchwidget.assessment.evidence import Evidence
+from pchwidget._wording import counted, interval, last_digit, number
+from pchwidget.assessment.evidence import Evidence, ratios
+from pchwidget.curves.base import middles
 from pchwidget.drawing.units import unit_in
 from pchwidget.results.bands import Bands
 from pchwidget.results.fit import Fit
 from pchwidget.results.notes import describe_p
 from pchwidget.results.observed import poisson_limits
 
-MOST_SPELLED_OUT = 5
+MOST_SPELLED_OUT, MOST_SENTENCES = 5, 6
 _SHAPES = {
     "steps": "It changes by jumps: steps fit clearly better than a gradual trend.",
     "gradual": "It changes gradually: a trend fits clearly better than steps.",
     "unclear": "The data cannot tell whether it changes by jumps or gradually.",
 }
 _NO_SHAPE = "With times known only to lie in intervals, jumps are not told from a gradual change."
-
-
-def ratios(rates: Floats) -> Floats:
-    """Return each rate over the one before; infinity after a rate of 0."""
-    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        return rates[1:] / rates[:-1]
 
 
 def _change(ratio: float) -> str:
@@ -38,6 +34,20 @@ def _change(ratio: float) -> str:
     return f"{'rises' if ratio > 1 else 'falls'} by {number(100 * abs(ratio - 1), 2)}%"
 
 
+def _course(rises: Iterable[bool]) -> str:
+    runs = ["rises" if up else "falls" for up, _ in itertools.groupby(rises)]
+    return ", then ".join(runs) if len(runs) < 4 else "rises and falls several times"
+
+
+def _with_unit(t: float, unit: str) -> str:
+    return f"{t:,.8g} {unit}s" if 1000 <= t < 1e8 else counted(t, unit)
+
+
+def _in_a_row(items: Iterable[str]) -> str:
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 class Verdict(NamedTuple):
     """Words for the findings."""
 
@@ -45,13 +55,22 @@ class Verdict(NamedTuple):
     evidence: Evidence
     shape: str
     band: Bands
+    jumps: Floats  # rows of cut, lower, upper, ratio and p, as are those of `marked`
+
+    @property
+    def marked(self) -> Floats:
+        """The times that the verdict names: the jumps on a trend, or else the supported cuts."""
+        return self.jumps if self.shape == "mixed" else self.evidence.rows(self.fit)
 
     @property
     def _unit(self) -> str | None:
         return unit_in(self.fit.data._time_label)
 
     def _time(self, t: float) -> str:
-        return counted(t, self._unit) if self._unit else f"time {number(t)}"
+        return _with_unit(t, self._unit) if self._unit else f"time {number(t, 8)}"
+
+    def _duration(self, t: float) -> str:
+        return _with_unit(float(f"{t:.4g}"), self._unit or "time unit").removeprefix("1 ")
 
     def _p(self, p: float) -> str:
         return describe_p(p, self.evidence.least_p)
@@ -66,16 +85,56 @@ class Verdict(NamedTuple):
             "steps": "the hazard changes by jumps",
             "gradual": "the hazard changes gradually",
             "unclear": "the hazard changes",
-        }[self.shape]
+        }.get(self.shape) or self._mixed_title()
+        if self.shape == "constant" and self.evidence.period:
+            finding += f", apart from bunches every {self._duration(self.evidence.period)}"
+        elif self.shape == "constant" and self.evidence.scatter:
+            finding += ", apart from scatter"
         return f"{finding} ({self._p(self.evidence.p_value)})"
+
+    def _mixed_title(self) -> str:
+        spikes = sum(len(group) == 2 for group in self._groups(spikes=True))
+        counts = {"spike": spikes, "jump": len(self.jumps) - 2 * spikes}
+        parts = (f"a {noun}" if n == 1 else counted(n, noun) for noun, n in counts.items() if n)
+        trend = {(True,): "rising", (False,): "falling"}.get(self.evidence.course, "gradual")
+        return f"the hazard has {_in_a_row(parts)} on a {trend} trend"
 
     def _whether(self) -> str:
         if self.evidence.detectable is None:
             return "No change can be tested: that takes events, and at least one candidate cut."
         p = f"({self._p(self.evidence.p_value)}, allowing for the search for cuts)"
-        if self.shape == "constant":
-            return f"The data are consistent with a constant hazard {p}."
-        return f"The hazard is not constant {p}."
+        if self.shape != "constant":
+            return f"The hazard is not constant {p}."
+        across = "From one period to the next, the" if self.evidence.period else "The"
+        return f"{across} data are consistent with a constant hazard {p}."
+
+    def _disturbances(self) -> list[str]:
+        """Name the period and the scatter, if there are any."""
+        period, scatter, said = self.evidence.period, self.evidence.scatter, []
+        if period:
+            said.append(
+                f"Events bunch every {self._duration(period)}, as they do with renewals, seasons, "
+                "scheduled visits or rounded times, so the hazard is judged across whole periods."
+            )
+        if scatter:
+            said.append(
+                f"The rate scatters by about {number(100 * scatter, 2)}% from bin to bin, beyond "
+                "what chance explains, and the tests and intervals allow for that."
+            )
+        return said
+
+    def _how(self) -> str:
+        if not self.fit.data._exact_times:
+            return _NO_SHAPE
+        if self.shape == "mixed":
+            course = _course(self.evidence.course) or "changes gradually"
+            return f"It jumps in a way that no smooth trend explains, and otherwise it {course}."
+        if self.shape == "unclear" and 0 < len(self.jumps) <= MOST_SPELLED_OUT:
+            return (
+                f"It jumps at {_in_a_row(map(self._time, self.jumps[:, 0]))}, but the data cannot "
+                "tell whether its other changes are jumps or gradual."
+            )
+        return _SHAPES[self.shape]
 
     def _missed(self) -> list[str]:
         if self.evidence.detectable is None:
@@ -90,21 +149,61 @@ class Verdict(NamedTuple):
             "smaller change, or one nearer to either end, could well have been missed."
         ]
 
+    def _groups(self, *, spikes: bool) -> list[Floats]:
+        """Return the marked times one by one; with `spikes`, a rise and its early fall together."""
+        rows, (start, end), groups = self.marked, self.fit._span, []
+        while len(rows):
+            brief = len(rows) > 1 and rows[1, 0] - rows[0, 0] < (end - start) / 5
+            size = 1 + int(spikes and brief and rows[0, 3] > 1 > rows[1, 3])
+            groups.append(rows[:size])
+            rows = rows[size:]
+        return groups
+
+    def _place(self, cut: float, lower: float, upper: float) -> str:
+        """Write a time and its interval, with no more decimals than the interval bears."""
+        unit = last_digit(lower, upper)
+        return f"{self._time(round(cut / unit) * unit)} (95% interval {interval(lower, upper)})"
+
+    def _spelled_out(self, group: Floats) -> str:
+        places = [self._place(*row) for row in group[:, :3].tolist()]
+        changes, p = [_change(ratio) for ratio in group[:, 3].tolist()], self._p(group[:, 4].max())
+        if len(group) == 1:
+            return f"At {places[0]} it {changes[0]} ({p})."
+        return f"A spike lasts from {' to '.join(places)}: it {', then '.join(changes)} ({p})."
+
+    @property
+    def spelled_out(self) -> list[str]:
+        """A sentence for each marked time or spike; none if the verdict has no room for them."""
+        room = MOST_SENTENCES - 3 - len(self._disturbances())
+        groups = self._groups(spikes=self.shape == "mixed" or len(self.marked) > room)
+        return list(map(self._spelled_out, groups)) if len(groups) <= room else []
+
     def _where(self) -> list[str]:
-        cuts, evidence, changes = self.fit.cuts, self.evidence, ratios(self.fit.rates)
         if self.shape == "gradual":
-            runs = ["rises" if up else "falls" for up, _ in itertools.groupby(changes > 1)]
-            course = ", then ".join(runs) if len(runs) < 4 else "rises and falls several times"
+            course = _course((ratios(self.fit.rates) > 1).tolist())
+            if len(self._disturbances()) > 1:
+                return [f"It {course}, and no cut marks a special time."]
             return [f"It {course}. Steps only approximate this, so no cut marks a special time."]
-        if len(cuts) > MOST_SPELLED_OUT:
-            return [f"The test supports {counted(len(cuts), 'cut')}, which the table lists."]
-        return [
-            f"At {self._time(cut)} (95% interval {number(lower)} to {number(upper)}) it "
-            f"{_change(float(ratio))} ({self._p(p)})."
-            for cut, lower, upper, ratio, p in zip(
-                cuts, evidence.lower, evidence.upper, changes, evidence.cut_p, strict=True
-            )
-        ]
+        if len(rows := self.marked) > MOST_SPELLED_OUT and not self.spelled_out:
+            noun = "jump" if self.shape == "mixed" else "cut"
+            return [f"The test supports {counted(len(rows), noun)}, which the table lists."]
+        changes = (f"{_change(row[3])} at {self._time(row[0])}" for row in rows.tolist())
+        return self.spelled_out or [f"It {_in_a_row(changes)}."]
+
+    def _lowest_and_highest(self) -> list[float]:
+        """Return a time well within the stretch of the lowest rate, and one for the highest."""
+        fit = self.fit
+        if self.shape == "mixed":
+            ends = np.r_[fit._span[0], self.jumps[:, 0], fit._span[1]]
+            digits = -np.floor(np.log10(np.diff(ends) / 5)).astype(int)
+            times = np.array(list(map(round, middles(ends).tolist(), digits.tolist())))
+            rates = self.band.hazard(times)["median"].to_numpy()
+        else:
+            ends, passed = np.append(fit.grid, fit._span[1]), np.cumsum(fit._binned.exposure)
+            at_risk, rates = fit._binned._merged(np.isin(fit.grid, fit.cuts)).exposure, fit.rates
+            halves = np.searchsorted(passed, np.cumsum(at_risk) - at_risk / 2)
+            times = ends[np.minimum(halves, len(ends) - 1)]
+        return [float(times[i]) for i in sorted({int(rates.argmin()), int(rates.argmax())})]
 
     def _level(self) -> str:
         fit, per = self.fit, f"events per {self._unit or 'unit of time'} at risk"
@@ -116,12 +215,8 @@ class Verdict(NamedTuple):
                 f"The overall rate is {number(fit.rates[0], 3)} {per} "
                 f"(95% interval {lower} to {upper})."
             )
-        ends, passed = np.append(fit.grid, fit._span[1]), np.cumsum(fit._binned.exposure)
-        at_risk = fit._binned._merged(np.isin(fit.grid, fit.cuts)).exposure
-        halves = np.cumsum(at_risk) - at_risk / 2
         parts = []
-        for segment in sorted({int(fit.rates.argmin()), int(fit.rates.argmax())}):
-            time = float(ends[min(np.searchsorted(passed, halves[segment]), len(ends) - 1)])
+        for time in self._lowest_and_highest():
             band = self.band.hazard(time).iloc[0].tolist()
             digits = next((k for k in range(2, 6) if len({number(x, k) for x in band}) == 3), 2)
             rate, lower, upper = (number(each, digits) for each in band)
@@ -132,7 +227,12 @@ class Verdict(NamedTuple):
     @property
     def sentences(self) -> list[str]:
         """Whether the hazard changes, how, where, and how high it is."""
-        if self.shape == "constant":
-            return [self._whether(), *self._missed(), self._level()]
-        how = _SHAPES[self.shape] if self.fit.data._exact_times else _NO_SHAPE
-        return [self._whether(), how, *self._where(), self._level()]
+        middle = self._missed() if self.shape == "constant" else [self._how(), *self._where()]
+        return [self._whether(), *middle, *self._disturbances(), self._level()]
+
+    @property
+    def gist(self) -> list[str]:
+        """The sentences that no table of cuts can stand in for."""
+        if self.shape in ("steps", "unclear"):
+            return [self._whether(), self._how(), *self._disturbances()]
+        return self.sentences[:-1]

@@ -53,6 +53,7 @@ _PHRASES = {
     "event_value needs": "--event-value needs",
     "the event_value": "the --event-value",
     "IntervalData. Use fit or fit_fixed": "--left and --right. Leave out --method",
+    "as IntervalData": "with --left and --right",
     "or IntervalData": "or --left and --right",
 }
 

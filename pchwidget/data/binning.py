@@ -11,6 +11,7 @@ from pchwidget._errors import InputError, warn
 from pchwidget._types import Floats
 from pchwidget._wording import listed, number
 from pchwidget.data.base import WithoutRecords
+from pchwidget.data.bunching import find_bunching
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.stepped import between_steps
@@ -32,10 +33,15 @@ class Binned:
 
     def check_heaps(self, cuts: Floats, rates: Floats) -> None:
         """Warn if a fit chases heaped times."""
-        if len(cuts) < 6 or isinstance(self.data, IntervalData) or self.warned_of_grid:
+        if len(cuts) < 4 or isinstance(data := self.data, IntervalData) or self.warned_of_grid:
             return
-        if (times := self.data._event_times) is not None:
-            rounding.check_heaps(times, rounding.spikes(cuts, rates))
+
+        def period() -> float | None:
+            bunching = find_bunching(data)
+            return None if bunching is None else bunching.period
+
+        if data._event_times is not None:
+            rounding.check_heaps(data._event_times, rounding.spikes(cuts, rates), period)
 
 
 def check_kind(data: object, estimator: str, *, intervals: bool = False) -> None:

@@ -27,7 +27,7 @@ class Scenario:
     horizon : float
         Errors are measured from 0 to this time.
     cuts : tuple of float or None
-        The true cuts; None if the hazard is smooth.
+        The times of the true jumps; None if the hazard is smooth.
     """
 
     __module__ = "pchwidget.datasets"
@@ -85,6 +85,29 @@ def _bathtub_events(rng: Generator, n: int) -> Floats:
     return first
 
 
+_SPIKE = 33.4, 38.7
+
+
+def _decay(t: Floats) -> Floats:
+    """Return the cumulative hazard of the scenario "mixed", without its spike."""
+    return 0.004 * t - 0.6 * np.expm1(-t / 25)
+
+
+def _mixed_hazard(t: Floats) -> Floats:
+    return (0.004 + 0.024 * np.exp(-t / 25)) * np.where((t > _SPIKE[0]) & (t <= _SPIKE[1]), 3, 1)
+
+
+def _mixed_cumulative(t: Floats) -> Floats:
+    return _decay(t) + 2 * (_decay(t.clip(*_SPIKE)) - _decay(np.array(_SPIKE[0])))
+
+
+def _mixed_events(rng: Generator, n: int) -> Floats:
+    """Invert the cumulative hazard on a fine mesh. Later events would all be censored."""
+    mesh = np.union1d(np.linspace(0, 100, 10_001), _SPIKE)
+    times: Floats = np.interp(rng.standard_exponential(n), _mixed_cumulative(mesh), mesh)
+    return times
+
+
 _ALL = (
     _piecewise("steps", (20, 40, 50, 70), [0, 0.005, 0.01, 0.02, 0.04]),
     Scenario(
@@ -106,6 +129,9 @@ _ALL = (
         _bathtub_events,
         _uniform_censoring,
     ),
+    Scenario(
+        "mixed", 80, _SPIKE, _mixed_hazard, _mixed_cumulative, _mixed_events, _uniform_censoring
+    ),
 )
 SCENARIOS = tuple(each.name for each in _ALL)
 
@@ -115,8 +141,8 @@ def scenario(name: str) -> Scenario:
 
     Parameters
     ----------
-    name : {"steps", "weibull", "constant", "bathtub"}
-        The first two are those of Bouaziz and Nuel.
+    name : {"steps", "weibull", "constant", "bathtub", "mixed"}
+        The first two are those of Bouaziz and Nuel. "mixed" is a threefold spike on a decay.
 
     Returns
     -------
@@ -141,7 +167,7 @@ def simulate(name: str, n: int, seed: int | None = 0, *, dropout: float = 0) -> 
 
     Parameters
     ----------
-    name : {"steps", "weibull", "constant", "bathtub"}
+    name : {"steps", "weibull", "constant", "bathtub", "mixed"}
     n : int
     seed : int or None
     dropout : float

@@ -21,7 +21,7 @@ from pchwidget.data.base import Described
 from pchwidget.data.event_table import EventTable
 from pchwidget.grids.sums import segment_starts
 
-_SIEGMUND = 7.35  # the fall in 2 log-likelihood that bounds a 95% interval for a change point
+SIEGMUND = 7.35  # the fall in 2 log-likelihood that bounds a 95% interval for a change point
 _MOST_EVENTS = 10**9  # more are scaled down, since rounding error would outweigh a price
 _TIE = 1e-6
 
@@ -58,7 +58,7 @@ def best_cuts(
     return Segmentation(np.flatnonzero(kept), gain)
 
 
-def _split_gains(events: Floats, exposure: Floats) -> tuple[Floats, Floats]:
+def split_gains(events: Floats, exposure: Floats) -> tuple[Floats, Floats]:
     """Return what one cut after each bin adds to 2 log-likelihood, and to the log shares."""
     from scipy.special import xlogy
 
@@ -68,6 +68,22 @@ def _split_gains(events: Floats, exposure: Floats) -> tuple[Floats, Floats]:
     )
     ratios = counts / (events.sum() or 1) / shares
     return 2 * xlogy(counts, ratios).sum(axis=0), np.log(shares).sum(axis=0)
+
+
+def odd_bins(levels: Floats, ends: Indexes) -> Bools:
+    """Flag the segments that are one bin between a lower and a higher level.
+
+    That is how a jump inside the bin looks. `ends` are the first bins, and the number of all.
+    """
+    wide, rises = np.diff(ends) > 1, np.sign(np.diff(levels))
+    odd = np.zeros(len(wide), dtype=bool)
+    odd[1:-1] = wide[:-2] & ~wide[1:-1] & wide[2:] & (rises[1:] == rises[:-1])
+    return odd
+
+
+def odd_steps(events: Floats, exposure: Floats, ends: Indexes) -> Bools:
+    """Flag the odd bins among the segments of a table."""
+    return odd_bins(np.add.reduceat(events, ends[:-1]) / np.add.reduceat(exposure, ends[:-1]), ends)
 
 
 def tested_events(events: Floats, at_zero: float, weight: float) -> Floats:
@@ -148,7 +164,7 @@ class Calibration:
 
     def _starting_price(self) -> float:
         """Return a price that the test statistic is known to reach."""
-        return max(0.0, float(np.add(*_split_gains(self.events, self.exposure)).max()))
+        return max(0.0, float(np.add(*split_gains(self.events, self.exposure)).max()))
 
     @cached_property
     def statistic(self) -> float:
@@ -183,7 +199,7 @@ class Calibration:
     def _profile(self, edges: Indexes, index: int) -> tuple[Indexes, Floats]:
         """Return places for one of the segments' edges, and 2 log-likelihood with it at each."""
         start, end = edges[index - 1], edges[index + 1]
-        gains, _ = _split_gains(self.events[start:end], self.exposure[start:end])
+        gains, _ = split_gains(self.events[start:end], self.exposure[start:end])
         return np.arange(start + 1, end), gains
 
     def cut_limits(self, cuts: Indexes | None = None) -> tuple[Floats, Floats]:
@@ -192,7 +208,7 @@ class Calibration:
         times, limits = np.clip(np.r_[0, self.table.cuts, np.inf], *self.table._drawn_span), []
         for index in range(1, len(edges) - 1):
             places, gains = self._profile(edges, index)
-            near = np.append(places[gains >= gains.max() - _SIEGMUND], edges[index])
+            near = np.append(places[gains >= gains.max() - SIEGMUND], edges[index])
             # The change may lie anywhere short of the next candidate that is ruled out.
             ends = [near.min() - self.stride, near.max() + self.stride]
             limits.append(times[np.clip(ends, edges[index - 1], edges[index + 1])])
@@ -214,7 +230,7 @@ class Calibration:
             low, high, parts = math.floor(total * share), total + 1, np.array([share, 1 - share])
             while high - low > 1:  # the least count on one side that beats the price
                 count = (low + high) // 2
-                gain = np.sum(_split_gains(np.array([count, total - count], float), parts))
+                gain = np.sum(split_gains(np.array([count, total - count], float), parts))
                 low, high = (low, count) if gain > self.price else (count, high)
             chance = float(betaincinv(high, total - high + 1, 0.8)) if high <= total else 1.0
             factors.append(chance / (1 - chance) * (1 - share) / share if chance < 1 else math.inf)

@@ -11,6 +11,7 @@ from pchwidget._wording import number
 from pchwidget.grids.event_times import NEAR, EventTimes, Lattice
 
 _TARGET_BINS = 100
+_MOST_CELLS = 60_000
 _TAIL_LADDER = np.array([10, 12, 15, 20, 25, 30, 40, 50, 60, 80.0])
 
 
@@ -148,6 +149,22 @@ def spaced_grid(times: EventTimes, spacing: float, start: float, end: float) -> 
         if steps and abs(steps * lattice.step - spacing) < 1e-3 * spacing:
             return follow_lattice(even_grid(steps * lattice.step, start, end), times, lattice)
     return even_grid(spacing, start, end)
+
+
+def finer_cuts(times: EventTimes, edges: Floats, cells: Floats) -> Floats:
+    """Divide each bin between some edges into about so many cells, as far as the times allow."""
+    lattice, parts = times.lattice, [np.empty(0)]
+    if times.visits is not None or (lattice and not lattice.exact):
+        return parts[0]
+    cells = np.minimum(cells * min(1, _MOST_CELLS / max(cells.sum(), 1)), MAX_BINS / 4)
+    for i in np.flatnonzero(cells > 1):
+        start, end = edges[i : i + 2]
+        spacing = spacing_near(times, max((end - start) / cells[i], 1e4 * times.tolerance * end))
+        if (end - start) / MAX_BINS < spacing < end - start:
+            cuts = even_grid(spacing, start, end)
+            cuts = follow_lattice(cuts, times, lattice) if lattice else cuts
+            parts.append(cuts[(cuts > start + spacing / 100) & (cuts < end - spacing / 100)])
+    return np.concatenate(parts)
 
 
 def default_grid(

@@ -59,6 +59,16 @@ class EventTimes:
             return _approximate_lattice(self) or _exact_lattice(self)
 
     @cached_property
+    def resolution(self) -> Lattice | None:
+        """The lattice to which the times were recorded; `lattice` may be that of their heaps."""
+        if (lattice := self.lattice) is None or self.period is not None:
+            return lattice
+        with np.errstate(all="ignore"):
+            steps = (self.values - lattice.offset) / lattice.step
+            near = np.abs(steps - np.rint(steps)) < (0.01 if lattice.exact else 0.1)
+            return lattice if self.masses @ near >= 0.98 * self.totals[-1] else _exact_lattice(self)
+
+    @cached_property
     def visits(self) -> Floats | None:
         """The times of an uneven schedule, such as 3, 6, 12, 24, if nearly all events are on it."""
         heaps = np.flatnonzero(self.masses >= HEAP)

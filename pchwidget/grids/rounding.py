@@ -1,5 +1,7 @@
 """Warnings for cuts that the rounding of times, not the hazard, would produce."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pchwidget._errors import warn
@@ -15,7 +17,9 @@ def check_grid(times: EventTimes, cuts: Floats) -> bool:
         return False
     if times.visits is not None:
         bins = np.searchsorted(cuts, times.visits * (1 - times.tolerance))
-        if np.count_nonzero(np.diff(bins) > 1) >= 2:
+        skips, masses = np.diff(bins) > 1, times.masses[np.isin(times.values, times.visits)]
+        # Heaps thin out in the tail, which is no sign of a schedule.
+        if np.count_nonzero(skips) >= 2 and masses[1:] @ skips > 0.05 * masses.sum():
             visits = listed(map(number, times.visits), len(times.visits))
             warn(
                 f"The events were seen at a few times ({visits}), and the grid is finer than "
@@ -64,8 +68,8 @@ def _period(times: EventTimes, heaps: Floats) -> float:
     return closest
 
 
-def check_heaps(times: EventTimes, segments: Floats) -> None:
-    """Warn if several of a fit's spikes each rest on one much repeated time."""
+def check_heaps(times: EventTimes, segments: Floats, period: Callable[[], float | None]) -> None:
+    """Warn if a fit's spikes each rest on one much repeated time. `period` finds that of heaps."""
     heaps = []
     for low, high in np.searchsorted(times.values * (1 - times.tolerance), segments, "right"):
         if high > low:
@@ -75,9 +79,12 @@ def check_heaps(times: EventTimes, segments: Floats) -> None:
             share = times.masses[top] / times.masses[low:high].sum()
             if times.masses[top] >= HEAP and share > 0.5 and times.masses[top] > 1.2 * beside:
                 heaps.append(times.values[top])
-    if len(heaps) >= 3:
+    step = period() if len(heaps) >= 2 else None
+    if step and step < 1.01 * np.diff(segments).min():  # the grid spans that already
+        step = None
+    if step or len(heaps) >= 3:
         warn(
             f"The fit has spikes at {listed(map(number, heaps), len(heaps))}, where event times "
             "are heaped. Unless events really cluster there, the times were rounded: use "
-            f"spacing={number(_period(times, np.array(heaps)))}."
+            f"spacing={number(step or _period(times, np.array(heaps)))}."
         )

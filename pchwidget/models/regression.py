@@ -133,6 +133,7 @@ def fit_regression(
     table = _varying_table(subjects, tuning, list(given.values()), searched=bool(searched))
     fixed = None if cuts is None else cut_points(cuts, "cuts")
     problem = VaryingProblem(subjects, table, rows.levels.get("strata"), (given, searched), fixed)
+    problem = problem.with_placed_cuts(finer=grid is None and spacing is None)
     return tuning.fit(problem, subjects.data.n_events)
 
 

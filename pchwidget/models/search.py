@@ -40,6 +40,11 @@ class Problem(Frozen, Generic[Built]):
     blocks = 1  # the hazards that have cuts, each on the whole grid
     shift = 0.0  # from the likelihood's own unit of time to that of the data
 
+    @property
+    def candidates(self) -> Floats:
+        """The possible cuts."""
+        return self.table.cuts
+
     def likelihood(self) -> Likelihood:
         """Return the likelihood of the data, ready for a new path."""
         raise NotImplementedError
@@ -101,7 +106,7 @@ class Search(Procedure, Generic[Built]):
     @property
     def grid(self) -> Floats:
         """The candidate cuts."""
-        return np.tile(self.problem.table.cuts, self.problem.blocks)
+        return np.tile(self.problem.candidates, self.problem.blocks)
 
     @property
     def repeats(self) -> str:

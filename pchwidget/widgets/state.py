@@ -170,7 +170,7 @@ class Session:
         with self.lock:
             if not (judged := self.judging.outcome):
                 return
-            if all(each.same_grid for each in judged) and not self.settings.covariates:
+            if all(each.on_grid for each in judged) and not self.settings.covariates:
                 self.update(**AssessmentReport(judged[0].found).settings)
             else:  # no estimator finds these by itself
                 self.update(cuts=sorted({cut for each in judged for cut in each.supported}))

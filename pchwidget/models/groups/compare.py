@@ -17,9 +17,11 @@ from pchwidget.data.survival_data import SurvivalData
 from pchwidget.drawing.panel import PALETTE
 from pchwidget.models.base import Option, Question
 from pchwidget.models.groups.logrank import logrank
-from pchwidget.models.groups.ratios import Ratios
+from pchwidget.models.groups.ratios import Ratios, group_rows
 from pchwidget.models.groups.result import Comparison
 from pchwidget.models.proportional.changes import FreeFit, cut_prices
+from pchwidget.models.proportional.places import cuts_of, describe_places, place_changes
+from pchwidget.models.proportional.strata import Layered
 from pchwidget.models.steps.parts import fit_parts
 from pchwidget.models.tuning import Tuning
 from pchwidget.results.kaplan_meier import kaplan_meier
@@ -132,14 +134,33 @@ def compare(
     fits = fit_parts(groups, "group", Tuning(cuts, grid, spacing, criterion, penalty), alpha)
     shared = on_grid(whole, grid, spacing).table
     note_coarse_steps(whole, shared)
-    tables = [data.tabulate(shared.cuts) for data in groups.values()]
-    events, exposure = np.array([[each.events, each.exposure] for each in tables]).swapaxes(0, 1)
+
+    def sums(cuts: Floats) -> Floats:
+        tables = [data.tabulate(cuts) for data in groups.values()]
+        return np.array([[each.events, each.exposure] for each in tables]).swapaxes(0, 1)
+
+    events, exposure = sums(shared.cuts)
     ratios, names = Ratios(events, exposure, place, weight), list(groups)
+
+    def rows_on(cuts: Floats) -> Layered:
+        events, exposure = sums(cuts)
+        return group_rows(events, exposure, ratios.groups, place)
+
     overall = _coefficients(ratios, ratios.constant, names, shared.cuts, weight)
     tested = len(ratios.scans)
-    prices = cut_prices(ratios.scans, [alpha / max(tested, 1)] * tested)
-    prices = {int(ratios.groups[term]): price for term, price in prices.items()}
-    pieces = _coefficients(ratios, ratios.changing(prices), names, shared.cuts, weight)
+    by_term = cut_prices(ratios.scans, [alpha / max(tested, 1)] * tested)
+    prices = {int(ratios.groups[term]): price for term, price in by_term.items()}
+    changing = ratios.changing(prices)
+    finer = (whole._event_times, rows_on) if grid is None and spacing is None else None
+    if places := place_changes(changing, by_term, shared, weight, finer):
+        times = cuts_of(places)
+        shared = whole.tabulate(np.unique(np.concatenate([shared.cuts, *times.values()])))
+        breaks = {term: np.searchsorted(shared.cuts, each) for term, each in times.items()}
+        changing = FreeFit(rows_on(shared.cuts), breaks)
+    pieces = _coefficients(ratios, changing, names, shared.cuts, weight)
+    said = (
+        describe_places(repr(names[ratios.groups[term]]), each) for term, each in places.items()
+    )
     p_value, expected = logrank(whole, list(groups.values()))
     least = min((scan.p_value() for scan in ratios.scans), default=1.0)
     found = Comparison()
@@ -148,6 +169,7 @@ def compare(
     found._store(_overall=overall, _pieces=pieces, _prices=prices, _expected=expected)
     found._store(_table=shared, _curves=[kaplan_meier(data) for data in groups.values()])
     found._store(converged=all(each.converged for each in fits.values()))
+    found._store(_remarks=tuple(said))
     return found
 
 

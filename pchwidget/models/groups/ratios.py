@@ -4,11 +4,22 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pchwidget._types import Floats
+from pchwidget._types import Floats, Indexes
 from pchwidget.grids.spans import Spans
 from pchwidget.models.proportional.changes import FreeFit, Scan, find_changes
 from pchwidget.models.proportional.likelihood import Weighted
 from pchwidget.models.proportional.strata import Layered
+
+
+def group_rows(events: Floats, exposure: Floats, groups: Indexes, reference: int) -> Layered:
+    """Return a row for each bin of the reference and of some groups, which are the terms."""
+    used = np.isin(np.arange(len(events)), [reference, *groups])[:, None]
+    group, place = np.nonzero((events + exposure > 0) & used)
+    cells, times = place.astype(np.intc), exposure[group, place] / exposure.sum()
+    spans = Spans(cells, cells, np.zeros(len(cells)), times, np.zeros(events.shape[1]))
+    terms = (group == groups[:, None]).astype(np.float64)
+    rows = Weighted(spans, events[group, place], terms, np.ones(len(cells)))
+    return Layered(rows, np.zeros(len(cells), np.intp), 1)
 
 
 class Ratios:
@@ -18,14 +29,7 @@ class Ratios:
         others = np.flatnonzero(events.sum(axis=1) > 0)
         self.groups, self.n_groups = others[others != reference], len(events)
         self.reference, self.bins = reference, events.shape[1]
-        group, place = np.nonzero(
-            (events + exposure > 0) & np.isin(np.arange(len(events)), others)[:, None]
-        )
-        cells, times = place.astype(np.intc), exposure[group, place] / exposure.sum()
-        spans = Spans(cells, cells, np.zeros(len(cells)), times, np.zeros(self.bins))
-        terms = (group == self.groups[:, None]).astype(np.float64)
-        rows = Weighted(spans, events[group, place], terms, np.ones(len(cells)))
-        self.constant = FreeFit(Layered(rows, np.zeros(len(cells), np.intp), 1), {})
+        self.constant = FreeFit(group_rows(events, exposure, self.groups, reference), {})
         self.scans = [Scan(self.constant, term, weight) for term in range(len(self.groups))]
 
     def changing(self, prices: Mapping[int, float]) -> FreeFit:

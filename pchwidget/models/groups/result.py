@@ -38,7 +38,7 @@ def _stretch(start: float, end: float) -> str:
 @storable(
     "comparison",
     "fits reference logrank_p proportional_p converged _group _alpha _data _table _curves "
-    "_overall _pieces _prices _expected",
+    "_overall _pieces _prices _expected _remarks",
 )
 class Comparison(Answer):
     """Groups side by side, from `compare`.
@@ -72,6 +72,7 @@ class Comparison(Answer):
     _pieces: Floats
     _prices: dict[int, float]
     _expected: Floats
+    _remarks: tuple[str, ...] = ()
 
     @property
     def _place(self) -> int:
@@ -183,7 +184,7 @@ class Comparison(Answer):
     @property
     def notes(self) -> tuple[str, ...]:
         """The verdict on the hazard ratios, and what else a reader should know."""
-        notes = [self._verdict()] * bool(len(self._pieces))
+        notes = [self._verdict()] * bool(len(self._pieces)) + list(self._remarks)
         if len(self._pieces) > len(self._overall):
             notes.append(
                 "The intervals take the cuts as given. bootstrap() allows for their choice."

@@ -63,6 +63,14 @@ class FreeFit:
         """Return a term's coefficient in each bin."""
         return self.beta[self.pieces.at(term, np.arange(self.layered.n_bins))]
 
+    def gains(self, term: int, step: float) -> Floats:
+        """Return what each bin's log-likelihood gains if a term's effect there grows by a step."""
+        rows, shifts = self.rows, step * self.layered.rows.covariates[term, self.source]
+        after = rows.spans.exposure(self._risk * np.exp(shifts.clip(-200, 200))[None])[0]
+        gains = rows.spans.endings((rows.weights * rows.event * shifts)[None])[0]
+        gains -= rows.events * np.log(after.clip(1e-300) / self.exposure)
+        return np.bincount(self.layered.bin, gains, self.layered.n_bins).astype(np.float64)
+
     def moments(self, term: int) -> Floats:
         """Return a term's score, information, and events above and below its mean, by bin."""
         rows, x = self.rows, self.layered.rows.covariates[term, self.source]

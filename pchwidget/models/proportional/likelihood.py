@@ -61,7 +61,8 @@ class Weighted:
     ) -> tuple[Estimate, Floats, Floats]:
         """Return the maximum, its information and exposure, unless a coefficient runs away."""
         likelihood = self.likelihood(beta)
-        likelihood.kernel.tolerance = 1e-10
+        # The slope is a sum over the rows, and its rounding error grows with their number.
+        likelihood.kernel.tolerance = 1e-10 * min(max(1, len(self.weights) / 5000), 1000)
         estimate = likelihood.refit(kept)
         information, exposure = likelihood.kernel.curvature(kept, estimate.theta[: len(beta)])
         self.refuse_hopeless(likelihood.kernel, names)

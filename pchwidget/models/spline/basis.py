@@ -34,20 +34,21 @@ class Basis:
         ends = np.ones(self.degree + 1)
         return np.concatenate([0 * ends, shares(self.knots, self.span), ends])
 
-    def _rows(self, times: Floats) -> tuple[Indexes, Floats]:
+    def rows(self, times: Floats) -> tuple[Indexes, Floats]:
+        """Return the B-splines that cover each of some increasing times, and their values."""
         first, values = splines.basis(self._vector, self.degree, shares(times, self.span))
         return first[:, None] + np.arange(self.degree + 1), values
 
     def spline(self, coefficients: Floats, times: Floats) -> Floats:
         """Return a spline's values at increasing times."""
-        columns, values = self._rows(times)
+        columns, values = self.rows(times)
         found: Floats = (coefficients[columns] * values).sum(axis=1)
         return found
 
     def matrix(self, times: Floats) -> Floats:
         """Return a row of B-splines for each of some increasing times."""
         matrix = np.zeros((len(times), len(self.knots) + self.degree + 1))
-        np.put_along_axis(matrix, *self._rows(times), axis=1)
+        np.put_along_axis(matrix, *self.rows(times), axis=1)
         return matrix
 
     def powers(self, coefficients: Floats, edges: Floats) -> Floats:
@@ -60,7 +61,7 @@ class Basis:
 
     def information(self, table: EventTable, rates: Floats) -> Floats:
         """Return the Poisson information on the coefficients, given the rate of each bin."""
-        columns, values = self._rows(middles(bin_edges(table)))
+        columns, values = self.rows(middles(bin_edges(table)))
         size = len(self.knots) + self.degree + 1
         products = (rates * table.exposure)[:, None, None] * values[:, None] * values[..., None]
         cells = columns[..., None] * size + columns[:, None]

@@ -1,5 +1,7 @@
 """The search for the knots of a spline."""
 
+import copy
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -7,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pchwidget._checks import increasing, whole_number
-from pchwidget._errors import InputError
+from pchwidget._errors import InputError, collect_warnings
 from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats
 from pchwidget._wording import counted, listed, number
@@ -25,20 +27,24 @@ from pchwidget.models.search import Search, fit_as_given, search
 from pchwidget.models.spline.basis import Basis, bin_edges, shares
 from pchwidget.models.spline.likelihood import SplineLikelihood
 from pchwidget.models.spline.result import SHAPES, SplineFit
+from pchwidget.models.spline.whole_bins import WholeBins
 from pchwidget.models.steps.folds import FOLDS, TableProblem
 from pchwidget.results.base import Origin
+from pchwidget.results.notes import warn_unless
 
 _MOST_KNOTS = 500
 _LOG_OF_ZERO = -1000.0
 
 
-@storable("spline problem", "knots")
+@storable("spline problem", "knots dispersion whole_bins")
 class SplineProblem(TableProblem[SplineFit]):
-    """A table, with the log hazard of each bin taken at its middle."""
+    """A table, with the hazard of each bin taken at its middle, or else over `whole_bins`."""
 
     method = fixed_method = "spline"
     name, noun = "fit_spline", "knots"
     knots: Floats | None = None  # if they are given
+    dispersion: Floats | float = 1.0  # how many events in each bin tell as much as one should
+    whole_bins = False
 
     @property
     def degree(self) -> int:
@@ -48,7 +54,9 @@ class SplineProblem(TableProblem[SplineFit]):
     @property
     def candidates(self) -> Floats:
         """The possible knots."""
-        return self.table.cuts if self.knots is None else self.knots
+        if self.knots is not None:
+            return self.knots
+        return self.times[1:] if self.whole_bins and self.degree % 2 else self.table.cuts
 
     @cached_property
     def times(self) -> Floats:
@@ -56,10 +64,12 @@ class SplineProblem(TableProblem[SplineFit]):
         return middles(bin_edges(self.table))
 
     def _likelihood_of(self, events: Floats, exposure: Floats) -> SplineLikelihood:
-        x, places = (shares(t, self.table._drawn_span) for t in (self.times, self.candidates))
-        return SplineLikelihood(
-            x, events, exposure, places, self.degree, fixed=self.knots is not None
-        )
+        times = bin_edges(self.table), self.times, self.candidates
+        edges, x, places = (shares(each, self.table._drawn_span) for each in times)
+        sums, fixed = (events / self.dispersion, exposure / self.dispersion), self.knots is not None
+        if self.whole_bins:
+            return WholeBins(edges, x, *sums, places, self.degree, fixed=fixed)
+        return SplineLikelihood(x, *sums, places, self.degree, fixed=fixed)
 
     def likelihood(self) -> SplineLikelihood:
         """Return the likelihood of the data."""
@@ -86,6 +96,7 @@ class SplineProblem(TableProblem[SplineFit]):
             )
         fit = SplineFit._from(origin, self.table, value)
         fit._store(data=self.data, knots=self.candidates[kept], degree=self.degree)
+        fit._store(_dispersion=self.dispersion, _whole_bins=self.whole_bins)
         fit._store(_coefficients=theta, bic=float(self.score("bic", value, kept.sum())))
         return fit
 
@@ -138,6 +149,20 @@ class SplineProblem(TableProblem[SplineFit]):
         )
 
 
+def _within_its_bins(
+    problem: SplineProblem, fit: Callable[[SplineProblem], SplineFit]
+) -> SplineFit:
+    """Fit in the bins' middles; and again over whole bins, if that claims what they cannot show."""
+    with collect_warnings():  # of a fit that may be discarded
+        result = fit(problem)
+    if not result._outruns_its_bins():
+        warn_unless(result.converged)
+        return result
+    problem = copy.copy(problem)
+    problem._store(whole_bins=True)
+    return fit(problem)
+
+
 def _inner_knots(knots: ArrayLike, table: EventTable) -> Floats:
     values, (start, end) = increasing(knots, "knots", _MOST_KNOTS), table._drawn_span
     if (outside := values[(values <= start) | (values >= end)]).size:
@@ -163,7 +188,8 @@ def fit_spline(
 ) -> SplineFit:
     """Fit a spline to the log hazard, with knots found by the L0 adaptive ridge.
 
-    The data are summed on a grid, and each bin's log hazard is that of its middle.
+    The data are summed on a grid, and each bin's log hazard is that of its middle. Where the
+    bins are too wide for that, the spline is fitted over whole bins, with knots in their middles.
 
     Parameters
     ----------
@@ -209,11 +235,21 @@ def fit_spline(
     problem = SplineProblem(data, table, folds, seed)
     problem._store(n_free=degree + 1, knots=None if knots is None else _inner_knots(knots, table))
     if knots is not None:
-        return fit_as_given(problem)
-    result = search(problem, schedule, criterion)
+        return _within_its_bins(problem, fit_as_given)
+    result = _within_its_bins(problem, lambda each: search(each, schedule, criterion))
     if penalty is None:
         result._check_heaps(binned)
     return result
+
+
+def strict_lines(
+    data: SurvivalData | EventTable, table: EventTable, dispersion: Floats
+) -> SplineFit:
+    """Fit straight lines by the extended BIC, to a table that may vary more than by chance."""
+    problem = SplineProblem(data, table, 10, 0)
+    problem._store(n_free=2, dispersion=dispersion if (dispersion != 1).any() else 1.0)
+    schedule = make_schedule(float(np.sum(table.events / dispersion)), "ebic", None, None)
+    return _within_its_bins(problem, lambda each: search(each, schedule, "ebic"))
 
 
 _OPTIONS = (

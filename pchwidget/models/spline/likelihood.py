@@ -33,10 +33,13 @@ class SplineLikelihood(Stepwise):
         if not fixed:
             # Beside the outermost events or bins, a knot would let the hazard dive or soar.
             bins = np.searchsorted(x, places)
-            before = np.append(0, np.cumsum(events))[bins]
+            passed, central = np.append(0, np.cumsum(events)), np.isin(places, x)
             least = _LEAST_EVENTS * min(1.0, self._events / 10) * (1 - 1e-9)
-            sides = np.searchsorted(before, [least, self._events - least])
-            self._usable = slice(*np.clip(sides, *np.searchsorted(bins, [2, len(x) - 1])).tolist())
+            # A knot in the middle of a bin has that bin on both sides.
+            first = np.searchsorted(passed[bins + central], least)
+            sides = first, np.searchsorted(passed[bins], self._events - least)
+            limits = np.searchsorted(bins + central, 2), np.searchsorted(bins, len(x) - 1)
+            self._usable = slice(*np.clip(sides, *limits).tolist())
         places = places[self._usable]
         stride = 1 if fixed else len(places) // _MOST_SEEDS + 1
         seeds = np.arange(stride // 2, len(places), stride, dtype=np.intc)

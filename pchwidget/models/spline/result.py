@@ -12,6 +12,7 @@ from pchwidget._wording import number
 from pchwidget.curves.base import middles
 from pchwidget.curves.log_polynomials import LogPolynomials
 from pchwidget.data.binning import Binned
+from pchwidget.data.event_table import EventTable
 from pchwidget.models.spline.basis import Basis, bin_edges
 from pchwidget.results.bands import About, Bands, band_frame, median_and_limits
 from pchwidget.results.display import noted
@@ -20,6 +21,10 @@ from pchwidget.results.notes import GIVEN_CUTS_NOTE, describe_cuts
 from pchwidget.results.path import Path
 from pchwidget.results.pictures import Subject
 
+WIDE_BINS = (
+    "The hazard changes much within a bin, so the curve is fitted to each bin's total. The data "
+    "do not show its course within a bin."
+)
 SHAPES = {1: "straight lines", 2: "a quadratic spline", 3: "a cubic spline"}
 
 
@@ -28,7 +33,7 @@ def _percent(slopes: Floats) -> Floats:
         return 100 * np.expm1(slopes)
 
 
-@storable("spline", "degree knots _coefficients")
+@storable("spline", "degree knots _coefficients _dispersion _whole_bins")
 class SplineFit(FittedHazard):
     """A hazard whose logarithm is a spline, from `fit_spline`.
 
@@ -50,6 +55,8 @@ class SplineFit(FittedHazard):
     bic: float
     path: "Path[SplineFit] | None"
     _coefficients: Floats
+    _dispersion: Floats | float = 1.0
+    _whole_bins = False
 
     def __init__(self) -> None:
         raise TypeError("A SplineFit comes from fit_spline.")
@@ -60,7 +67,9 @@ class SplineFit(FittedHazard):
 
     @cached_property
     def _edges(self) -> Floats:
-        return np.union1d(bin_edges(self._binned), self.knots)
+        """The times at which this spline, or that of any resample, can have a knot."""
+        edges = bin_edges(self._binned)
+        return np.union1d(edges, np.r_[self.knots, middles(edges) if self._whole_bins else []])
 
     @cached_property
     def _curves(self) -> LogPolynomials:
@@ -112,11 +121,12 @@ class SplineFit(FittedHazard):
             columns[name] = np.bincount(piece, sums, len(ends) - 1).astype(np.float64)
         lines = self.degree == 1
         rows = np.diff(basis.matrix(ends), axis=0) if lines else basis.matrix(middles(ends))
-        information = basis.information(table, self._subject.rates)
+        information = basis.information(table, self._subject.rates / self._dispersion)
         scale = np.sqrt(np.maximum(np.diag(information), 1e-300))
         values, vectors = np.linalg.eigh(information / scale / scale[:, None])
         with np.errstate(over="ignore"):
             errors = np.sqrt((rows / scale @ vectors) ** 2 @ (1 / np.maximum(values, 1e-16)))
+            errors = np.minimum(errors, 1e300)
             found = rows @ self._coefficients + ndtri(tail_share(level)) * np.outer(
                 [0, 1, -1], errors
             )
@@ -142,6 +152,20 @@ class SplineFit(FittedHazard):
         curves = LogPolynomials(self._edges, powers, self.knots)
         return Bands._of(self.grid, curves.hazard(middles(bin_edges(self._binned))), about, curves)
 
+    def _outruns_its_bins(self) -> bool:
+        """Tell whether the curve does, between the bins' middles, what the events do not show."""
+        edges, table = bin_edges(self._binned), self._binned
+        logs, central = (self._basis.spline(self._coefficients, t) for t in (edges, middles(edges)))
+        events = table.exposure / self._dispersion * np.exp(central.clip(max=700))
+        # Simpson's rule gives each bin's mean hazard over that in its middle.
+        sides = np.exp((np.array([logs[:-1], logs[1:]]) - central).clip(max=20)).sum(axis=0)
+        if ((sides - 2) / 6 > np.maximum(0.05, 2 / np.sqrt(events + 1e-300))).any():
+            return True
+        knots = np.isin(table.cuts, self.knots) & (self.path is not None)
+        crowded = knots & (np.append(knots[1:], False) | np.append(False, knots[:-1]))
+        beyond = np.abs(logs[1:-1] - middles(central)) - np.abs(np.diff(central)) / 2
+        return bool((crowded & (beyond * np.sqrt(np.maximum(events[:-1], events[1:])) > 2)).any())
+
     def _check_heaps(self, binned: Binned) -> None:
         if len(self.knots) >= 6:
             binned.check_heaps(self.grid, self._subject.rates)
@@ -150,6 +174,12 @@ class SplineFit(FittedHazard):
         notes = [] if self.path is None else [GIVEN_CUTS_NOTE.replace("cuts", "knots")]
         if self.degree == 1:
             notes.append("The percent change is per unit of time; lower and upper are its limits.")
+        notes += [WIDE_BINS] * self._whole_bins
+        taken_as_poisson = isinstance(self.data, EventTable) and np.all(self._dispersion == 1)
+        if taken_as_poisson and self.path is not None and len(self.knots) > 2:
+            notes.append(
+                "Counts that scatter beyond chance make false knots. assess() allows for that."
+            )
         if not np.isin(self.knots, self.grid).all():
             notes.append("A bin that holds a knot counts with the piece that holds its middle.")
         return [*notes, f"After {number(self._span[1])} the hazard is held at its last value."]

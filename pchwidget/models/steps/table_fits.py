@@ -16,10 +16,12 @@ from pchwidget.results.fit import Fit
 from pchwidget.results.report import Fitted
 
 
-def segment_fit(origin: Origin, data: Data, table: EventTable, kept: Bools) -> Fit:
+def segment_fit(
+    origin: Origin, data: Data, table: EventTable, kept: Bools, kind: type[Fit] = Fit
+) -> Fit:
     """Return the fit whose rates are events / exposure between the kept cuts."""
     segments = table._merged(kept)
-    fit = Fit._of(origin, data, table, segments, segments.events / segments.exposure)
+    fit = kind._of(origin, data, table, segments, segments.events / segments.exposure)
     fit._store(bic=float(criteria.score("bic", fit.log_likelihood, len(segments.cuts), table)))
     return fit
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +27,7 @@ from pchwidget.models.proportional.changes import (
     for_resamples,
 )
 from pchwidget.models.proportional.likelihood import Weighted, located, refuse_overflow
+from pchwidget.models.proportional.places import Place, cuts_of, describe_places, place_changes
 from pchwidget.models.proportional.strata import Layered
 from pchwidget.models.search import Problem, Search
 from pchwidget.models.varying.baselines import Baselines
@@ -61,6 +62,13 @@ def varying_terms(
     return given, {term: share for term, share in searched.items() if term not in given}
 
 
+class Placed(NamedTuple):
+    """The cuts that a search found in some terms' effects, and the prices that they beat."""
+
+    places: dict[int, list[Place]]
+    prices: dict[int, float]
+
+
 @storable("varying problem", "subjects blocks")
 class VaryingProblem(Problem[VaryingRegression]):
     """Rows with covariates on a grid. It finds the effects' cuts first, and then the baselines'."""
@@ -72,6 +80,7 @@ class VaryingProblem(Problem[VaryingRegression]):
     given: dict[int, Indexes]
     alphas: dict[int, float]
     fixed: Bools | None
+    placed: Placed | None = None
 
     def __init__(
         self,
@@ -80,6 +89,7 @@ class VaryingProblem(Problem[VaryingRegression]):
         strata: Levels | None,
         varying: tuple[dict[int, Floats], dict[int, float]],
         cuts: Floats | None,
+        placed: Placed | None = None,
     ) -> None:
         blocks = 1 if strata is None else len(strata.at_most(_MOST_STRATA).names)
         if blocks * len(table.events) > _MOST_PLACES:
@@ -90,6 +100,7 @@ class VaryingProblem(Problem[VaryingRegression]):
         self._store(subjects=subjects, table=table, strata=strata, blocks=blocks, given=given)
         self._store(alphas=varying[1], fixed=None if cuts is None else np.isin(table.cuts, cuts))
         self._store(shift=-float(table.events.sum() * np.log(table.exposure.sum())))
+        self._store(placed=placed)
         self._store(n_free=blocks + len(self.found[0].beta))
 
     @property
@@ -116,12 +127,33 @@ class VaryingProblem(Problem[VaryingRegression]):
             self.strata.column.refuse(
                 idle, "has a stratum with an event but no time at risk", "Merge it."
             )
+        if self.placed is not None:
+            times, prices = cuts_of(self.placed.places), self.placed.prices
+            breaks = {term: np.searchsorted(self.table.cuts, each) for term, each in times.items()}
+            return FreeFit(layered, self.given | breaks), prices
         start = FreeFit(layered, self.given)
         if self.alphas and not start.sound:
             start.covariance(self._labels(start))  # names the culprit
         scans = self._scans(start)
         prices = cut_prices(scans, list(self.alphas.values()))
         return find_changes(start, scans, prices), prices
+
+    def with_placed_cuts(self, *, finer: bool) -> "VaryingProblem":
+        """Return the problem with the cuts that were found placed: off the grid too, if `finer`."""
+        (free, prices), subjects, data = self.found, self.subjects, self.subjects.data
+
+        def rows_on(cuts: Floats) -> Layered:
+            return Layered(located(subjects, data.tabulate(cuts)), self._stratum, self.blocks)
+
+        means = (data._event_times, rows_on) if finer else None
+        if not (places := place_changes(free, prices, self.table, data._event_weight, means)):
+            return self
+        grid = self.table.cuts
+        sums = data.tabulate(np.unique(np.concatenate([grid, *cuts_of(places).values()])))._sums
+        table = EventTable._of(*sums._replace(n=subjects.n))
+        varying = {term: grid[at] for term, at in self.given.items()}, self.alphas
+        fixed = None if self.fixed is None else grid[self.fixed]
+        return VaryingProblem(subjects, table, self.strata, varying, fixed, Placed(places, prices))
 
     def on_fine_grid(self) -> tuple[FreeFit, Floats]:
         """Return the free fit on a grid that is fit for a search, and that grid."""
@@ -172,9 +204,12 @@ class VaryingProblem(Problem[VaryingRegression]):
         sums = np.zeros((2, *rates.shape))
         sums[:, free.layered.exposed] = free.rows.events, free.exposure * total
         model._store(_events=sums[0], _adjusted_exposure=sums[1], _searched=bool(self.alphas))
+        names, places = self.subjects.design.names, self.placed.places if self.placed else {}
+        remarks = tuple(describe_places(repr(names[term]), each) for term, each in places.items())
         if (strata := self.strata) is not None:
             model._store(_strata=(strata.column.name, strata.names))
-            model._store(_remarks=strata_notes(strata.names, sums[0].sum(axis=1)))
+            remarks += tuple(strata_notes(strata.names, sums[0].sum(axis=1)))
+        model._store(_remarks=remarks)
         return model._with_baselines(kept.reshape(self.blocks, -1), rates)
 
     def sampler(self, search: Search[Any], result: VaryingRegression) -> Sampler:
