@@ -186,7 +186,7 @@ cdef class TrendFilter:
                 self.factorise()
                 self.solve(&self.response[0], &self.pull[0], &self.sizes[0])
                 spend(&self.work, self.bins * (8 + self.count) ** 2)
-                if max_steps and self.newton_step(&level[0]) < 3e-3:
+                if max_steps and self.newton_step(&level[0]) < 0.05:
                     self.converged = True
                     break
         return self.evidence(&level[0])

@@ -7,6 +7,7 @@ python benchmarks/study.py route        the kernel against full Newton
 python benchmarks/study.py false_alarms the false cuts of `assess`
 python benchmarks/study.py assess       its cuts, shapes and bands
 python benchmarks/study.py intervals    both of those on interval-censored data
+python benchmarks/study.py verdicts     `assess` on jumps, trends, scatter and heaps drawn at random
 """
 
 import argparse
@@ -22,12 +23,14 @@ import pandas as pd
 from timing import PAPER_GRID, table
 from trust import assess, false_alarms
 from trust_intervals import intervals
+from verdicts import verdicts
 from visits import STEPS
 
 import pchwidget as pch
 
 import plain  # isort: skip
 
+SCENARIOS = ("steps", "weibull", "constant", "bathtub")
 SIZES, GRID = (100, 400, 1000), np.arange(1.0, 101)
 PUBLISHED_ERRORS = {
     ("steps", "BIC"): (0.362, 0.176, 0.085),
@@ -216,7 +219,16 @@ def extensions(run, samples):
 if __name__ == "__main__":
     studies = {
         study.__name__: study
-        for study in (tables, coverage, extensions, route, false_alarms, assess, intervals)
+        for study in (
+            tables,
+            coverage,
+            extensions,
+            route,
+            false_alarms,
+            assess,
+            intervals,
+            verdicts,
+        )
     }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter

@@ -24,6 +24,7 @@ TRUTHS = {
     "hump": shaped(lambda t: 0.002 + 0.025 * np.exp(-2 * np.log(t / 25) ** 2)),
     "plateau": shaped(lambda t: 0.003 + 0.02 * (1 - np.exp(-((t / 20) ** 2)))),
 }
+SHAPES = ("steps", "gradual", "mixed")
 STEPPED = {"steps": (20, 40, 50, 70), "one step": (33.4,), "spike": (41.7, 48.2)}
 NAMES = (
     *STEPPED,
@@ -129,13 +130,13 @@ def findings(run, seeds):
                 share = f"{np.mean(covered):.1%}" if len(covered) >= 100 else "too few"
                 cuts.append((name, n, f"{np.mean(each('right number')):.1%}", share))
             words = np.array(each("shape"))
-            shapes.append([f"{np.mean(words == word):.1%}" for word in ("steps", "gradual")])
+            shapes.append([f"{np.mean(words == word):.1%}" for word in SHAPES])
             ours, theirs = np.mean(each("widths"), axis=0)
             band.append((f"{np.mean(each('coverage')):.1%}", f"{ours / theirs:.2f}"))
         bands.append(band)
     sizes = ["Subjects", "100", "400", "1,000", "4,000"]
     table("Cuts", ["Hazard", "Subjects", "The right number", "Then inside the interval"], cuts)
-    for index, word in enumerate(("steps", "gradual")):
+    for index, word in enumerate(SHAPES):
         rows = [
             (name, *(s[index] for s in shapes[4 * i : 4 * i + 4])) for i, name in enumerate(NAMES)
         ]
@@ -148,7 +149,7 @@ def findings(run, seeds):
 
 def speed():
     rows, seeds = [], iter(range(10**9))
-    for name in ("steps", "weibull", "constant"):
+    for name in ("steps", "weibull", "constant", "mixed"):
         data = pch.datasets.simulate(name, 1000)
         grid = np.linspace(0, data.time.max(), 101)[1:-1]
         seconds = race(

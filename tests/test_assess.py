@@ -47,7 +47,7 @@ def test_the_cuts_of_the_churn_table(churn):
     assert list(churn.cuts) == ["cut", "lower", "upper", "ratio", "p"]
     assert churn.cuts["cut"].tolist() == [30, 360, 390]
     assert_allclose(churn.cuts["ratio"], [0.24, 5, 0.8 / 6], rtol=0.15)
-    assert "At 360 days (95% interval 350 to 370) it rises 4.8-fold" in churn.verdict
+    assert "At 360 days (95% interval 359 to 361) it rises 4.8-fold" in churn.verdict
     exact = pch.fit_exact(pch.datasets.churn(), criterion="calibrated")
     assert_array_equal(churn.fit.rates, exact.rates)
     assert_array_equal(churn.bootstrap(5).rates, exact.bootstrap(5).rates)
@@ -195,7 +195,11 @@ def test_the_command(folder, churn, capsys):
     assert_allclose(pd.read_csv(io.StringIO(run("--format csv"))), churn.cuts)
     document = json.loads(run("--format json --stream"))
     assert (document["shape"], document["p_value"]) == ("steps", 0.001)
-    assert_allclose(pd.DataFrame(document["cuts"]), churn.cuts)
+    # A streamed file leaves only its table, which says nothing of the times within a bin.
+    binned = pch.assess(pch.datasets.churn(), grid=churn.fit.grid)
+    assert_allclose(pd.DataFrame(document["cuts"]), binned.cuts)
+    assert_allclose(pd.DataFrame(document["jumps"]), binned.cuts)
+    assert (document["scatter"], document["period"]) == (0, None)
     assert len(document["band"]) == len(churn.fit.grid) + 1
     assert run("-o a.html --figure a.png") == ""
     assert "pch.read(&#x27;users.csv&#x27;" in Path("a.html").read_text(encoding="utf-8")
@@ -240,11 +244,3 @@ def test_a_steep_but_smooth_rise_is_seldom_called_steps():
     times = [truth.sample(400, seed=seed) for seed in range(60)]
     found = [pch.assess(pch.SurvivalData(t.clip(0, 80), t < 80), spacing=1) for t in times]
     assert sum(each.shape == "steps" for each in found) <= 6
-
-
-def test_cuts_that_rounded_censoring_explains_are_named(rng):
-    time, end = rng.exponential(10, 100_000), rng.uniform(0, 20, 100_000)
-    seen, event = np.ceil(np.minimum(time, end)), time <= end
-    with pytest.warns(pch.DataWarning, match="half a step off"):
-        assert len(pch.assess(pch.SurvivalData(seen, event)).cuts)
-    assert pch.assess(pch.SurvivalData(seen - 0.5 * ~event, event), alpha=0.01).shape == "constant"

@@ -53,7 +53,7 @@ def assert_band_is_that_of(explorer, found):
 
 def test_the_evidence_is_there_at_first_sight_and_never_stale(explore):
     explorer = explore(STEPS, spacing=1)
-    explorer.per, found = 1, pch.assess(STEPS, spacing=1)
+    explorer.per, found = 1, pch.assess(STEPS)  # whose own spacing is 1
     assert (explorer.criterion, explorer.bands) == ("bic", None)
     assert explorer.assessment.verdict == found.verdict
     explorer.penalty = 0.3

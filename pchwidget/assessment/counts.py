@@ -25,7 +25,7 @@ _BLURRED = (
     "intervals claim no more precision than {count} would give."
 )
 # That shift is a small part of the hazard over one period. With this, it seldom makes a cut.
-_BLUR = 20
+_BLUR = 16
 
 
 def without_gaps(table: EventTable) -> EventTable:
@@ -60,7 +60,8 @@ class Counts:
     @cached_property
     def dispersion(self) -> Floats:
         """How many events in each bin tell as much as one independent event."""
-        return np.full(len(self.recorded.events), self.data._event_weight) * self.inflation
+        weights = np.full(len(self.recorded.events), self.data._event_weight)
+        return np.asarray(weights * self.inflation, np.float64)
 
     @cached_property
     def independent(self) -> EventTable:

@@ -70,11 +70,9 @@ def _lines(counts: Counts) -> SplineFit | None:
 
 
 def _sudden(cuts: Floats, rivals: Rivals) -> Floats:
-    """Return the rows of the cuts whose intervals meet the bin of one of the trend's jumps."""
-    trends, bins = rivals.trends, np.array(rivals.trend.jumps).astype(np.intp)
-    nearest = np.abs(cuts[:, :1] - trends.starts[bins]).argmin(axis=0)
-    meets = (cuts[nearest, 1] <= trends.ends[bins]) & (trends.starts[bins] <= cuts[nearest, 2])
-    return cuts[np.unique(nearest[meets])]
+    """Return the rows of the cuts that are nearest to the trend's jumps."""
+    times = rivals.trends.starts[np.rint(rivals.trend.jumps).astype(np.intp)]
+    return cuts.take(np.unique(np.abs(cuts[:, :1] - times).argmin(axis=0)), axis=0)
 
 
 def of_exact_times(

@@ -5,15 +5,19 @@ against ramps in its place, and becomes one if the data prefer that: a trend has
 throughout, so by itself it is too weak a rival to a change that is steep but smooth.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from pchwidget._types import Floats
-from pchwidget.assessment.trend import JUMP_SIZE, Change, Trend, Trends, likeliest
+from pchwidget.assessment.trend import CORNER, JUMP_SIZE, Change, Trend, Trends, likeliest
 
 MOST_CHANGES = 12
+_NARROWEST = 2.5  # bins, of a ramp
+# A jump must be so many times the trend's change over one bin; and so many, to be surely no corner.
+_STEEPER, _NO_CORNER = 1.5, 8
 _HOPELESS = 15  # a shortfall in evidence that no small move makes up
 _MARGIN = 2  # bins, on either side of a jump: one alone could be the end of a steep curve
 # Ramps' widths, as shares of the bins, and the lead in evidence that a jump needs over each. Few
@@ -56,7 +60,7 @@ class JumpSearch:
     def __init__(self, trends: Trends, alpha: float) -> None:
         self.trends, self.smooth = trends, trends.best(())
         # A trend between the jumps needs some bins with events, or it is no rival to them.
-        self._most = min(MOST_CHANGES, np.count_nonzero(trends.events) // 5)
+        self._most = min(MOST_CHANGES, int(np.count_nonzero(trends.events)) // 5)
         self._doubt = float(np.interp(trends.events.sum(), *_DOUBT))
         self._chances = self._crossings()
         self.price = 2 * math.log(self._chances / alpha)
@@ -160,7 +164,7 @@ class JumpSearch:
         gaps = [np.abs(places - other.place).min() for other in others if not other.width]
         widths = np.unique(np.minimum(_RAMPS[0] * self.trends.bins, 2 * min(gaps, default=np.inf)))
         best, shortfall = None, 0.0
-        for width in widths[widths >= 2.5].tolist():
+        for width in widths[widths >= _NARROWEST].tolist():
             lead = np.interp(width / self.trends.bins, *_RAMPS) + self._doubt + caution
             outwards = np.sign(places - places.mean()) if len(group) > 1 else 1
             found = list[Trend]()
@@ -174,6 +178,37 @@ class JumpSearch:
                 best, shortfall = ramps, ramps.evidence + lead - trend.evidence
         return best and self._refit(best.changes, best)
 
+    def _as_one_ramp(self, trend: Trend) -> Trend | None:
+        """Return the model with one ramp for a run of jumps in one direction, if that is better."""
+        rises = self.trends.revisit(trend).solution()[2][: len(trend.changes)] > 0
+        found = [trend]
+        for first, last in itertools.combinations(range(len(rises)), 2):
+            start, end = trend.changes[first].place, trend.changes[last].place
+            if len(set(rises[first : last + 1])) == 1 and end - start < self.trends.bins / 8:
+                others = _without(trend.changes, first, last - first + 1)
+                ramps = (Change((start + end) / 2, k * (end - start + 1)) for k in (1.3, 2))
+                best = likeliest([self.trends.alike(trend, [*others, ramp]) for ramp in ramps])
+                found.append(self._refit(best.changes, best))
+        return None if (best := max(found, key=self.worth)) is trend else best
+
+    def _as_slope(self, trend: Trend) -> Trend | None:
+        """Return a model without a jump that is small beside the slope, if one will do."""
+        rates = self.trends.rates(trend)
+        sizes = JUMP_SIZE * self.trends.filter.solution()[2][: len(trend.changes)]
+        jumps = np.flatnonzero([not change.width for change in trend.changes])
+        slopes = np.abs(np.diff(rates - sizes[jumps] @ self.trends.shapes(trend.changes)[jumps]))
+        for index in jumps.tolist():
+            place, others = trend.changes[index].place, _without(trend.changes, index)
+            slope = slopes[max(int(place) - 2, 0) : int(place) + 2].mean()
+            if abs(sizes[index]) < _STEEPER * slope:
+                return self._refit([*others, Change(place, _NARROWEST)], trend)
+            if abs(sizes[index]) < _NO_CORNER * slope:
+                corners = ([*others, Change(place + shift, CORNER)] for shift in range(-3, 4))
+                corner = likeliest([self.trends.alike(trend, each) for each in corners])
+                if (corner := self._refit(corner.changes, corner)).evidence > trend.evidence - 4:
+                    return corner
+        return None
+
     def _softened(self, trend: Trend) -> Trend:
         """Turn into ramps the jumps, and the spikes, that are not clearly sudden."""
         while True:
@@ -181,9 +216,12 @@ class JumpSearch:
             groups = [[index] for index in jumps]
             groups += [[index, index + 1] for index in jumps if index + 1 in jumps]
             ramps = [each for group in groups if (each := self._as_ramps(trend, group))]
-            if not ramps:
+            softer = likeliest(ramps) if ramps else None
+            if jumps and softer is None:
+                softer = self._as_slope(trend) or self._as_one_ramp(trend)
+            if softer is None:
                 return trend
-            trend = self._pruned(likeliest(ramps))
+            trend = self._pruned(softer)
 
     def has_sharp_step(self, steps: Trend) -> bool:
         """Tell whether some jump between two levels is clearly no S-shaped curve."""
@@ -197,7 +235,7 @@ class JumpSearch:
         inner = [c for c in steps if _MARGIN <= c.place <= self.trends.bins - _MARGIN]
         if len(trend.changes) < len(inner) <= self._most:
             seeded = self._refit(inner, trend)
-            if self.worth(seeded) + self.price * len(inner) / 2 > self.worth(trend):
+            if self.worth(seeded) + self.price > self.worth(trend):
                 seeded = self._grown(self._pruned(self.settled(seeded)))
                 trend = max(trend, seeded, key=self.worth)
         trend = self._softened(self._pruned(trend) if len(trend.changes) > 1 else trend)

@@ -99,7 +99,8 @@ class Mixed:
 
         def shape(times: Floats) -> Floats:
             logs = joined(smooth - smooth.max(), self._times, times)[0]
-            return np.exp(logs.clip(-200, 200))
+            rates: Floats = np.exp(logs.clip(-200, 200))
+            return rates
 
         return locate(counts, cuts, finer=finer, shape=shape)
 
@@ -146,8 +147,8 @@ class Mixed:
         """Return draws over stiffness, trend and jumps, and whether each leg of the trend rises."""
         trends, models = self.trends, self.trends.family(self.trend)
         evidence = np.array([model.evidence for model in models])
-        chances = np.exp((evidence - evidence.max()) / 2)
-        chances[chances < 0.05] = 0
+        chances = np.exp((evidence - evidence.max()) / 4)  # flattened: no prior is quite right
+        chances[chances < 0.2] = 0
         pairs = rng.multinomial(N_DRAWS // 2, chances / chances.sum())
         found = [
             _parts(trends, model, _errors(trends, model, rng, count))
@@ -162,10 +163,7 @@ class Mixed:
         return self._curves(parts, np.sort(times, axis=1)), self._course(parts.smooth)
 
     def _course(self, smooth: Floats) -> tuple[bool, ...]:
-        passed = np.cumsum(self.trends.events)
-        points = smooth[
-            :, np.unique(np.searchsorted(passed, passed[-1] * np.linspace(0.02, 0.98, 9)))
-        ]
+        points = smooth[:, np.unique(np.linspace(0, self.trends.bins - 1, 12).astype(np.intp))]
         legs, turn = list[bool](), 0
         for end in range(1, points.shape[1]):
             rises = points[:, end, None] - points[:, turn:end]

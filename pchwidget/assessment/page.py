@@ -127,8 +127,9 @@ def _methods(words: Verdict) -> str:
     shape = (
         "Jumps were also sought on a smooth trend, with any extra noise in each bin, by marginal "
         "likelihood in a state-space model [7]; each had to fit better than ramps in its place. "
-        "Without such jumps, the steps were compared with a piecewise linear log hazard by BIC, counting two "
-        f"parameters for a cut or a knot. Steps need a lead of {STEPS_LEAD}, and of {RAMPS_LEAD} "
+        "Without such jumps, the steps were compared with a piecewise linear log hazard by BIC, "
+        "counting two parameters for a cut or a knot. "
+        f"Steps need a lead of {STEPS_LEAD}, and of {RAMPS_LEAD} "
         "in twice the log-likelihood over ramps in their place; the lines need a lead of "
         f"{LINES_LEAD}. Otherwise the shape is unclear. "
     )
@@ -149,7 +150,8 @@ def _methods(words: Verdict) -> str:
         f"(seed {evidence.seed}), such that a false cut has a chance of {100 * evidence.alpha:g}%. "
         "A cut's p-value is that of the highest price at which it is kept, and its interval "
         "holds the times that the likelihood ratio does not rule out, given the neighbouring "
-        f"cuts [3]. {shape * exact}{_allowances(words)}The band holds, at each time, 95% of "
+        f"cuts [3]. {shape * exact}{_allowances(words)}"
+        "The band holds, at each time, 95% of "
         f"{N_DRAWS:,} draws from the posterior {band}. The analysis assumes that subjects are "
         f"independent, and that censoring{'' if exact else ', visits'} and entry say nothing about "
         "their risk."

@@ -34,7 +34,7 @@ def hazard_panel(
         seen, typical = observed.y[0], float(np.quantile(observed.y[0], 0.95))
     marks += windows
     # The band flares where few are at risk, and must not flatten all the rest.
-    usual = np.quantile(np.interp(np.linspace(*span, 200), x, upper), 0.7)
+    usual = np.quantile(np.interp(np.linspace(*span, 200), x, upper), 0.7, method="lower")
     peak = min(marks[0].y.max(), 2 * upper.max())
     top = float(min(max(usual, peak, median.max(), typical), 1e306))
     shown = np.concatenate([marks[0].y, seen, [top]])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pchwidget._types import Floats, Indexes
+from pchwidget._types import Bools, Floats, Indexes
 from pchwidget.assessment.counts import Counts
 from pchwidget.curves.base import middles
 from pchwidget.data.survival_data import SurvivalData
@@ -48,13 +48,13 @@ class Locator:
         self.events, self.exposure, self.edges = events, exposure / exposure.sum(), edges
         self.on_grid = np.isin(edges, grid)
         self.ends = [0, *np.searchsorted(edges, cuts).tolist(), len(events)]
+        self._scans: dict[tuple[int, int], tuple[Floats, Floats, Bools]] = {}
         self.first = list(range(len(cuts)))
         # A heap at one time would draw both ends of a spike in, until it was a needle.
         bins = np.r_[edges[0], grid, edges[-1]]
         self._least = np.diff(bins)[np.searchsorted(grid, edges)] / 8
 
-    def _profile(self, start: int, end: int, here: list[int]) -> tuple[Floats, Floats]:
-        """Return 2 log-likelihood and the score, for one cut at each edge between two others."""
+    def _scan(self, start: int, end: int) -> tuple[Floats, Floats, Bools]:
         gains, slivers = split_gains(self.events[start:end], self.exposure[start:end])
         inner, before = slice(start + 1, end), np.cumsum(self.events[start : end - 1])
         fewer = np.minimum(before, self.events[start:end].sum() - before)
@@ -62,9 +62,18 @@ class Locator:
             self.edges[inner] - self.edges[start], self.edges[end] - self.edges[inner]
         )
         allowed = ((fewer == 0) | (fewer >= _FEWEST_EVENTS)) & (room >= self._least[inner])
-        allowed |= self.on_grid[inner]
+        return gains, gains + slivers, allowed | self.on_grid[inner]
+
+    def _profile(self, start: int, end: int, here: list[int]) -> tuple[Floats, Floats]:
+        """Return 2 log-likelihood and the score, for one cut at each edge between two others.
+
+        Both are -inf where no cut may go, unless one is `here` already.
+        """
+        if (start, end) not in self._scans:
+            self._scans[start, end] = self._scan(start, end)
+        gains, scores, allowed = self._scans[start, end]
         allowed[np.array(here) - start - 1] = True
-        return gains, np.where(allowed, gains + slivers, -np.inf)
+        return np.where(allowed, gains, -np.inf), np.where(allowed, scores, -np.inf)
 
     def _split(self, start: int, cut: int, end: int) -> float:
         """Return what a cut adds to the score of a segment."""
@@ -116,7 +125,6 @@ class Locator:
         rows: list[list[int]] = []
         for start, here, end in zip(self.ends, self.ends[1:], self.ends[2:], strict=False):
             gains, scores = self._profile(start, end, [here])
-            gains[scores == -np.inf] = -np.inf
             likely = gains >= gains.max() - SIEGMUND
             near = np.append(start + 1 + np.flatnonzero(likely), here)
             usable = likely & self.on_grid[start + 1 : end]

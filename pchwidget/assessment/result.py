@@ -262,7 +262,7 @@ class Assessment(Frozen, Displayed):
             curves[_CURVE_NAMES["gradual"]] = self.spline
         panel = hazard_panel(fit, curves, self.band, self._windows, span, log=log)
         title = self._words.title
-        return panel._replace(title=title[0].upper() + title[1:])
+        return panel._replace(title=textwrap.fill(title[0].upper() + title[1:], 60))
 
     def plot(
         self,

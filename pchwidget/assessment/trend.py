@@ -18,16 +18,17 @@ from pchwidget.assessment.counts import Counts
 from pchwidget.engine import kernel
 from pchwidget.engine.calibration import tested_events
 
+CORNER = math.inf  # as the width of a change: the slope changes, and not the level
 JUMP_SIZE = 2.0  # the prior standard deviation of a jump in the log hazard
 # The evidence that scatter must add. Counts from a register usually have some, and subjects seldom.
 TOLL_FOR_COUNTS, TOLL_FOR_SUBJECTS = 2.0, 6.0
 _MOST_SCATTER = 0.5  # more than this is no noise, but a hazard that changes
 _SLOPE_SIZE = 10.0  # the prior standard deviation of a line's rise over the whole follow-up
-_FIRST_BIN_SIZE = 0.3  # of the first bin's own term: a hazard can be too steep there to average
+_FIRST_BIN_SIZE = 0.3  # of a term for a first bin at 0, where a hazard can be too steep to average
 
 
 class Change(NamedTuple):
-    """A jump, or a ramp of some width. Both count in bins from the start of the first."""
+    """A jump, a ramp of some width, or a corner. Both count in bins from the start of the first."""
 
     place: float
     width: float = 0.0
@@ -76,17 +77,17 @@ class Trends:
         self.bins, self.filter = len(events), TrendFilter(self.events, self.expected)
         self.starts, self.ends = starts, ends
         self._toll = TOLL_FOR_COUNTS if table.n is None else TOLL_FOR_SUBJECTS
-        low, high = ((each - starts[0]) / (ends[-1] - starts[0]) for each in (starts, ends))
-        high = np.maximum(high, np.maximum(low * (1 + 1e-9), 1e-200))
+        low, high = starts / ends[-1], ends / ends[-1]
+        high = np.maximum(high, np.maximum(low * (1 + 1e-12), 1e-200))
         # The mean of log t over a bin, which differs much from its middle's log in the first few.
-        logs = np.log(high) + low / (high - low) * np.log(high / np.maximum(low, 1e-300))
+        logs = np.log(high) + low / (high - low) * np.log1p((high - low) / np.maximum(low, 1e-300))
         self.axes = _unit_range(low + high), _unit_range(np.maximum.accumulate(logs))
         # A bend of b gives the trend about (b * events) ** 0.25 / 3 degrees of freedom.
-        bends = 150 * 7.0 ** np.arange(7)
-        bends = bends[bends < (1.1 * self.bins) ** 4] / max(self.events.sum(), 1)
+        bends = 150 * 7.0 ** np.arange(10)
+        bends = bends[bends < (2 * self.bins) ** 4] / max(self.events.sum(), 1)
         self._lines = [Smoothness(0), Smoothness(1), Smoothness(0, 0.0)]
         self._ladders = [[Smoothness(axis, bend) for bend in bends.tolist()] for axis in (0, 1)]
-        first = _FIRST_BIN_SIZE * np.eye(1, self.bins)
+        first = _FIRST_BIN_SIZE * np.eye(1, self.bins) * (2 * starts[0] < ends[0])
         self._terms = [np.vstack([first, _SLOPE_SIZE * other]) for other in self.axes[::-1]]
         typical = float(self.events @ (self.events / self.events.sum()))
         self._least_scatter = min(math.sqrt(0.3 / typical), _MOST_SCATTER / 2)
@@ -95,8 +96,13 @@ class Trends:
     def _shape(self, change: Change) -> Floats:
         if change not in self._shapes:
             place, width = change
-            shares = ((np.arange(self.bins) + 0.5 - place) / (width or 1) + 0.5).clip(0, 1)
-            self._shapes[change] = shares * shares * (3 - 2 * shares) if width else shares
+            middles, x = np.arange(self.bins) + 0.5, self.axes[0]
+            shares = ((middles - place) / (width or 1) + 0.5).clip(0, 1)
+            if width == CORNER:
+                shares = 2 * np.maximum(x - np.interp(place, middles, x), 0)
+            elif width:
+                shares = shares * shares * (3 - 2 * shares)
+            self._shapes[change] = shares
         return self._shapes[change]
 
     def shapes(self, changes: Sequence[Change]) -> Floats:

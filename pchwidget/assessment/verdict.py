@@ -10,7 +10,6 @@ import numpy as np
 from pchwidget._types import Floats
 from pchwidget._wording import counted, interval, last_digit, number
 from pchwidget.assessment.evidence import Evidence, ratios
-from pchwidget.curves.base import middles
 from pchwidget.drawing.units import unit_in
 from pchwidget.results.bands import Bands
 from pchwidget.results.fit import Fit
@@ -96,7 +95,8 @@ class Verdict(NamedTuple):
         spikes = sum(len(group) == 2 for group in self._groups(spikes=True))
         counts = {"spike": spikes, "jump": len(self.jumps) - 2 * spikes}
         parts = (f"a {noun}" if n == 1 else counted(n, noun) for noun, n in counts.items() if n)
-        trend = {(True,): "rising", (False,): "falling"}.get(self.evidence.course, "gradual")
+        course = self.evidence.course
+        trend = "gradual" if len(course) != 1 else "rising" if course[0] else "falling"
         return f"the hazard has {_in_a_row(parts)} on a {trend} trend"
 
     def _whether(self) -> str:
@@ -195,9 +195,12 @@ class Verdict(NamedTuple):
         fit = self.fit
         if self.shape == "mixed":
             ends = np.r_[fit._span[0], self.jumps[:, 0], fit._span[1]]
-            digits = -np.floor(np.log10(np.diff(ends) / 5)).astype(int)
-            times = np.array(list(map(round, middles(ends).tolist(), digits.tolist())))
-            rates = self.band.hazard(times)["median"].to_numpy()
+            inner = ends[:-1, None] + np.diff(ends)[:, None] * [0.15, 0.5, 0.85]
+            digits = np.repeat(-np.floor(np.log10(np.diff(ends) / 8)).astype(int), 3)
+            times = np.array(list(map(round, inner.ravel().tolist(), digits.tolist())))
+            rates, lower, upper = self.band.hazard(times).to_numpy().T
+            if (known := upper < 2 * lower).sum() > 1:
+                times, rates = times[known], rates[known]
         else:
             ends, passed = np.append(fit.grid, fit._span[1]), np.cumsum(fit._binned.exposure)
             at_risk, rates = fit._binned._merged(np.isin(fit.grid, fit.cuts)).exposure, fit.rates

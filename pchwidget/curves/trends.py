@@ -45,18 +45,27 @@ class TrendCurves(LogPolynomials):
         """The ends of the straight pieces."""
         return np.union1d(np.append(self.times, self.span), self.breaks)
 
+    def _logs(self, t: Floats, after: Floats) -> Floats:
+        """Return the log hazard at some times, with the jumps that precede some others."""
+        zero = self.rates == 0
+        logs = joined(np.log(self.rates + zero), self.times, t)
+        for sizes, cut in zip(self.sizes.T, self.cuts.T, strict=True):
+            logs += sizes[:, None] * (after > cut[:, None])
+        if zero.any():  # no line leads to or from the log of 0
+            later = np.searchsorted(self.times, after).clip(1, len(self.times) - 1)
+            logs[zero[:, later - 1] | zero[:, later]] = -1e4
+        return logs
+
     @cached_property
     def powers(self) -> Floats:  # type: ignore[override]
         """The log hazard at the start of each piece, and its rise."""
-        zero = self.rates == 0
-        logs = joined(np.log(np.where(zero, 1e-300, self.rates)), self.times, self.edges)
-        powers = np.stack([logs[:, :-1], np.diff(logs)], axis=2)
-        for sizes, cut in zip(self.sizes.T, self.cuts.T, strict=True):
-            powers[..., 0] += sizes[:, None] * (self.edges[:-1] >= cut[:, None])
-        if zero.any():  # no line leads to or from the log of 0
-            after = np.searchsorted(self.times, self.edges[:-1], "right").clip(1, zero.shape[1] - 1)
-            powers[zero[:, after - 1] | zero[:, after]] = -1e4, 0
-        return powers
+        starts, ends = (self._logs(t, self.edges[1:]) for t in (self.edges[:-1], self.edges[1:]))
+        return np.stack([starts, ends - starts], axis=2)
+
+    def hazard(self, t: Floats) -> Floats:
+        """Return the rate at each time. That needs no pieces, which take long to build."""
+        t = t.clip(*self.span)
+        return np.exp(np.minimum(self._logs(t, t), 705))
 
     def points(self, kind: str, span: Span, most: int) -> Line:
         """Give the hazard a point on each side of a jump."""

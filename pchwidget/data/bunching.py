@@ -43,7 +43,7 @@ class Bunching(NamedTuple):
         The first half cycle may be like any other, lack its part of a bunch, or have no pattern.
         """
         pattern, early = self.cycle.pattern, np.arange(len(self.exposure)) < self.cycle.length / 2
-        starts = pattern, np.minimum(pattern, np.median(pattern)), 1
+        starts = pattern, np.minimum(pattern, np.quantile(pattern, 0.15)), 1
         return [np.where(early, start, pattern) for start in starts]
 
     def mean_by_bin(self, pattern: Floats, cuts: Floats) -> Floats:

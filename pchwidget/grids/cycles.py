@@ -13,7 +13,7 @@ import numpy as np
 from pchwidget._types import Bools, Floats, Indexes, Line
 
 FEWEST_CYCLES, _WAVES = 3, 4.9
-_PADDING, _HARMONICS, _MOST_PROPOSALS, _MOST_PHASES = 16, 6, 8, 48
+_PADDING, _HARMONICS, _MOST_PROPOSALS, _MOST_PHASES = 8, 6, 8, 48
 _LEAST_POWER = 12  # of a peak in the spectrum, where noise has a mean of 2
 _LEAST_DEVIANCE = 13  # beyond twice the log of the number of lengths and phases searched
 _ONE_CYCLE, _ALL_CYCLES = 4, 3.3  # the z that one cycle may count for, and that all must reach
@@ -117,7 +117,9 @@ def _folded(events: Floats, exposure: Floats, length: float, scatter: float) -> 
     expected, middles = _expected(events, exposure, length), np.arange(len(events)) + 0.5
     phases = min(int(length + 1e-6), _MOST_PHASES)
     phase = (middles % length / length * phases).astype(np.intp) % phases
-    counts, due = (np.bincount(phase, each, phases) for each in (events, expected))
+    counts, due = (
+        np.bincount(phase, each, phases).astype(np.float64) for each in (events, expected)
+    )
     first, width, deviance = _best_window(counts, due)
     least = _LEAST_DEVIANCE + 2 * np.log(len(events) * phases)
     # A few broad waves are what any hazard that rises and falls may show.
@@ -144,7 +146,9 @@ def _folded(events: Floats, exposure: Floats, length: float, scatter: float) -> 
         z = np.minimum(z, side + 0.5, out=z, where=known)
     # The two best cycles may have set the length and the phase, so the others must bear them out.
     weights = np.minimum(spread[0], 1)
-    rest = np.argsort(weights * z)[:-2]
+    rest, best = np.split(np.argsort(weights * z), [-2])
+    if len(z) < 2 * _WAVES and z[rest].mean() < z[best].mean() / 6:
+        return None
     weights, z = weights[rest], z[rest].clip(-_ONE_CYCLE, _ONE_CYCLE)
     if not weights @ z > _ALL_CYCLES * np.sqrt(weights @ weights):
         return None

@@ -87,7 +87,7 @@ def _places(fit: FreeFit, term: int, weight: float, edges: Floats, grid: Floats)
 
 
 def _edges(cuts: Floats, span: Span) -> Floats:
-    return np.clip(np.r_[0, cuts, np.inf], *span)
+    return np.concatenate([[0.0], cuts, [np.inf]]).clip(*span)
 
 
 def place_changes(

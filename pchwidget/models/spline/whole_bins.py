@@ -71,11 +71,14 @@ class WholeBins(SplineLikelihood):
             information = slopes.T * expected @ slopes
             information += np.diag(1e-9 + 1e-12 * np.diag(information))
             step = np.linalg.solve(information, score)
-            if settled := not step @ score > 1e-4 + 1e-13 * self._events:
-                break
-            for share in 0.5 ** np.arange(30):
-                if (tried := at(theta + share * step))[0] >= value:
+            # Beside a large misfit, which also slows the steps, a small gain decides nothing.
+            misfit = float(np.abs(self._counts - expected).sum())
+            enough, before = 1e-4 + 1e-7 * misfit + 1e-13 * abs(value), value
+            for share in 0.5 ** np.arange(30 * (step @ score > enough)):
+                if (tried := at(theta + share * step))[0] > value:
                     theta, (value, means, shares) = theta + share * step, tried
                     break
+            if settled := value - before < enough:
+                break
         value += float((self._seen - self._counts) @ np.log(means))
-        return Estimate(kept, theta, value, converged and settled)
+        return Estimate(kept, theta, value, settled)
