@@ -8,6 +8,8 @@ python benchmarks/study.py false_alarms the false cuts of `assess`
 python benchmarks/study.py assess       its cuts, shapes and bands
 python benchmarks/study.py intervals    both of those on interval-censored data
 python benchmarks/study.py verdicts     `assess` on jumps, trends, scatter and heaps drawn at random
+python benchmarks/study.py baselines    the false cuts of each model
+python benchmarks/study.py outlooks     forecasts with covariates
 """
 
 import argparse
@@ -20,6 +22,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 import pandas as pd
+from baselines import baselines, outlooks
 from timing import PAPER_GRID, table
 from trust import assess, false_alarms
 from trust_intervals import intervals
@@ -228,6 +231,8 @@ if __name__ == "__main__":
             assess,
             intervals,
             verdicts,
+            baselines,
+            outlooks,
         )
     }
     parser = argparse.ArgumentParser(

@@ -11,7 +11,7 @@ from timing import table
 
 import pchwidget as pch
 
-FIRST_SEED = 2_300_000
+FIRST_SEED = 2_500_000
 TABLES = {
     "40 years of 10,000 events, 2% scatter": (10_000, 0.02, 40),
     "15 years of 10,000 events, 5% scatter": (10_000, 0.05, 15),

@@ -36,7 +36,8 @@ from pchwidget.models.groups.compare import compare
 from pchwidget.models.groups.result import Comparison
 from pchwidget.models.joint.fit import fit_joint
 from pchwidget.models.joint.result import JointModel
-from pchwidget.models.proportional.result import Regression, RegressionBands
+from pchwidget.models.proportional.bands import RegressionBands
+from pchwidget.models.proportional.result import Regression
 from pchwidget.models.regression import fit_regression
 from pchwidget.models.spline.fit import fit_spline
 from pchwidget.models.spline.result import SplineFit

@@ -9,10 +9,44 @@ from contextvars import ContextVar
 from types import ModuleType
 
 
+class Note(str):
+    """A message with a code, so that no behaviour has to depend on its words."""
+
+    code: str
+
+    def __new__(cls, text: str, code: str = "") -> "Note":
+        note = super().__new__(cls, text)
+        note.code = code
+        return note
+
+    def prefixed(self, prefix: str) -> "Note":
+        """Return the note with some words before it."""
+        return Note(prefix + self, self.code)
+
+
+def code_of(message: str) -> str:
+    """Return a message's code; it is empty for plain text."""
+    return message.code if isinstance(message, Note) else ""
+
+
 class InputError(ValueError):
     """The data or an argument cannot be used. The message names the cause and a remedy."""
 
     __module__ = "pchwidget"
+    _code = ""
+
+    def __init__(self, message: object = "", code: str = "") -> None:
+        super().__init__(message)
+        self._code = code
+
+
+def as_note(error: InputError) -> Note:
+    """Return an error's message, with its code."""
+    return Note(str(error), error._code)
+
+
+class Unavailable(InputError, AttributeError):
+    """A member that this object cannot have. It is an AttributeError, so that hasattr works."""
 
 
 class DataWarning(UserWarning):

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from pchwidget.assessment.report import AssessmentReport
+from pchwidget.assessment.opening import Opening
 from pchwidget.assessment.result import Assessment
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def explore(
 
     settings = {"spacing": spacing, "estimator": estimator, "criterion": criterion, "alpha": alpha}
     if isinstance(data, Assessment):
-        report = AssessmentReport(data)
+        report = Opening(data)
         if grid is None and spacing is None:
             grid = data.fit.grid
         if (estimator, criterion, penalty) == ("adaptive", "bic", None):

@@ -28,6 +28,12 @@ def interval(lower: float, upper: float) -> str:
     return " to ".join(number(end, 10) for end in ends)
 
 
+def in_a_row(items: Iterable[str]) -> str:
+    """Write "a, b and c"."""
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def listed(items: Iterable[object], total: int, most: int = 5) -> str:
     """Write the first few of `total` items."""
     text = ", ".join(map(str, islice(items, most)))

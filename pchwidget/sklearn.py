@@ -173,7 +173,8 @@ class PiecewiseHazardRegressor(BaseEstimator):  # type: ignore[misc]
     def _curves(self, X: Any, kind: str, return_array: bool) -> Array:
         frame = self._frame(X)
         if return_array:
-            return self.model_._predict(frame, kind, self.unique_times_, None, {}).to_numpy()
+            values: Array = self.model_.predict(frame)._curve(kind, self.unique_times_).to_numpy()
+            return values
         rates = self.model_.predict_hazard(frame, np.append(self.cuts_, np.inf)).to_numpy()
         curves = np.empty(len(rates), dtype=object)
         curves[:] = [

@@ -227,7 +227,7 @@ def test_the_explorer():
         assert "pch-error" not in open_every_panel(explorer)
         assert_code_reproduces(explorer, data=data)
     explorer.estimator = "spline"
-    assert explorer.criterion == "bic"
+    assert explorer.fit.criterion == "calibrated"
     explorer.close()
     explorer = pch.explore()
     find(explorer, "tab-model").click()

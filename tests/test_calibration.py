@@ -139,5 +139,5 @@ def test_refusals(pbc):
         pch.fit(pbc, criterion="calibrated", alpha=5)
     with pytest.raises(pch.InputError, match="wider spacing"):
         pch.fit_exact(pbc, criterion="calibrated", spacing=1)
-    with pytest.raises(pch.InputError, match="Use 'ebic'"):
-        pch.fit_spline(pbc, criterion="calibrated")
+    with pytest.raises(pch.InputError, match="alpha must lie"):
+        pch.fit_spline(pbc, criterion="calibrated", alpha=5)

@@ -72,7 +72,7 @@ def test_event_value():
     assert SurvivalData([1, 2, 3], [0, 1, 2], event_value=2).event.tolist() == [0, 0, 1]
     assert SurvivalData([1, 2, 3], [0, 1, 2], event_value=[1, "2"]).event.tolist() == [0, 1, 1]
     assert SurvivalData([1, 2], ["Relapse", "well"], event_value="relapse").event.tolist() == [1, 0]
-    with pytest.raises(pch.InputError, match="never has the event_value 3"):
+    with pytest.raises(pch.InputError, match="never has the event_value=3"):
         SurvivalData([1, 2], [1, 2], event_value=3)
     with pytest.raises(pch.InputError, match="event_value='cancelled'"):
         SurvivalData([1, 2], ["cancelled", "still active"])

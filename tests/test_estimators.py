@@ -155,7 +155,7 @@ def test_a_table_stands_in_for_records(estimator, pbc, paper_grid):
     assert_array_equal(
         estimator(pbc.tabulate(paper_grid)).rates, estimator(pbc, grid=paper_grid).rates
     )
-    with pytest.raises(pch.InputError, match="SurvivalData"):
+    with pytest.raises(pch.InputError, match="Name the columns"):
         estimator(pch.datasets.pbc_frame())
 
 

@@ -12,7 +12,7 @@ import pchwidget as pch
 from pchwidget._ext import binning
 from pchwidget.grids.spans import Spans
 from pchwidget.models.interval.likelihood import Observed
-from pchwidget.models.proportional.likelihood import Weighted
+from pchwidget.models.proportional.likelihood import WeightedRows
 
 SEEDS = st.integers(0, 10**6)
 
@@ -98,7 +98,7 @@ def test_the_bordered_system_of_a_regression(seed):
     rng, spans, time = located(seed, 300)
     covariates, weights = rng.normal(size=(3, len(time))), rng.uniform(1, 3, len(time))
     event, kept = 1.0 * (rng.random(len(time)) < 0.7), rng.random(time.shape[1] - 1) < 0.3
-    likelihood = Weighted(spans, event, covariates, weights).likelihood(np.zeros(3))
+    likelihood = WeightedRows(spans, event, covariates, weights).likelihood(np.zeros(3))
     likelihood.kernel.tolerance = 1e-10
     found = likelihood.refit(kept)
     beta, rates = found.theta[:3], found.theta[3:]

@@ -1,20 +1,31 @@
 """The front door."""
 
 import math
+from collections.abc import Hashable, Mapping
+from typing import overload
 
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from pchwidget._checks import MAX_BINS_CALIBRATED, MAX_BINS_INTERVAL, false_alarm_rate, settled_seed
-from pchwidget._errors import collect_warnings, warn
+from pchwidget._errors import InputError, collect_warnings, warn
 from pchwidget._types import Floats
+from pchwidget.assessment.baselines import ADJUSTED, hazards_of
 from pchwidget.assessment.findings import Findings, of_exact_times, of_intervals
 from pchwidget.assessment.result import Assessment
-from pchwidget.data.binning import Data, check_kind, on_grid
+from pchwidget.data.binning import Data, on_grid
 from pchwidget.data.bunching import find_bunching
+from pchwidget.data.entrance import as_data, estimator
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
+from pchwidget.data.reading import Source
 from pchwidget.engine.calibration import Calibration
-from pchwidget.io.python_text import call
+from pchwidget.io.python_text import call, literal
+from pchwidget.models.competing.result import CompetingRisks
+from pchwidget.models.groups.result import Comparison
+from pchwidget.models.proportional.result import Regression
+from pchwidget.results.answer import Answer
+from pchwidget.results.fitted import FittedHazard
 from pchwidget.results.notes import warn_unless
 
 
@@ -42,14 +53,44 @@ def _findings(
     return found
 
 
+@overload
 def assess(
-    data: Data,
+    data: Comparison | CompetingRisks,
+    *,
+    grid: ArrayLike | None = ...,
+    spacing: float | None = ...,
+    alpha: float = ...,
+    seed: int | None = ...,
+) -> dict[Hashable, Assessment]: ...
+@overload
+def assess(
+    data: Regression,
+    *,
+    grid: ArrayLike | None = ...,
+    spacing: float | None = ...,
+    alpha: float = ...,
+    seed: int | None = ...,
+) -> Assessment | dict[Hashable, Assessment]: ...
+@overload
+def assess(
+    data: Data | FittedHazard | Source | pd.DataFrame | Mapping[str, ArrayLike],
+    *,
+    grid: ArrayLike | None = ...,
+    spacing: float | None = ...,
+    alpha: float = ...,
+    seed: int | None = ...,
+    **columns: object,
+) -> Assessment: ...
+@estimator(tables=True, intervals=True)
+def assess(
+    data: object,
     *,
     grid: ArrayLike | None = None,
     spacing: float | None = None,
     alpha: float = 0.05,
     seed: int | None = 0,
-) -> Assessment:
+    **columns: object,
+) -> Assessment | dict[Hashable, Assessment]:
     """Say whether a hazard changes, where, how, and how high it is.
 
     The test allows for the search over all cuts, so a constant hazard gets a cut only by the
@@ -58,7 +99,8 @@ def assess(
 
     Parameters
     ----------
-    data : SurvivalData, EventTable or IntervalData
+    data : SurvivalData, EventTable, IntervalData, data frame, path or fitted model
+        For a regression, its baseline is assessed, adjusted for the covariates and any unseen part.
     grid : array-like, optional
         Candidate cuts. The cuts then stay on them, as they do with `spacing`.
     spacing : float, optional
@@ -68,10 +110,14 @@ def assess(
         The accepted chance of a false cut, from 0.001 to 0.5.
     seed : int or None
         For the simulation behind the p-values, and for the band.
+    **columns
+        For a frame or a path: the options of `read`, such as `time` and `event`; or those of a
+        table, such as `events` and `exposure`.
 
     Returns
     -------
     Assessment
+        For a model with groups, causes or strata, a dict with one for each.
 
     Raises
     ------
@@ -93,7 +139,30 @@ def assess(
     >>> found.shape, found.cuts["cut"].tolist()
     ('steps', [20.0, 40.0, 50.0, 70.0])
     """
-    return assess_with_test(data, alpha, seed, grid, spacing)[0]
+    if not isinstance(data, Answer):
+        return assess_with_test(as_data(data, columns), alpha, seed, grid, spacing)[0]
+    for name in columns:
+        raise InputError(f"A fitted model has its data already. Leave out {name}=.", "already-read")
+    hazards = hazards_of(data, grid, spacing, alpha := false_alarm_rate(alpha))
+    arguments = {
+        "grid": grid,
+        "spacing": spacing,
+        "alpha": alpha,
+        "seed": (seed := settled_seed(seed)),
+    }
+
+    def of_model(hazard: Data, key: str = "") -> Assessment:
+        # A model that gave only a table has put it on the grid already.
+        binned = isinstance(hazard, EventTable) and isinstance(data, Regression)
+        found, _ = assess_with_test(hazard, alpha, seed, *(() if binned else (grid, spacing)))
+        found._store(_call=call("assess", data._call or "model", arguments) + key)
+        found._store(_loading=data._loading, _file=data._file)
+        found._store(_remarks=(*[ADJUSTED] * isinstance(data, Regression), *found._remarks))
+        return found
+
+    if isinstance(hazards, dict):
+        return {name: of_model(each, f"[{literal(name)}]") for name, each in hazards.items()}
+    return of_model(hazards)
 
 
 def assess_with_test(
@@ -104,7 +173,6 @@ def assess_with_test(
     spacing: float | None = None,
 ) -> tuple[Assessment, Calibration]:
     """Return the assessment, and the test behind it."""
-    check_kind(data, "assess", intervals=True)
     alpha, seed = false_alarm_rate(alpha), settled_seed(seed)
     with collect_warnings() as warnings:
         own_bins = grid is None and spacing is None

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
+from pchwidget._errors import Note
 from pchwidget._types import Bools, Floats
 from pchwidget.curves.base import middles
 from pchwidget.curves.trends import TrendCurves
@@ -18,6 +19,7 @@ from pchwidget.models.steps.smooth import Ridge, difference_rows
 from pchwidget.results.bands import About, Bands
 
 N_DRAWS = 1000
+STEP_BAND, _OVER_STEPS = "step-band", "all numbers and places of cuts"
 PRIOR_CUTS = 8  # with the 3 of fit_average, the band covers only about 91%
 _FLOOR = 0.1  # lets the band reach 0 where there are no events, as a Poisson interval does
 
@@ -80,7 +82,8 @@ def _band(
     note = f"The band is a credible band that ranges over {over}. It holds at each time by itself."
     about = About("posterior draw", [], table._drawn_span, time_label)
     band = Bands._of(table.cuts, rates, about, shape)
-    band._store(notes=(note,), n_without_events=0)
+    code = STEP_BAND if over == _OVER_STEPS else "trend-band"
+    band._store(notes=(Note(note, code),), n_without_events=0)
     return band
 
 
@@ -98,8 +101,18 @@ def _within(table: EventTable, data: Described) -> bool:
     return lattice is None or bool(np.median(np.diff(bin_edges(table))) > 1.5 * lattice.step)
 
 
-def hazard_band(test: Calibration, counts: EventTable, data: Described, *, smooth: bool) -> Bands:
-    """Return posterior draws: of smooth hazards, or of steps over all segmentations."""
+def hazard_band(
+    test: Calibration,
+    counts: EventTable,
+    data: Described,
+    rival: TrendCurves | None = None,
+    *,
+    smooth: bool,
+) -> Bands:
+    """Return posterior draws: of smooth hazards, or of steps over all segmentations.
+
+    Where a trend with jumps is a `rival` to the steps, half of the draws are its own.
+    """
     rng, time_label = band_stream(test.seed), data._time_label
     if smooth and (draws := _smooth_draws(counts, rng)) is not None:
         none = np.empty((N_DRAWS, 0))
@@ -108,6 +121,9 @@ def hazard_band(test: Calibration, counts: EventTable, data: Described, *, smoot
             counts, draws, "smooth hazards", time_label, shape if _within(counts, data) else None
         )
     draws = _step_draws(test, counts, rng, PRIOR_CUTS, _FLOOR)
+    if rival is not None:
+        draws[::2] = rival.hazard(middles(bin_edges(counts)))[::2]
+        return _band(counts, draws, "steps, and trends with jumps", time_label, None)
     if not draws.any():
         draws = _draws_without_events(counts, rng)
-    return _band(counts, draws, "all numbers and places of cuts", time_label, None)
+    return _band(counts, draws, _OVER_STEPS, time_label, None)

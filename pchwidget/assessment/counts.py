@@ -8,12 +8,11 @@ import numpy as np
 
 from pchwidget._types import Floats
 from pchwidget._wording import counted, number
-from pchwidget.columns.outcomes import Records
 from pchwidget.data.bunching import Bunching
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.engine.calibration import Calibration, best_cuts
-from pchwidget.grids.sums import exposed_cuts, per_bin, tabulate
+from pchwidget.grids.sums import exposed_cuts, per_bin
 
 _ROUNDED = (
     "The times come in steps of {step}, and some changes of the hazard go away if {reading}. "
@@ -56,6 +55,11 @@ class Counts:
     def table(self) -> EventTable:
         """The sums, as they are read."""
         return self._with(self.recorded.events, self.recorded.exposure * self.factors)
+
+    @property
+    def shown(self) -> SurvivalData | EventTable:
+        """The data as a result should hold them."""
+        return self.data._for_results(self.table)
 
     @cached_property
     def dispersion(self) -> Floats:
@@ -126,8 +130,7 @@ def of_rounded_censoring(counts: Counts) -> Iterator[Counts]:
         if lost.any():
             shortened = data.time.copy()
             shortened[censored] = np.maximum(time - lost * step, earliest)
-            rows = Records(shortened, data.event, data.entry, data.weights, data._tolerance)
-            exposure = tabulate(rows, counts.recorded.cuts, data._tolerance)[1]
+            exposure = data._exposure(shortened, counts.recorded.cuts)
             # Time that only the censored had, such as a last part of a step, keeps a trace.
             exposure = np.maximum(exposure, 1e-6 * counts.recorded.exposure)
             yield counts.read_as(exposure, _ROUNDED.format(step=number(step), reading=reading))

@@ -66,7 +66,7 @@ def _lines(counts: Counts) -> SplineFit | None:
     if np.count_nonzero(counts.independent.events) < 2:
         return None
     with collect_warnings():  # `converged` tells all that matters here
-        return strict_lines(counts.data, counts.table, counts.dispersion)
+        return strict_lines(counts.shown, counts.table, counts.dispersion)
 
 
 def _sudden(cuts: Floats, rivals: Rivals) -> Floats:
@@ -129,7 +129,8 @@ def of_exact_times(
         band = mixed_band(counts.independent, draws, data._time_label)
         evidence = replace(evidence, course=course)
     else:
-        band = hazard_band(test, counts.independent, data, smooth=shape == "gradual")
+        rival = None if mixed is None else mixed.draws(band_stream(seed))[0]
+        band = hazard_band(test, counts.independent, data, rival, smooth=shape == "gradual")
     converged = shape == "constant" or not rivals.possible or rivals.trend.converged
     hazard = None if mixed is None else mixed.hazard
     return Findings(shape, steps, band, evidence, test, lines, hazard, counts.notes, converged)

@@ -32,10 +32,7 @@ def _tested(result: Fitted, *, fine: bool) -> Data:
         return data
     table = result._subject.table
     stride = len(table.cuts) // MOST_BINS + 1 if fine else 1
-    table = table.coarsen(table.cuts[stride - 1 :: stride])
-    known = "_time_label", "_event_weight", "_events_at_zero"
-    table._store(**{name: getattr(data, name) for name in known})
-    return table
+    return table.coarsen(table.cuts[stride - 1 :: stride])._describing(data)
 
 
 class Judgement:

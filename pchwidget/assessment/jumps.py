@@ -17,7 +17,7 @@ from pchwidget.assessment.trend import CORNER, JUMP_SIZE, Change, Trend, Trends,
 MOST_CHANGES = 12
 _NARROWEST = 2.5  # bins, of a ramp
 # A jump must be so many times the trend's change over one bin; and so many, to be surely no corner.
-_STEEPER, _NO_CORNER = 1.5, 8
+_STEEPER, _NO_CORNER = 1.5, 12
 _HOPELESS = 15  # a shortfall in evidence that no small move makes up
 _MARGIN = 2  # bins, on either side of a jump: one alone could be the end of a steep curve
 # Ramps' widths, as shares of the bins, and the lead in evidence that a jump needs over each. Few
@@ -205,7 +205,7 @@ class JumpSearch:
             if abs(sizes[index]) < _NO_CORNER * slope:
                 corners = ([*others, Change(place + shift, CORNER)] for shift in range(-3, 4))
                 corner = likeliest([self.trends.alike(trend, each) for each in corners])
-                if (corner := self._refit(corner.changes, corner)).evidence > trend.evidence - 4:
+                if (corner := self._refit(corner.changes, corner)).evidence > trend.evidence - 6:
                     return corner
         return None
 

@@ -2,38 +2,37 @@
 
 import contextlib
 import html
-import os
 import textwrap
 from collections.abc import Callable
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from pchwidget._checks import one_of
-from pchwidget._errors import InputError, warn
-from pchwidget._frozen import Frozen
+from pchwidget._errors import code_of, warn
 from pchwidget._storable import storable
 from pchwidget._types import Floats
-from pchwidget.assessment import page
 from pchwidget.assessment.evidence import Evidence
 from pchwidget.assessment.findings import Findings
+from pchwidget.assessment.methods import methods_of
 from pchwidget.assessment.mixed import TrendWithJumps
 from pchwidget.assessment.picture import hazard_panel
 from pchwidget.assessment.verdict import Verdict
-from pchwidget.data.base import Counted
+from pchwidget.curves.base import middles
+from pchwidget.data.base import Counted, Described
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.drawing import static
 from pchwidget.drawing.panel import CURVES, Mark, Panel
-from pchwidget.drawing.units import in_units
+from pchwidget.drawing.units import RateUnit, in_units, rate_unit
 from pchwidget.engine.bootstrap import Progress
-from pchwidget.io.replacing import replace_files
+from pchwidget.models.spline.basis import bin_edges
 from pchwidget.models.spline.result import WIDE_BINS, SplineFit
+from pchwidget.results import page
+from pchwidget.results.answer import Answer, Refused
 from pchwidget.results.bands import Bands
 from pchwidget.results.display import (
-    Displayed,
     noted,
     table_html,
     table_text,
@@ -49,9 +48,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CURVE_NAMES = {"constant": "Overall rate", "gradual": "Gradual trend", "mixed": "Trend with jumps"}
+_TREND_CAPTION = (
+    "The percent change is per unit of time. Its limits, lower and upper, take the turning "
+    "points as given."
+)
 _VISITS = (
     "If the events were only noticed at scheduled visits, each is known to lie between two of "
-    "them. Give the data in that form, as IntervalData, to judge the hazard between the visits."
+    "them. Give those times as left= and right=, to judge the hazard between the visits."
 )
 
 
@@ -61,9 +64,9 @@ def _frame(rows: Floats) -> pd.DataFrame:
 
 @storable(
     "assessment",
-    "shape fit spline band _evidence _warnings _loading _call _mixed _remarks _settled",
+    "shape fit spline band _evidence _warnings _mixed _remarks _settled",
 )
-class Assessment(Frozen, Displayed):
+class Assessment(Answer):
     """Whether, where and how a hazard changes, from `assess`.
 
     Attributes
@@ -102,14 +105,15 @@ class Assessment(Frozen, Displayed):
     """
 
     __module__ = "pchwidget"
+    method, _variable = "assessment", "found"
+    predict = Refused("The hazard that the verdict describes is `best`: use best.survival(t).")
+    forecast = Refused("Forecast with the supported steps: use fit.forecast().")
     shape: str
     fit: Fit
     spline: SplineFit | None
     band: Bands
     _evidence: Evidence
     _warnings: tuple[str, ...]
-    _loading: str | None
-    _call: str
     _mixed: TrendWithJumps | None = None
     _remarks: tuple[str, ...] = ()
     _settled = True
@@ -124,7 +128,7 @@ class Assessment(Frozen, Displayed):
         found._store(band=findings.band, _evidence=findings.evidence, _mixed=findings.mixed)
         found._store(_remarks=findings.notes, _settled=findings.converged)
         found._store(_warnings=tuple(dict.fromkeys(warnings)), _call=call)
-        found._store(_loading=findings.fit.data._loading)
+        found._store(_loading=findings.fit.data._loading, _file=findings.fit.data._file)
         return found
 
     @property
@@ -166,13 +170,17 @@ class Assessment(Frozen, Displayed):
         return self._evidence.period
 
     @property
-    def converged(self) -> bool:
+    def converged(self) -> bool:  # type: ignore[override]
         """Whether all iterations settled."""
         return self._settled and all(fit.converged for fit in (self.fit, self.spline) if fit)
 
     @property
+    def _own_unit(self) -> RateUnit:
+        return rate_unit(1, self.fit.data._time_label)
+
+    @property
     def _words(self) -> Verdict:
-        return Verdict(self.fit, self._evidence, self.shape, self.band, self._jumps)
+        return Verdict(self.fit, self._evidence, self.shape, self.band, self._jumps, self._own_unit)
 
     @cached_property
     def _sentences(self) -> list[str]:
@@ -186,7 +194,7 @@ class Assessment(Frozen, Displayed):
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of the verdict should know."""
-        of_steps = [note for note in self.fit.notes if note != GIVEN_CUTS_NOTE]
+        of_steps = [note for note in self.fit.notes if code_of(note) != GIVEN_CUTS_NOTE.code]
         failure = [NOT_CONVERGED] * (not self.converged)
         visits = [_VISITS] * (self.period is not None and isinstance(self.fit.data, Counted))
         return tuple(dict.fromkeys([*self._warnings, *self._remarks, *visits, *of_steps, *failure]))
@@ -194,10 +202,7 @@ class Assessment(Frozen, Displayed):
     @property
     def code(self) -> str:
         """Python that repeats the assessment."""
-        loading = f"data = {self._loading}" if self._loading else "# data is your data, as assessed"
-        if loading.partition("(")[2].startswith("frame,"):
-            loading = f"# frame is your data frame\n{loading}"
-        return f"import pchwidget as pch\n\n{loading}\nfound = {self._call}\nprint(found)\n"
+        return self._script
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Tabulate the segments between the supported cuts.
@@ -293,42 +298,69 @@ class Assessment(Frozen, Displayed):
         panel = self._panel(one_of(kind, "kind", list(CURVES)), log=log)
         return static.draw(in_units(panel, per), ax, style)
 
-    def to_html(self, path: str | os.PathLike[str] | None = None) -> str | None:
-        """Write one self-contained page: verdict, figures, tables, methods and code.
+    @property
+    def _figure_names(self) -> tuple[str, ...]:
+        return ("hazard",)
 
-        It holds no record, runs no script and asks no server for anything.
+    def _figure(self, kind: str, bands: None, level: float) -> list[Panel]:
+        return [self._panel(kind)]
 
-        Parameters
-        ----------
-        path : path, optional
-            Without one, the page is returned as text.
-
-        Returns
-        -------
-        str or None
-
-        Raises
-        ------
-        InputError
-            If the file cannot be written. An older file of that name then stays as it was.
-        """
-        panels = [self._panel("hazard"), self._panel("survival")]
-        text = page.whole(
-            self._words, panels, self._tables(), self.summary().attrs["notes"], self.code
-        )
-        if path is None:
-            return text
-        try:
-            replace_files({str(Path(path).expanduser()): text.encode()})
-        except OSError as error:
-            raise InputError(f"Could not write {path}: {error.strerror or error}.") from error
-        return None
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        tables = {"cuts": self.cuts, "jumps": self.jumps, "segments": self.summary()}
+    def _tables(self, bands: None, level: float) -> dict[str, pd.DataFrame]:
+        tables = {"cuts": self.cuts, "jumps": self.jumps, "segments": self.summary(level)}
         if self.spline is not None and self.shape == "gradual":
-            tables["trend"] = self.spline.summary()
-        return tables
+            tables["trend"] = self.spline.summary(level)
+        bins = self.fit._binned.to_frame()
+        if not self.fit.data._exact_times:  # its sums hold only what is certain
+            bins = bins[["start", "end"]]
+        limits = self.band.hazard(middles(bin_edges(self.fit._binned)), level)
+        return tables | {"band": bins.join(limits.reset_index(drop=True))}
+
+    def _document(self) -> dict[str, object]:
+        counts, test = (
+            self.fit._document(),
+            {"alpha": self._evidence.alpha, "seed": self._evidence.seed},
+        )
+        data, names = (
+            self.fit.data,
+            ("p_value", "shape", "verdict", "converged", "scatter", "period"),
+        )
+        events = (
+            data.n_events
+            if isinstance(data, Counted) and not data._exact_times
+            else counts["events"]
+        )
+        found = {name: getattr(self, name) for name in names}
+        return {"subjects": counts["subjects"], "events": events, **test, **found}
+
+    @property
+    def _described(self) -> Described:
+        return self.fit.data
+
+    @property
+    def _typical_rate(self) -> float:
+        return self.fit._typical_rate
+
+    def _findings(self, unit: RateUnit) -> list[str]:
+        words = self._words._replace(unit=unit)
+        return [words.title[0].upper() + words.title[1:], *words.sentences]
+
+    def _methods(self) -> str:
+        return methods_of(self._words)
+
+    def _page(self, bands: object = None, level: float = 0.95) -> page.Page:
+        whole = super()._page()
+        tables, (hazard,) = whole.tables, whole.figures["hazard"]
+        if self.shape in ("gradual", "mixed"):
+            first = {name: tables[name] for name in ("trend", "jumps") if name in tables}
+            tables = first | {"approximating_cuts": tables["cuts"], "segments": tables["segments"]}
+        else:  # any jumps are among the cuts
+            tables = {name: tables[name] for name in ("cuts", "segments")}
+        return whole._replace(
+            about=self.fit.data._headline(),
+            notes=[*self.band.notes, *self.summary().attrs["notes"]],
+            figures={"hazard": [hazard._replace(title=" ")], "survival": [self._panel("survival")]},
+            tables=tables,
+        )
 
     def _headline(self) -> str:
         return f"{self.fit.data._headline()}: {self._words.title}"
@@ -342,27 +374,29 @@ class Assessment(Frozen, Displayed):
         return self.best._display_table() if self.shape == "mixed" else self.summary()
 
     def __repr__(self) -> str:
-        return self._text(str)
-
-    def _text(self, reword: Callable[[str], str]) -> str:
-        sentences = (textwrap.fill(each, 100, subsequent_indent="  ") for each in self._sentences)
-        table = with_notes_text(
-            table_text(self._display_table()), [*map(reword, self._display_notes)]
-        )
-        return "\n".join([self._headline(), *sentences, table])
+        return assessment_text(self, lambda note: note)
 
     @property
     def _display_notes(self) -> list[str]:
         if self.shape == "gradual":
             wide = self.spline is not None and self.spline._whole_bins
-            return [page.TREND_CAPTION, *[WIDE_BINS] * wide, *self.notes]
+            return [_TREND_CAPTION, *[WIDE_BINS] * wide, *self.notes]
         notes: list[str] = self._display_table().attrs.get("notes", list(self.notes))
         return notes
 
     def _repr_html_(self) -> str:
         figure = ""
         with contextlib.suppress(ImportError):  # without matplotlib the words stand alone
-            figure = page.image(self._panel("hazard"), self.verdict)
+            figure = page.image([self._panel("hazard")], self.verdict)
         table = with_notes_html(table_html(self._display_table()), self._display_notes)
         words = f"<p><b>{html.escape(self._headline())}</b></p>{page.bullets(self._sentences)}"
         return words + figure + table
+
+
+def assessment_text(found: Assessment, reword: Callable[[str], str]) -> str:
+    """Return the display for a terminal, with its notes in a front end's own terms."""
+    sentences = (textwrap.fill(each, 100, subsequent_indent="  ") for each in found._sentences)
+    table = with_notes_text(
+        table_text(found._display_table()), [*map(reword, found._display_notes)]
+    )
+    return "\n".join([found._headline(), *sentences, table])

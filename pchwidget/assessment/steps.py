@@ -25,7 +25,7 @@ class ScatteredFit(Fit):
 
 def supported_steps(counts: Counts, test: Calibration, cuts: Floats) -> Fit:
     """Return the steps on some of the counts' cuts. Its resamples search at the test's price."""
-    table, data = without_gaps(counts.table), counts.data
+    table, data = without_gaps(counts.table), counts.shown
     spread = counts.table.exposure * counts.inflation
     weight = test.weight * data._event_weight * float(spread.sum() / counts.table.exposure.sum())
     procedure = BestSegmentation("calibrated", None, 0, test.price, weight, data._events_at_zero)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pchwidget._types import Floats
-from pchwidget._wording import counted, interval, last_digit, number
+from pchwidget._wording import counted, in_a_row, interval, last_digit, number
 from pchwidget.assessment.evidence import Evidence, ratios
-from pchwidget.drawing.units import unit_in
+from pchwidget.drawing.units import RateUnit
 from pchwidget.results.bands import Bands
 from pchwidget.results.fit import Fit
 from pchwidget.results.notes import describe_p
@@ -38,15 +38,6 @@ def _course(rises: Iterable[bool]) -> str:
     return ", then ".join(runs) if len(runs) < 4 else "rises and falls several times"
 
 
-def _with_unit(t: float, unit: str) -> str:
-    return f"{t:,.8g} {unit}s" if 1000 <= t < 1e8 else counted(t, unit)
-
-
-def _in_a_row(items: Iterable[str]) -> str:
-    *others, last = items
-    return f"{', '.join(others)} and {last}" if others else last
-
-
 class Verdict(NamedTuple):
     """Words for the findings."""
 
@@ -55,21 +46,18 @@ class Verdict(NamedTuple):
     shape: str
     band: Bands
     jumps: Floats  # rows of cut, lower, upper, ratio and p, as are those of `marked`
+    unit: RateUnit
 
     @property
     def marked(self) -> Floats:
         """The times that the verdict names: the jumps on a trend, or else the supported cuts."""
         return self.jumps if self.shape == "mixed" else self.evidence.rows(self.fit)
 
-    @property
-    def _unit(self) -> str | None:
-        return unit_in(self.fit.data._time_label)
-
     def _time(self, t: float) -> str:
-        return _with_unit(t, self._unit) if self._unit else f"time {number(t, 8)}"
+        return self.unit.time(t)
 
     def _duration(self, t: float) -> str:
-        return _with_unit(float(f"{t:.4g}"), self._unit or "time unit").removeprefix("1 ")
+        return counted(float(f"{t:.4g}"), self.unit.own or "time unit").removeprefix("1 ")
 
     def _p(self, p: float) -> str:
         return describe_p(p, self.evidence.least_p)
@@ -97,7 +85,7 @@ class Verdict(NamedTuple):
         parts = (f"a {noun}" if n == 1 else counted(n, noun) for noun, n in counts.items() if n)
         course = self.evidence.course
         trend = "gradual" if len(course) != 1 else "rising" if course[0] else "falling"
-        return f"the hazard has {_in_a_row(parts)} on a {trend} trend"
+        return f"the hazard has {in_a_row(parts)} on a {trend} trend"
 
     def _whether(self) -> str:
         if self.evidence.detectable is None:
@@ -131,7 +119,7 @@ class Verdict(NamedTuple):
             return f"It jumps in a way that no smooth trend explains, and otherwise it {course}."
         if self.shape == "unclear" and 0 < len(self.jumps) <= MOST_SPELLED_OUT:
             return (
-                f"It jumps at {_in_a_row(map(self._time, self.jumps[:, 0]))}, but the data cannot "
+                f"It jumps at {in_a_row(map(self._time, self.jumps[:, 0]))}, but the data cannot "
                 "tell whether its other changes are jumps or gradual."
             )
         return _SHAPES[self.shape]
@@ -188,7 +176,7 @@ class Verdict(NamedTuple):
             noun = "jump" if self.shape == "mixed" else "cut"
             return [f"The test supports {counted(len(rows), noun)}, which the table lists."]
         changes = (f"{_change(row[3])} at {self._time(row[0])}" for row in rows.tolist())
-        return self.spelled_out or [f"It {_in_a_row(changes)}."]
+        return self.spelled_out or [f"It {in_a_row(changes)}."]
 
     def _lowest_and_highest(self) -> list[float]:
         """Return a time well within the stretch of the lowest rate, and one for the highest."""
@@ -209,18 +197,22 @@ class Verdict(NamedTuple):
         return [float(times[i]) for i in sorted({int(rates.argmin()), int(rates.argmax())})]
 
     def _level(self) -> str:
-        fit, per = self.fit, f"events per {self._unit or 'unit of time'} at risk"
+        fit, own, factor = self.fit, self.unit.own, self.unit.factor
+        plain = self.unit[:2] == (1, own)
+        per = (
+            f"events per {own or 'unit of time'} at risk" if plain else f"events {self.unit.label}"
+        )
         if not len(fit.cuts):
             (events, exposure), weight = fit._telling, fit.data._event_weight
             limits = poisson_limits(events / weight, exposure / weight, 0.95)
-            lower, upper = (number(float(each[0]), 3) for each in limits)
+            lower, upper = (number(factor * float(each[0]), 3) for each in limits)
             return (
-                f"The overall rate is {number(fit.rates[0], 3)} {per} "
+                f"The overall rate is {number(factor * fit.rates[0], 3)} {per} "
                 f"(95% interval {lower} to {upper})."
             )
         parts = []
         for time in self._lowest_and_highest():
-            band = self.band.hazard(time).iloc[0].tolist()
+            band = (factor * self.band.hazard(time).iloc[0]).tolist()
             digits = next((k for k in range(2, 6) if len({number(x, k) for x in band}) == 3), 2)
             rate, lower, upper = (number(each, digits) for each in band)
             size = f"below {upper}" if lower == "0" else f"about {rate} ({lower} to {upper})"

@@ -5,10 +5,10 @@ import argparse
 from pchwidget._checks import false_alarm_rate
 from pchwidget._errors import InputError
 from pchwidget.assessment.assess import assess
-from pchwidget.assessment.report import AssessmentReport
 from pchwidget.cli import output
 from pchwidget.cli.loading import load_data
 from pchwidget.cli.options import given
+from pchwidget.results.report import Summary
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -19,5 +19,6 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("Give --grid or --spacing, not both.")
     output.check_targets(arguments)
     data = load_data(arguments, tuning)
-    output.write(arguments, AssessmentReport(assess(data, **tuning)))  # type: ignore[arg-type]
+    assert data is not None
+    output.write(arguments, Summary(assess(data, **tuning)))
     return 0

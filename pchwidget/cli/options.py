@@ -200,7 +200,7 @@ def _add_fit(command: argparse.ArgumentParser) -> None:
     add("--level", type=float, default=0.95, help="of the intervals (0.95)")
     further = command.add_argument_group("further questions, one at a time")
     _add_options(further.add_argument, QUESTION_OPTIONS.values())
-    _add_output(command, ["table", "csv", "json"], "the main figures")
+    _add_output(command, ["table", "csv", "json", "html"], "the main figures")
 
 
 def _add_output(command: argparse.ArgumentParser, formats: list[str], drawn: str) -> None:

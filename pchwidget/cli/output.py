@@ -7,13 +7,13 @@ import sys
 from pathlib import Path
 
 from pchwidget._errors import InputError, require
-from pchwidget.assessment.report import AssessmentReport
+from pchwidget.assessment.result import Assessment, assessment_text
 from pchwidget.cli.wording import in_flags
 from pchwidget.drawing import static
 from pchwidget.io.binary_formats import EXCEL, PARQUET, STATISTICAL
 from pchwidget.io.csv_export import csv_text, flat
 from pchwidget.io.replacing import replace_files
-from pchwidget.results.display import table_text, with_notes_text
+from pchwidget.results.display import MAX_ROWS, table_text, with_notes_text
 from pchwidget.results.report import Summary
 
 _FIGURE_KINDS = (".png", ".svg", ".pdf")
@@ -32,7 +32,7 @@ def check_targets(arguments: argparse.Namespace) -> None:
             raise InputError(f"Cannot write {name}: it must be a file in a folder that exists.")
         taken.append(path)
     if Path(arguments.output or "").suffix.lower() in (*EXCEL, *STATISTICAL, *PARQUET):
-        raise InputError("--output writes text. End its name in .csv, .json or .txt.")
+        raise InputError("--output writes text. End its name in .csv, .json, .html or .txt.")
     if arguments.figure:
         require("matplotlib", "plot")
         if Path(arguments.figure).suffix.lower() not in _FIGURE_KINDS:
@@ -49,32 +49,34 @@ def _finite_or_null(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _text(kind: str, report: Summary | AssessmentReport) -> str:
-    if isinstance(report, AssessmentReport) and kind in ("table", "html"):
-        return report.text(in_flags) if kind == "table" else report.found.to_html() or ""
+def _text(kind: str, report: Summary) -> str:
+    if kind == "html":
+        return report.html(in_flags)
+    found = report.result if isinstance(report.result, Assessment) else None
+    if found is not None and kind == "table":
+        return f"{assessment_text(found, in_flags)}\n"
     tables, notes = report.tables, [in_flags(note) for note in report.notes]
     main = next(iter(tables.values()))
     if kind == "csv":
-        said = [report.found.verdict] if isinstance(report, AssessmentReport) else []
+        said = [] if found is None else [found.verdict]
         sys.stderr.write("".join(f"pchwidget: note: {note}\n" for note in [*said, *notes]))
         return csv_text(main)
     if kind == "json":
         records = {name: flat(table).to_dict("records") for name, table in tables.items()}
         document = {**report.fields, "level": report.level, **records, "notes": notes}
         return json.dumps(_finite_or_null(document), indent=2, default=str) + "\n"
-    assert isinstance(report, Summary)
     blocks = [table_text(flat(main), None)]
     for name, table in list(tables.items())[1:]:
-        blocks.append(f"{name.replace('_', ' ').capitalize()}\n{table_text(flat(table), None)}")
+        blocks.append(f"{name.replace('_', ' ').capitalize()}\n{table_text(flat(table))}")
+    if any(len(table) > MAX_ROWS for table in list(tables.values())[1:]):
+        notes.append("Long tables are shortened. --format json has every row.")
     body = "\n\n".join(blocks) + "\n" * bool(notes)
     return f"{report.headline}\n{with_notes_text(body, notes)}\n"
 
 
-def write(arguments: argparse.Namespace, report: Summary | AssessmentReport) -> None:
+def write(arguments: argparse.Namespace, report: Summary) -> None:
     """Write everything that was asked for."""
-    kinds = {".csv": "csv", ".json": "json"}
-    if isinstance(report, AssessmentReport):
-        kinds |= {".html": "html", ".htm": "html"}
+    kinds = {".csv": "csv", ".json": "json", ".html": "html", ".htm": "html"}
     kind = arguments.format or kinds.get(Path(arguments.output or "").suffix.lower(), "table")
     text = _text(kind, report)
     contents = {arguments.output: text.encode()} if arguments.output else {}

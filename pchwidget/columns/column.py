@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pchwidget._errors import InputError
+from pchwidget._errors import InputError, code_of
 from pchwidget._types import Array, Bools
 from pchwidget._wording import listed
 from pchwidget.columns import labels
@@ -50,7 +50,8 @@ class Column:
     def refuse(self, mask: Bools, problem: str, remedy: str, *, show: bool = True) -> None:
         """Raise an error for the flagged rows, if there are any."""
         if mask.any():
-            raise InputError(f"{self.label} {problem} in {self.rows(mask, show=show)}. {remedy}")
+            message = f"{self.label} {problem} in {self.rows(mask, show=show)}. {remedy}"
+            raise InputError(message, code_of(remedy) or "bad-rows")
 
 
 def _shown(value: object) -> str:
@@ -138,6 +139,15 @@ def aligned(**sources: Any) -> dict[str, Column]:
                 "not match. Take both from one frame, or pass .to_numpy() to pair by position."
             )
     return columns
+
+
+def is_frame(source: object) -> bool:
+    """Tell whether `column_names` knows the kind of a source, or has advice on it."""
+    if isinstance(source, np.ndarray):
+        return bool(source.dtype.names)
+    kind = type(source)
+    named = any(hasattr(kind, each) for each in ("column_names", "columns", "collect"))
+    return named or isinstance(source, Mapping)
 
 
 def column_names(frame: Any) -> list[Any]:

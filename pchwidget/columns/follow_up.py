@@ -183,7 +183,7 @@ class FollowUp:
                 columns[role].refuse(
                     late & self.open,
                     "is after the closing date",
-                    'Correct the dates, give a later closing_date, or pass missing="drop" to '
+                    'Correct the dates, give a later closing_date=, or pass missing="drop" to '
                     "leave out those who came later.",
                 )
             if late.any():

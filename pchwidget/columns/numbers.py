@@ -204,7 +204,10 @@ def as_numbers(column: Column, unit: str = "days") -> Floats:
         else:
             seconds = values / np.timedelta64(1, "s")
         return np.asarray(seconds / SECONDS_PER[unit], dtype=np.float64)
-    dates_remedy = "For dates, give start= and end= in place of time= (SurvivalData.from_dates)."
+    dates_remedy = (
+        "For dates, give start= and end= in place of time=. For plain arrays, use "
+        "SurvivalData.from_dates."
+    )
     dates_remedy *= column.role == "time"
     if values.dtype.kind != "O":
         remedy = (values.dtype.kind == "M" and dates_remedy) or "Check that it is the right column."

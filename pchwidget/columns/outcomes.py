@@ -98,7 +98,7 @@ def _status(
             gone = ~dated.at_the_close if dated.at_the_close.any() else gone
         return event, absent, gone
     if event_value is not None:
-        raise InputError("event_value needs a status column: give event= too.")
+        raise InputError("event_value= needs a status column: give event= too.")
     if dated is None:
         return np.ones(len(columns["time"].values), dtype=bool), None, None
     return ~(dated.open | dated.closed), None, dated.open & ~dated.closed
@@ -112,7 +112,7 @@ def _spans(
     if dated.unborn.any():
         screen.leave_out(dated.unborn)
     screen.note(columns["start"], np.isnat(start))
-    remedy = "If these subjects have no end yet, give a closing_date. Otherwise fill them in"
+    remedy = "If these subjects have no end yet, give closing_date=. Otherwise fill them in"
     screen.note(columns["end"], np.isnat(dates["end"]), remedy)
     if "entry" in dates:
         screen.note(columns["entry"], np.isnat(dates["entry"]))
@@ -189,7 +189,7 @@ def check_records(
         dated = follow_up(columns, closing_date, dayfirst, drop=screen.drop)
     elif closing_date is not None:
         raise InputError(
-            "closing_date applies to dates: give start= and end= in place of time=. To stop all "
+            "closing_date= applies to dates: give start= and end= in place of time=. To stop all "
             "follow-up at one time since the start, use censor_at=."
         )
     event, absent, gone = _status(columns, dated, event_value, screen)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pchwidget._checks import one_of
-from pchwidget._errors import InputError, warn
+from pchwidget._errors import InputError, Note, warn
 from pchwidget._types import Bools, Floats
 from pchwidget._wording import counted
 from pchwidget.columns import status
@@ -122,7 +122,8 @@ class Screen:
                 if loss
                 else ', or pass missing="drop" to leave these rows out.'
             )
-            column.refuse(missing, "is missing", remedy, show=False)
+            code = "missing" if loss else "droppable"
+            column.refuse(missing, "is missing", Note(remedy, code), show=False)
         new = missing if self.kept is None else missing & self.kept
         self.kept = ~missing if self.kept is None else self.kept & ~missing
         self.findings.dropped += int(np.count_nonzero(new))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pchwidget._errors import InputError, warn
+from pchwidget._errors import InputError, Note, warn
 from pchwidget._types import Array, Bools
 from pchwidget._wording import listed, number
 from pchwidget.columns.column import Column, folded
@@ -102,15 +102,15 @@ def _advice(name: str | None, counts: "Counter[Code]") -> str:
         lead = f"Its name suggests that {_written(code)} is the event. "
         example = f"event_value={_written(code)}"
     advice = (
-        f"{lead}Name the value that means an event, as in {example}, or several in a list; all "
+        f"{lead}Name the value that means an event, as in {example}, or several; all "
         "other values then count as censored."
     )
     whole = [code for code in counts if isinstance(code, float) and code >= 0 and code % 1 == 0]
     many = len(whole) > 10 or (len(whole) > counts.total() / 3 and max(whole) > 2)
     if many and len(whole) == len(counts) > 2 and not lead:
         advice = (
-            "They look like counts. For a table with a row per period, use EventTable.from_counts, "
-            f"naming this column with events= and the others with censored= or at_risk=. "
+            "They look like counts. For a table with a row per period, use EventTable.from_counts "
+            f"and name this column with events= and the others with censored= or at_risk=. "
             f"Otherwise: {advice}"
         )
     return advice
@@ -223,9 +223,10 @@ def rivals_note(counts: "Counter[Code]", event_value: object) -> str | None:
     if not rivals:
         return None
     codes = listed(sorted(map(_written, rivals)), len(rivals))
-    return (
+    return Note(
         f"The status {codes} counts as censored. If it is a competing event, survival ignores it, "
-        "and overstates how many have the event. See fit_competing()."
+        "and overstates how many have the event. See fit_competing().",
+        "rivals",
     )
 
 
@@ -254,7 +255,7 @@ def review_coding(
     absent = [code for code in wanted if code not in counts]
     if absent:
         message = (
-            f"{label} never has the event_value {', '.join(map(_written, absent))}; "
+            f"{label} never has the event_value={', '.join(map(_written, absent))}; "
             f"its values are {_tally(counts)}."
         )
         if len(absent) == len(wanted) and len(counts) > 1:

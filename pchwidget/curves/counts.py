@@ -20,8 +20,12 @@ class Count(NamedTuple):
     @classmethod
     def of(cls, chances: Floats, weights: Floats) -> "Count":
         """Sum chances that have a row per hazard and a column per kind of subject."""
-        mean = chances @ weights
-        chance = np.clip((chances * chances) @ weights / np.maximum(mean, 1e-300), 1e-100, 1)
+        return cls.of_sums(chances @ weights, (chances * chances) @ weights)
+
+    @classmethod
+    def of_sums(cls, mean: Floats, squares: Floats) -> "Count":
+        """Take, for each hazard, the sum of the chances and that of their squares."""
+        chance = np.clip(squares / np.maximum(mean, 1e-300), 1e-100, 1)
         return cls(mean / chance, chance)
 
     @property

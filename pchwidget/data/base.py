@@ -2,7 +2,7 @@
 
 from typing import NoReturn, TypeVar
 
-from pchwidget._errors import InputError
+from pchwidget._errors import Unavailable
 from pchwidget._frozen import Frozen
 from pchwidget._storable import fields_of, storable
 from pchwidget._types import Line, Span
@@ -19,6 +19,7 @@ class Described(Frozen):
     _time_label = "Time"
     _notes: tuple[str, ...] = ()  # on how the data were read
     _loading: str | None = None  # the Python that gets the data, if it is known
+    _file: str | None = None  # the name of their file
     _exact_times = True  # whether each event is known to lie in one bin
     _events_at_zero = 0.0
     _clock: tuple[str, float] | None = None  # the last date, and the seconds in a unit of time
@@ -32,8 +33,8 @@ class Described(Frozen):
         """Return Kaplan–Meier, if possible finely enough for a picture of these times."""
         return self._survival_outline
 
-    def _loaded_by(self: AnyData, code: str) -> AnyData:
-        self._store(_loading=code)
+    def _loaded_by(self: AnyData, code: str, file: str | None = None) -> AnyData:
+        self._store(_loading=code, _file=file)
         return self
 
 
@@ -56,10 +57,6 @@ class Counted(Described):
         return rest
 
 
-class _NoRecordsError(InputError, AttributeError):
-    """Also an AttributeError, so that hasattr works."""
-
-
 @storable(
     "without records",
     "n n_events _start _end _tolerance _time_label _exact_times _events_at_zero _event_weight "
@@ -70,9 +67,10 @@ class WithoutRecords(Counted):
 
     def refuse(self) -> NoReturn:
         """Say that the records are needed."""
-        raise _NoRecordsError(
+        raise Unavailable(
             "This needs the records, and a saved result does not hold them. Fit the data again; "
-            "bands can be saved once they are computed."
+            "bands can be saved once they are computed.",
+            "no-records",
         )
 
     def __getattr__(self, name: str) -> NoReturn:

@@ -10,7 +10,6 @@ from pchwidget._checks import MAX_BINS, cut_points, increasing, positive_number
 from pchwidget._errors import InputError, warn
 from pchwidget._types import Floats
 from pchwidget._wording import listed, number
-from pchwidget.data.base import WithoutRecords
 from pchwidget.data.bunching import find_bunching
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
@@ -44,17 +43,15 @@ class Binned:
             rounding.check_heaps(data._event_times, rounding.spikes(cuts, rates), period)
 
 
-def check_kind(data: object, estimator: str, *, intervals: bool = False) -> None:
-    """Refuse anything but the kinds of data that an estimator takes."""
-    if isinstance(data, WithoutRecords):
-        data.refuse()
-    if isinstance(data, IntervalData) and not intervals:
-        raise InputError(f"{estimator} does not take IntervalData. Use fit or fit_fixed.")
-    if not isinstance(data, Data):
+def with_exact_times(data: Data, estimator: str) -> SurvivalData | EventTable:
+    """Refuse intervals for an estimator that cannot take them."""
+    if isinstance(data, IntervalData):
         raise InputError(
-            f"{estimator} takes SurvivalData or an EventTable, not a {type(data).__name__}. Make "
-            "it with SurvivalData(time, event), SurvivalData.from_frame(...) or read(...)."
+            f"{estimator} needs exact times, not IntervalData. For intervals, use the default "
+            "fit, or assess().",
+            "needs-exact-times",
         )
+    return data
 
 
 def _table_on(data: Data, cuts: Floats) -> EventTable:

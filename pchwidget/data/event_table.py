@@ -20,18 +20,20 @@ from pchwidget.io.chunks import tabulate_chunks, tabulate_partitions
 from pchwidget.io.files import is_file
 from pchwidget.io.life_tables import count_table, life_table
 from pchwidget.io.periods import load_periods
-from pchwidget.io.python_text import call, file_name
+from pchwidget.io.python_text import base_name, call, file_name
 
 _SAME_CUT = 1e-9
 
 
-def _loading(method: str, source: Any, arguments: dict[str, Any]) -> str:
-    return call(
-        f"EventTable.{method}", file_name(source) if is_file(source) else "frame", arguments
-    )
+def _loading(method: str, source: object, arguments: dict[str, Any]) -> tuple[str, str | None]:
+    """Return the Python that loads a table, and the name of any file."""
+    first, file = (file_name(source), base_name(source)) if is_file(source) else ("frame", None)
+    return call(f"EventTable.{method}", first, arguments), file
 
 
-@storable("table", "cuts events exposure n _start _end _events_at_zero _notes")
+@storable(
+    "table", "cuts events exposure n _start _end _events_at_zero _notes _time_label _event_weight"
+)
 class EventTable(Described):
     """Events and time at risk in each bin of a grid.
 
@@ -203,7 +205,7 @@ class EventTable(Described):
         n = None if n is None else positive_number(n, "n")
         table = EventTable._of(*life_table(load_periods(source, names, file_options), n))
         return table._loaded_by(
-            _loading("from_life_table", source, {**names, "n": n} | file_options)
+            *_loading("from_life_table", source, {**names, "n": n} | file_options)
         )
 
     @staticmethod
@@ -264,7 +266,7 @@ class EventTable(Described):
         n = None if n is None else positive_number(n, "n")
         table = EventTable._of(*count_table(load_periods(source, names, file_options), n, timing))
         given = {**names, "n": n, "timing": timing} | file_options
-        return table._loaded_by(_loading("from_counts", source, given))
+        return table._loaded_by(*_loading("from_counts", source, given))
 
     def coarsen(
         self, cuts: ArrayLike | None = None, *, spacing: float | None = None
@@ -314,6 +316,15 @@ class EventTable(Described):
         starts = segment_starts(kept)
         events, exposure = (np.add.reduceat(sums, starts) for sums in (self.events, self.exposure))
         return self._of(self.cuts[kept], events, exposure, self.n, self._span)
+
+    def _describing(self, data: Described) -> "EventTable":
+        """Return the same sums, with what else a result needs to know of the data behind them."""
+        table, known = self._of(*self._sums), ("_time_label", "_event_weight", "_events_at_zero")
+        table._store(**{name: getattr(data, name) for name in (*known, "_notes")})
+        return table
+
+    def _for_results(self, table: "EventTable") -> "EventTable":
+        return self
 
     def _middle_bins(self, start: Indexes, end: Indexes) -> Indexes:
         """Return the bin that holds the middle event of each run of bins."""

@@ -55,6 +55,7 @@ class IntervalData(Counted):
     right: Floats
     entry: Floats | None
     weights: Floats | None
+    _ratios: Floats | None = None  # of each row's hazard to a regression's baseline
     _exact_times = False
 
     def __init__(

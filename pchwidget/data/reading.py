@@ -14,7 +14,7 @@ from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.io.files import FILE_OPTIONS, load_frame
-from pchwidget.io.python_text import call, file_name
+from pchwidget.io.python_text import base_name, call, file_name
 
 Source: TypeAlias = str | os.PathLike[str] | IO[Any]
 COUNT_ROLES = ("events", "exposure", "censored", "at_risk")
@@ -178,4 +178,4 @@ def read(
         )
     data = from_frame(frame_for(path, options, layout | {"only_wanted": True}), **options)
     assert not isinstance(data, EventTable)
-    return data._loaded_by(call("read", file_name(path), options | layout))
+    return data._loaded_by(call("read", file_name(path), options | layout), base_name(path))

@@ -16,7 +16,7 @@ from pchwidget.data.reading import needed_columns
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.io.chunks import Subtotal, checked_chunks, tabulate_chunks
 from pchwidget.io.files import load_blocks
-from pchwidget.io.python_text import call, file_name
+from pchwidget.io.python_text import base_name, call, file_name
 
 ROWS_PER_CHUNK = 200_000
 
@@ -74,4 +74,4 @@ def tabulate_file(
     assert outline is not None
     table._store(_event_times=outline._event_times, _events_at_zero=outline._events_at_zero)
     table._store(_notes=outline._notes)
-    return table._loaded_by(call("read", file_name(path), options | layout))
+    return table._loaded_by(call("read", file_name(path), options | layout), base_name(path))

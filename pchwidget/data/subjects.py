@@ -14,16 +14,12 @@ from pchwidget._types import Floats, Indexes
 from pchwidget._wording import counted
 from pchwidget.columns.column import as_pandas
 from pchwidget.data.design import Design, used_columns
+from pchwidget.data.entrance import as_frame
 from pchwidget.data.rows import CheckedRows, check_rows
 from pchwidget.data.saved_design import SavedDesign
 from pchwidget.data.survival_data import SurvivalData
 
 Formula: TypeAlias = str | Sequence[str]
-_OWNERS = dict.fromkeys(["strata", "varying", "means", "alpha"], "fit_regression") | {
-    "cluster": "fit_frailty",
-    "cure": "fit_cure",
-    "visits": "fit_joint",
-}
 
 
 @storable("subjects", "n data design centre scale")
@@ -133,9 +129,7 @@ def check_subjects(
     source: Any, formulas: Sequence[Formula], sorting: Mapping[str, object], options: dict[str, Any]
 ) -> tuple[CheckedRows, list[Subjects]]:
     """Check the outcome and the covariates of one or more formulas together."""
-    for name in options.keys() & _OWNERS:
-        raise TypeError(f"This model does not take {name}=. That belongs to {_OWNERS[name]}.")
-    frame = as_pandas(source)
+    frame = as_pandas(as_frame(source, options))
     for formula in formulas:
         if not isinstance(formula, str | Sequence | pd.Index):
             raise InputError(

@@ -302,6 +302,20 @@ class SurvivalData(Counted):
         events, exposure = tabulate(self, cuts, self._tolerance)
         return EventTable._of(cuts, events, exposure, self.n, (self._start, self._end))
 
+    @property
+    def _exposure_weights(self) -> Floats | None:
+        """What each row's time at risk counts for."""
+        return self.weights
+
+    def _exposure(self, time: Floats, cuts: Floats) -> Floats:
+        """Return the time at risk in each bin, if the rows ended at other times."""
+        rows = Records(time, self.event, self.entry, self._exposure_weights, self._tolerance)
+        return tabulate(rows, cuts, self._tolerance)[1]
+
+    def _for_results(self, table: EventTable) -> "SurvivalData | EventTable":
+        """Return what a result that was fitted to a table of these records should hold."""
+        return self
+
     @cached_property
     def _event_times(self) -> EventTimes:
         times = event_times(self.time, self.event, self.weights, self._tolerance, self._end)

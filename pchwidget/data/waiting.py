@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pchwidget._checks import amounts
 from pchwidget._errors import InputError, warn
-from pchwidget._types import Floats
+from pchwidget._types import Bools, Floats
 from pchwidget._wording import counted, number
 from pchwidget.columns.column import as_column
 from pchwidget.columns.dates import as_dates
@@ -73,10 +73,16 @@ def in_classes(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
 
 
 def still_at_risk(data: Described, ages: ArrayLike | None) -> tuple[Floats, Floats, list[str]]:
-    """Return the ages and weights of those at risk now, and a note on who they are."""
+    """Return the ages and weights of those at risk now, in classes, and a note on who they are."""
     if ages is not None:
         values = amounts(ages, "ages")
         return *in_classes(values, np.ones(len(values))), []
+    data, waiting, weights, notes = rows_at_risk(data)
+    return *in_classes(data.time[waiting], weights[waiting]), notes
+
+
+def rows_at_risk(data: Described) -> tuple[SurvivalData, Bools, Floats, list[str]]:
+    """Return the records, which of them are at risk now, all their weights, and a note."""
     if not isinstance(data, SurvivalData):
         raise InputError(
             "This fit has no records that tell who is still at risk. Give their times since the "
@@ -105,4 +111,4 @@ def still_at_risk(data: Described, ages: ArrayLike | None) -> tuple[Floats, Floa
             "Everyone who was censored counts as still at risk. If some have left, give the "
             "others' ages=."
         )
-    return *in_classes(data.time[waiting], weights[waiting]), notes
+    return data, waiting & (weights > 0), weights, notes

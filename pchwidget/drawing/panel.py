@@ -11,6 +11,7 @@ from pchwidget._types import Floats, Line, Span
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999999", "#B8A800")
 DASHES = ("solid", "dashed", "dotted", "dash_dotted")  # so that groups differ by more than colour
 GREY = "#8A8A8A"
+DOUBT_LABEL = "Unsupported cut"
 CURVES = {
     "hazard": ("Hazard", "Events per unit of time at risk"),
     "survival": ("Survival", "Share without the event"),
@@ -78,3 +79,12 @@ def band_mark(x: Floats, lower: Floats, upper: Floats, level: float | None = Non
 def stairs(ends: Floats, values: Floats) -> Line:
     """Return the corners of a step function; `values` may hold one in each row."""
     return np.repeat(ends, 2)[1:-1], np.repeat(values, 2, axis=-1)
+
+
+def on_log_scale(panel: Panel) -> Panel:
+    """Return a panel of rates with a logarithmic axis. Any other panel stays as it is."""
+    lines = np.concatenate([[], *(mark.y for mark in panel.marks if mark.role == "estimate")])
+    if not (panel.has_rates and panel.y_span and lines.any()):
+        return panel
+    top = 2.5 * panel.y_span[1]
+    return panel._replace(y_span=(max(lines[lines > 0].min() / 3, top * 1e-5), top), log_y=True)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pchwidget._errors import InputError
-from pchwidget._wording import number
+from pchwidget._wording import counted, number
 from pchwidget.columns.numbers import SECONDS_PER
 from pchwidget.drawing.panel import Panel
 
@@ -39,6 +39,12 @@ class RateUnit(NamedTuple):
         if self.unit == self.own:
             return self.size
         return self.size * SECONDS_PER[f"{self.unit}s"] / SECONDS_PER[f"{self.own}s"]
+
+    def time(self, t: float) -> str:
+        """Write a time in the data's own unit."""
+        if self.own is None:
+            return f"time {number(t, 8)}"
+        return f"{t:,.8g} {self.own}s" if 1000 <= t < 1e8 else counted(t, self.own)
 
     @property
     def key(self) -> str:

@@ -86,6 +86,11 @@ def odd_steps(events: Floats, exposure: Floats, ends: Indexes) -> Bools:
     return odd_bins(np.add.reduceat(events, ends[:-1]) / np.add.reduceat(exposure, ends[:-1]), ends)
 
 
+def log_shares(exposure: Floats, kept: Bools) -> float:
+    """Return the sum over the segments of the log of their share of the exposure."""
+    return float(np.log(np.add.reduceat(exposure, segment_starts(kept)) / exposure.sum()).sum())
+
+
 def tested_events(events: Floats, at_zero: float, weight: float) -> Floats:
     """Return the counts that the test sees. No hazard explains an event without time at risk."""
     counts: Floats = np.append(max(events[0] - at_zero, 0), events[1:]) / weight

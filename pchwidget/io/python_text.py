@@ -1,12 +1,18 @@
 """Calls written as Python. Users' text goes in through repr only."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from pathlib import PurePath
 
 import numpy as np
 
 from pchwidget._types import Floats
 from pchwidget.grids.candidates import multiples
+
+_MOST_SELECTED = 10  # values of where=; more are likely to be the names of subjects
+
+
+class Name(str):
+    """The name of a variable, which is written without quotes."""
 
 
 def _grid(cuts: Floats) -> str:
@@ -24,6 +30,8 @@ def _grid(cuts: Floats) -> str:
 
 def literal(value: object) -> str:
     """Write a plain value, a list of them, or else the text of an object."""
+    if isinstance(value, Name):
+        return value
     if isinstance(value, np.generic):
         value = str(value) if isinstance(value, np.datetime64) else value.item()
     if isinstance(value, Mapping):
@@ -36,13 +44,25 @@ def literal(value: object) -> str:
     return repr(value if plain else str(value))
 
 
+def _selection(where: Mapping[object, object]) -> str:
+    """Write the rows that were chosen. The reader must supply a long list."""
+    long = (
+        isinstance(each, Sized) and not isinstance(each, str) and len(each) > _MOST_SELECTED
+        for each in where.values()
+    )
+    pairs = zip(where.items(), long, strict=True)
+    return literal({name: Name("[...]") if hidden else each for (name, each), hidden in pairs})
+
+
+def _argument(name: str, value: object) -> str:
+    if name == "grid":
+        return _grid(np.atleast_1d(np.asarray(value, dtype=np.float64)))
+    return _selection(value) if name == "where" and isinstance(value, Mapping) else literal(value)
+
+
 def keywords(arguments: Mapping[str, object]) -> list[str]:
     """Write the arguments that are not None."""
-    return [
-        f"{name}={_grid(np.asarray(value, dtype=np.float64)) if name == 'grid' else literal(value)}"
-        for name, value in arguments.items()
-        if value is not None
-    ]
+    return [f"{k}={_argument(k, value)}" for k, value in arguments.items() if value is not None]
 
 
 def call(function: str, first: str, arguments: Mapping[str, object]) -> str:
@@ -50,7 +70,12 @@ def call(function: str, first: str, arguments: Mapping[str, object]) -> str:
     return f"pch.{function}({', '.join([first, *keywords(arguments)])})"
 
 
-def file_name(source: object) -> str:
-    """Write the name of a file without its folders, which may be private."""
+def base_name(source: object) -> str:
+    """Return the name of a file without its folders, which may be private."""
     name = source if isinstance(source, str | PurePath) else getattr(source, "name", None)
-    return repr(PurePath(name).name if isinstance(name, str | PurePath) else "your file")
+    return PurePath(name).name if isinstance(name, str | PurePath) else "your file"
+
+
+def file_name(source: object) -> str:
+    """Write that name as Python."""
+    return repr(base_name(source))

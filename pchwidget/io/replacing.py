@@ -4,6 +4,8 @@ import os
 import shutil
 from pathlib import Path
 
+from pchwidget._errors import InputError
+
 
 def replace_files(contents: dict[str, bytes]) -> None:
     """Write beside each file first, so that a failure leaves the old ones whole."""
@@ -23,3 +25,12 @@ def replace_files(contents: dict[str, bytes]) -> None:
     finally:
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
+
+
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    """Replace one file, or say why that cannot be done."""
+    try:
+        replace_files({str(Path(path).expanduser()): text.encode()})
+    except OSError as error:
+        message = f"Could not write {path}: {error.strerror or error}."
+        raise InputError(message, "cannot-write") from error

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pchwidget._checks import cut_points, false_alarm_rate
 from pchwidget._types import Floats
 from pchwidget.data.binning import on_cuts, on_grid
+from pchwidget.data.entrance import estimator
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.rows import refuse_intervals
@@ -41,8 +42,9 @@ def _varying_table(
     return table
 
 
+@estimator(intervals=True)
 def fit_regression(
-    frame: Any,
+    frame: object,
     formula: str | Sequence[str],
     *,
     time: str | None = None,
@@ -66,7 +68,7 @@ def fit_regression(
 
     Parameters
     ----------
-    frame : pandas or Polars frame, or dict of columns
+    frame : pandas or Polars frame, dict of columns, or path
     formula : str or list of str
         The right side of a formulaic formula, such as ``"age + C(stage) + np.log(bili)"``. A
         formula is code. A list names plain columns, and is never evaluated.
@@ -83,15 +85,16 @@ def fit_regression(
         Fixed cuts of the baseline. Without them the adaptive ridge finds the cuts.
     grid, spacing, penalty, penalties : optional
         As in `fit`.
-    criterion : {"bic", "ebic", "aic"}
+    criterion : {"bic", "ebic", "aic", "calibrated"}
         What chooses the baseline's cuts.
     alpha : float
-        The chance that a term in `varying` gets a cut although its effect is constant.
+        The chance that a term in `varying` gets a cut although its effect is constant; and, for
+        "calibrated", that a constant baseline gets one.
     means : dict, optional
         Values of terms at which to give `baseline_at_mean`, in place of their means. Pass the
         `means` of another model to make the two baselines comparable.
     **options
-        The other options of `SurvivalData.from_frame`, such as `event_value` and `missing`; or
+        The other options of `read`, such as `event_value` and `missing`; or
         `left` and `right`, in place of `time` and `event`, for interval-censored records.
 
     Returns
@@ -112,7 +115,7 @@ def fit_regression(
     {'trt': 1.13, 'karno': 0.97}
     """
     options = {"time": time, "event": event, "entry": entry, "weights": weights} | options
-    tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties)
+    tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties, alpha)
     rows, (subjects,) = check_subjects(frame, [formula], {"id": id, "strata": strata}, options)
     subjects = subjects if means is None else subjects.centred_on(means)
     given, searched = varying_terms(

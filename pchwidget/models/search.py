@@ -1,5 +1,7 @@
 """The one search for cuts: it traces, scores, chooses and resamples for every model."""
 
+import copy
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
@@ -14,9 +16,10 @@ from pchwidget._types import Bools, Floats
 from pchwidget.data.event_table import EventTable
 from pchwidget.engine import criteria
 from pchwidget.engine.bootstrap import Sampler, TableFitter
-from pchwidget.engine.calibration import Calibration
+from pchwidget.engine.calibration import Calibration, log_shares
 from pchwidget.engine.path import Estimate, Likelihood, Trace
 from pchwidget.engine.schedule import Schedule
+from pchwidget.grids.sums import exposed_cuts
 from pchwidget.results.bands import Bands
 from pchwidget.results.base import Origin, Procedure
 from pchwidget.results.notes import warn_unless
@@ -44,6 +47,12 @@ class Problem(Frozen, Generic[Built]):
     def candidates(self) -> Floats:
         """The possible cuts."""
         return self.table.cuts
+
+    def on(self, table: EventTable) -> "Problem[Built]":
+        """Return the same problem on another table of its data."""
+        other = copy.copy(self)  # which leaves out all that was computed from the old table
+        other._store(table=table)
+        return other
 
     def likelihood(self) -> Likelihood:
         """Return the likelihood of the data, ready for a new path."""
@@ -79,13 +88,34 @@ class Problem(Frozen, Generic[Built]):
 
     def held_out(self, schedule: Schedule) -> Floats:
         """Return minus the cross-validated log-likelihood at each penalty."""
-        raise InputError(f"{self.name} does not take criterion='cv'. Use 'bic', 'ebic' or 'aic'.")
+        raise InputError(f"{self.name} does not take criterion='cv'. Use criterion='calibrated'.")
 
-    def calibration(self, alpha: float) -> Calibration:
-        """Return the test that sets the calibrated price."""
-        raise InputError(
-            f"{self.name} does not take criterion='calibrated'. Use 'ebic', which is strict too."
-        )
+    @property
+    def event_weight(self) -> float:
+        """How many weighted events tell as much as one independent event."""
+        raise NotImplementedError
+
+    def calibrated_charges(self, alpha: float, kept: Bools) -> Floats:
+        """Return what the calibrated criterion adds to -2 log-likelihood, for each row of cuts.
+
+        The likelihood ratio of a cut has about the same distribution with covariates or an unseen
+        part as without, so the price is that of the plain table.
+        """
+        table = self.table
+        counts = table._merged(exposed_cuts(table.exposure))
+        counts._store(_event_weight=self.event_weight)
+        # Each further hazard is one more chance of a false cut, and its tail falls as exp(-x / 2).
+        price = Calibration(counts, counts, alpha, 0).price + 2 * math.log(self.blocks)
+        rows, each = np.unique(kept.reshape(-1, len(table.cuts)), axis=0, return_inverse=True)
+        exposure = np.maximum(table.exposure, 1e-300)
+        charges = price * rows.sum(axis=1) - [log_shares(exposure, row) for row in rows]
+        totals: Floats = charges[each.ravel()].reshape(len(kept), -1).sum(axis=1)
+        return totals * self.event_weight
+
+    def calibrated_scores(self, alpha: float, log_likelihoods: Floats, kept: Bools) -> Floats:
+        """Return the calibrated criterion for each row of kept cuts; lower is better."""
+        charges = self.calibrated_charges(alpha, kept) if kept.any() else np.zeros(len(kept))
+        return (charges - 2 * log_likelihoods) / self.event_weight
 
     def score(self, criterion: str, log_likelihood: Floats | float, n_cuts: ArrayLike) -> Floats:
         """Return an information criterion."""
@@ -137,14 +167,25 @@ class Search(Procedure, Generic[Built]):
         return super().plausible(result, count, seed) if own is None else own
 
     def estimate(
-        self, likelihood: Likelihood, scorer: Callable[[Floats, Bools], Floats] | None = None
+        self,
+        likelihood: Likelihood,
+        scorer: Callable[[Floats, Bools], Floats] | None = None,
+        usable: Bools | None = None,
     ) -> Estimate:
-        """Repeat the search on another likelihood. A `scorer` stands in for the criterion."""
+        """Repeat the search on another likelihood, which may have only the `usable` candidates.
+
+        A `scorer` stands in for the criterion.
+        """
         if self.schedule is None:
             return likelihood.refit(np.ones(likelihood.n_candidates, dtype=bool))
         (_, kept, values, converged, thetas), best = likelihood.trace(self.schedule), -1
         if scorer is not None:
             best = int(criteria.best_index(scorer(values, kept)))
+        elif self.schedule.criterion == "calibrated":
+            whole = np.zeros((len(kept), len(self.grid)), dtype=bool)
+            whole[:, slice(None) if usable is None else usable] = kept
+            scores = self.problem.calibrated_scores(self.schedule.alpha, values, whole)
+            best = int(criteria.best_index(scores))
         elif (criterion := self.schedule.criterion) is not None:
             best = int(criteria.best_index(self.problem.score(criterion, values, kept.sum(axis=1))))
         return Estimate(kept[best], thetas[best], values[best], bool(converged.all()))
@@ -155,7 +196,9 @@ class Search(Procedure, Generic[Built]):
         if criterion == "cv":
             return self.problem.held_out(self.schedule.chosen_by(None, len(path) - 1))
         if criterion == "calibrated":
-            return self.problem.calibration(self.schedule.alpha).scores(path._kept)
+            return self.problem.calibrated_scores(
+                self.schedule.alpha, path.log_likelihoods, path._kept
+            )
         return self.problem.score(criterion, path.log_likelihoods, path.n_cuts)
 
     def _at(self, path: Path[Any], index: int) -> Estimate:

@@ -23,6 +23,7 @@ class Tuning(NamedTuple):
     criterion: str
     penalty: float | None
     penalties: ArrayLike | None = None
+    alpha: float = 0.05
 
     def check(self) -> None:
         """Refuse arguments that fixed cuts would leave without effect."""
@@ -50,7 +51,7 @@ class Tuning(NamedTuple):
 
     def fit(self, problem: Problem[Built], events: float) -> Built:
         """Search, unless the cuts are fixed."""
-        schedule = make_schedule(events, self.criterion, self.penalty, self.penalties)
+        schedule = make_schedule(events, self.criterion, self.penalty, self.penalties, self.alpha)
         return (
             search(problem, schedule, self.criterion)
             if self.cuts is None

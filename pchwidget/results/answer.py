@@ -1,25 +1,54 @@
 """What every result has, whether or not it is one fitted hazard."""
 
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from pchwidget._checks import one_of
+from pchwidget._errors import Unavailable
 from pchwidget._frozen import Frozen
+from pchwidget._storable import storable
+from pchwidget.data.base import Described
 from pchwidget.drawing import static
-from pchwidget.drawing.panel import Panel
+from pchwidget.drawing.panel import Panel, on_log_scale
+from pchwidget.drawing.units import RateUnit, in_units, readable_unit
+from pchwidget.io.replacing import write_text
+from pchwidget.results import page
 from pchwidget.results.display import Displayed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+class Refused:
+    """A member that has no meaning for some kind of result. Asking for it says what to do."""
+
+    def __init__(self, advice: str) -> None:
+        self._advice = advice
+
+    def __get__(self, result: object, kind: type) -> "Refused":
+        if result is not None:
+            raise Unavailable(self._advice, "no-meaning")
+        return self
+
+
+@storable(None, "_call _loading _file")
 class Answer(Frozen, Displayed):
     """Words, tables and figures. `bands` is always what the result's own `bootstrap` gave."""
 
     method: str
     converged: bool = True
+    _call = ""  # the Python that made it, if that is known
+    _loading: str | None = None  # and the Python that gets its data
+    _file: str | None = None
+    _variable = "result"
+
+    @property
+    def _parts(self) -> Mapping[Hashable, "Answer"]:
+        """The fits of its groups or causes, if it has any."""
+        return {}
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -48,9 +77,85 @@ class Answer(Frozen, Displayed):
         raise NotImplementedError
 
     def _plot(
-        self, kind: str, kinds: Sequence[str], ax: "Axes | None", bands: Any, level: float
+        self,
+        kind: str,
+        kinds: Sequence[str],
+        ax: "Axes | None",
+        bands: object,
+        level: float,
+        *,
+        log: bool = False,
+        per: float | str = 1,
     ) -> "Axes":
-        return static.draw_together(self._figure(one_of(kind, "kind", kinds), bands, level), ax)
+        panels = self._figure(one_of(kind, "kind", kinds), bands, level)
+        panels = [in_units(on_log_scale(panel) if log else panel, per) for panel in panels]
+        return static.draw_together(panels, ax)
+
+    def _findings(self, unit: RateUnit) -> list[str]:
+        """Return the answer in a sentence, and any that should follow it."""
+        raise NotImplementedError
+
+    def _methods(self) -> str:
+        """Say how the result was made. Works are cited as in `page.WORKS`."""
+        raise NotImplementedError
+
+    @property
+    def _described(self) -> Described:
+        """The data, for their counts and their unit of time."""
+        raise NotImplementedError
+
+    @property
+    def _typical_rate(self) -> float:
+        """A rate by which to choose a readable unit for all."""
+        return max((part._typical_rate for part in self._parts.values()), default=0)
+
+    @property
+    def _script(self) -> str:
+        """Python that repeats the result; empty for one that was taken from a path."""
+        setting = f"data = {self._loading}" if self._loading else "# data is your data, as analysed"
+        source = (self._loading or self._call).partition("(")[2]
+        lines = ["# frame is your data frame"] * source.startswith("frame")
+        lines += [setting] * ("(data" in self._call)
+        lines += [f"{self._variable} = {self._call}", f"print({self._variable})"]
+        return "\n".join(["import pchwidget as pch\n", *lines, ""]) if self._call else ""
+
+    def _page(self, bands: object = None, level: float = 0.95) -> page.Page:
+        data = self._described
+        unit = readable_unit(data._time_label, self._typical_rate, data._end - data._start)
+        figures = {
+            name: [in_units(panel, unit.key) for panel in self._figure(name, bands, level)]
+            for name in self._figure_names
+        }
+        title, *others = self._findings(unit)
+        return page.Page(
+            title, self._headline(), self._file, others, list(self.notes), figures,
+            self._tables(bands, level), unit, level, self._methods(), self._script,
+        )  # fmt: skip
+
+    def to_html(self, path: str | os.PathLike[str] | None = None) -> str | None:
+        """Write one self-contained page: the answer, figures, tables, methods and code.
+
+        It holds no record, runs no script and asks no server for anything.
+
+        Parameters
+        ----------
+        path : path, optional
+            Without one, the page is returned as text.
+
+        Returns
+        -------
+        str or None
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written. An older file of that name then stays as it was.
+        """
+        text = self._page().html()
+        if path is None:
+            return text
+        write_text(path, text)
+        return None
 
     def _display_table(self) -> pd.DataFrame:
         return self.summary()

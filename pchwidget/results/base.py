@@ -5,22 +5,28 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from pchwidget._errors import InputError, warn
+from pchwidget._errors import InputError, Note, warn
 from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats, Span
+from pchwidget._wording import number
+from pchwidget.curves.base import middles
+from pchwidget.data.base import Described
 from pchwidget.data.binning import Binned, Data
 from pchwidget.data.event_table import EventTable
-from pchwidget.drawing.panel import CURVES, Panel
+from pchwidget.drawing.panel import CURVES, DOUBT_LABEL, Mark, Panel
+from pchwidget.drawing.units import RateUnit
 from pchwidget.engine.bootstrap import Progress, Sampler, TableFitter, run_resamples
+from pchwidget.results import methods
 from pchwidget.results.answer import Answer
 from pchwidget.results.bands import About, Bands, Resampled
 from pchwidget.results.notes import (
     GIVEN_CUTS_NOTE,
     NOT_CONVERGED,
+    Support,
     bic_note,
     calibration_notes,
     data_notes,
-    support_note,
+    support_of,
 )
 from pchwidget.results.path import Path
 from pchwidget.results.pictures import Subject, View, fitted_panel
@@ -82,6 +88,7 @@ class Result(Answer, Generic[Draws]):
     _binned: EventTable  # on the grid
     _procedure: Procedure
     _panel_names: tuple[str, ...] = ("hazard", "survival")  # what a page shows side by side
+    _doubt_label = DOUBT_LABEL
     _band_method = "bootstrap"
     _band_size = 1000  # as many resamples as are worth the wait on a page
 
@@ -146,22 +153,72 @@ class Result(Answer, Generic[Draws]):
         for caution in self._cautions():
             warn(caution)
 
-    def _support_note(self) -> str:
-        return support_note(self._breaks, self._subject.table, self._data)
+    def _test_cuts(self) -> Support:
+        """Say what the calibrated test makes of the cuts."""
+        return support_of(self._breaks, self._subject.table, self._data)
+
+    @cached_property
+    def _doubted(self) -> Support:
+        """That, if BIC chose any cuts."""
+        by_bic = self.criterion == "bic" and len(self._breaks)
+        return self._test_cuts() if by_bic else Support("", np.empty(0))
+
+    def _with_doubts(self, panel: Panel, among: Floats | None = None) -> Panel:
+        """Mark, on a figure of a hazard, the cuts of BIC that may be chance."""
+        if not panel.has_rates:
+            return panel
+        doubts = np.intersect1d(self._doubted.doubts, self._breaks if among is None else among)
+        if not len(doubts):
+            return panel
+        return panel._replace(
+            marks=[*panel.marks, Mark("doubts", doubts, doubts[:0], self._doubt_label)]
+        )
+
+    @property
+    def _support_notes(self) -> list[str]:
+        return [Note(self._doubted.note, "support")] * bool(self._doubted.note)
 
     def _method_notes(self) -> list[str]:
-        notes = [GIVEN_CUTS_NOTE] if self.path or self.method == "exact" else []
+        notes: list[str] = [GIVEN_CUTS_NOTE] if self.path or self.method == "exact" else []
         if self.criterion == "bic" and len(self._breaks):
-            notes.append(bic_note(self._procedure.stricter_cuts(self)))
-            notes.append(self._support_note())
+            notes += [bic_note(self._procedure.stricter_cuts(self)), *self._support_notes]
         if self.criterion == "calibrated":
             notes += calibration_notes(self._data)
         return notes
 
+    @property
+    def _described(self) -> Described:
+        return self._data
+
+    @property
+    def _typical_rate(self) -> float:
+        table = self._subject.table
+        return float(table.events.sum() / table.exposure.sum())
+
+    def _level_sentence(self, whose: str, unit: RateUnit) -> str:
+        """Say how high the hazard is, and where it changes if that takes few words."""
+        hazard, rates, _, table, *_ = self._subject
+        rates = rates * unit.factor
+        if self._segment_rows() is None or len(rates) > 4:
+            # A bin with almost nobody at risk can have any rate.
+            rates = unit.factor * hazard.hazard(
+                middles(np.r_[table._start, table.cuts, table._drawn_span[1]])
+            )
+            rates = rates[table.exposure >= 0.05 * np.median(table.exposure)]
+            low, high = (number(float(each), 3) for each in (rates.min(), rates.max()))
+            return f"{whose} lies between {low} and {high} events {unit.label}."
+        parts = [f"{number(rates[0], 3)} events {unit.label}", *(number(x, 3) for x in rates[1:])]
+        ends = [f" until {unit.time(cut)}" for cut in hazard._curves.breaks.tolist()]
+        steps = (part + end for part, end in zip(parts, [*ends, ""], strict=True))
+        return f"{whose} is {', then '.join(steps)}{' throughout' * (not ends)}."
+
+    def _methods(self) -> str:
+        return methods.of_hazard(self.method, self.criterion, self.penalty, len(self.grid) + 1)
+
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What a reader of the summary should know."""
-        notes = [*self._method_notes(), *self._cautions()]
+        notes = [*self._method_notes(), *(Note(each, "caution") for each in self._cautions())]
         if not self._has_events:
             notes.append("There are no events, so the hazard is 0.")
         notes += data_notes(self._data, self._binned._start)
@@ -250,4 +307,5 @@ class Result(Answer, Generic[Draws]):
         return "hazard", "survival"
 
     def _figure(self, kind: str, bands: Resampled | None, level: float) -> list[Panel]:
-        return [self._panel(kind, View(None if bands is None else bands._drawn, level))]
+        view = View(None if bands is None else bands._drawn, level)
+        return [self._with_doubts(self._panel(kind, view))]

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from pchwidget._errors import code_of
 from pchwidget._wording import number
 
-LEAD = "A test that allows for the search"  # a note that starts so goes above its table
-_MAX_ROWS = 20
+LEADING = {"verdict", "support", "caution", "not-converged"}  # these notes go above their table
+MAX_ROWS = 20
 _NO_ROWS = "(no rows)"
 
 
@@ -21,14 +22,14 @@ def _labelled(table: pd.DataFrame) -> bool:
     return table.index.name is not None
 
 
-def table_text(table: pd.DataFrame, max_rows: int | None = _MAX_ROWS) -> str:
+def table_text(table: pd.DataFrame, max_rows: int | None = MAX_ROWS) -> str:
     """Write a table for a terminal."""
     if table.empty:
         return _NO_ROWS
     return table.to_string(index=_labelled(table), float_format=_cell, max_rows=max_rows)
 
 
-def table_html(table: pd.DataFrame, max_rows: int | None = _MAX_ROWS) -> str:
+def table_html(table: pd.DataFrame, max_rows: int | None = MAX_ROWS) -> str:
     """Write a table as HTML in which all text stays text."""
     markup = table.to_html(
         index=_labelled(table),
@@ -43,7 +44,7 @@ def table_html(table: pd.DataFrame, max_rows: int | None = _MAX_ROWS) -> str:
 
 def _sides(notes: Sequence[str]) -> tuple[list[str], list[str]]:
     """Return the notes that go above a table, and those that go beneath."""
-    above = [note for note in notes if note.startswith(LEAD)]
+    above = [note for note in notes if code_of(note) in LEADING]
     return above, [note for note in notes if note not in above]
 
 

@@ -12,10 +12,11 @@ from pchwidget.curves.base import middles
 from pchwidget.data.binning import Data
 from pchwidget.drawing import static
 from pchwidget.drawing.panel import CURVES
-from pchwidget.drawing.units import in_units
+from pchwidget.drawing.units import RateUnit, in_units
+from pchwidget.results.answer import Refused
 from pchwidget.results.bands import Bands, Resampled, with_limits
 from pchwidget.results.base import Result
-from pchwidget.results.forecast import Forecast
+from pchwidget.results.forecast import Forecast, Request
 from pchwidget.results.hazard import Hazard, PiecewiseHazard
 from pchwidget.results.notes import describe_choice, describe_cuts
 from pchwidget.results.path import PATH_PANELS
@@ -25,11 +26,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@storable(None, "data")
+@storable(None, "data _causes")
 class FittedHazard(Result[Bands], Hazard):
     """Its summary has a row for each piece between the breaks of its curve."""
 
     data: Data
+    # Where other causes end the risk too: the fits of all causes, and this one's place among them.
+    _causes: "tuple[tuple[FittedHazard, ...], int] | None" = None
+    predict = Refused(
+        "This fit has no covariates, so it is its own prediction: use its survival()."
+    )
 
     @property
     def _data(self) -> Data:
@@ -72,7 +78,7 @@ class FittedHazard(Result[Bands], Hazard):
         kind = one_of(kind, "kind", [*dict.fromkeys([*CURVES, *self._panel_names]), *PATH_PANELS])
         # Between fixed cuts the raw rates are the fit itself.
         observed = observed and (kind, self.method) != ("hazard", "fixed")
-        panel = self._panel(kind, View(bands, level, log, observed))
+        panel = self._with_doubts(self._panel(kind, View(bands, level, log, observed)))
         return static.draw(in_units(panel, per), ax, style)
 
     def forecast(
@@ -118,7 +124,8 @@ class FittedHazard(Result[Bands], Hazard):
         >>> outlook.events("2025-03-31")["mean"].round(-1).tolist()
         [240.0]
         """
-        return Forecast._of(self, ages, horizon, dropout, entrants, seed)._aiming_at(target)
+        asked = Request(ages, horizon, target, dropout, entrants, seed)
+        return Forecast._of(self, asked, self._causes)._repeating(self, asked)
 
     def _resampled_limits(self, bands: Bands, level: float) -> pd.DataFrame:
         """Return the bootstrap's limits for each row of the summary."""
@@ -133,6 +140,12 @@ class FittedHazard(Result[Bands], Hazard):
             "survival": bands.survival(np.linspace(*self._span, 6)[1:], level),
             "quantiles": bands.quantile([0.25, 0.5, 0.75], level),
         }
+
+    def _findings(self, unit: RateUnit) -> list[str]:
+        median = float(f"{self.quantile(0.5):.3g}")
+        halved = self._span[0] == 0 and median <= self._span[1] and self._causes is None
+        said = [f"By the fit, half have had the event by {unit.time(median)}."] * halved
+        return [self._level_sentence("The fitted hazard", unit), *said]
 
     def _finding(self) -> str:
         return describe_cuts(self._breaks)

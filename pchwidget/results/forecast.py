@@ -1,25 +1,30 @@
 """How many of those at risk will have the event, and when."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pchwidget._checks import amounts, positive_number, tail_share, whole_number
-from pchwidget._errors import InputError
+from pchwidget._checks import amounts, positive_number, settled_seed, tail_share, whole_number
+from pchwidget._errors import InputError, Note
+from pchwidget._frozen import Frozen
 from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget._wording import counted, number
 from pchwidget.curves.counts import Count
 from pchwidget.curves.incidence import Incidence
 from pchwidget.curves.steps import Steps
+from pchwidget.data.base import Described
 from pchwidget.data.waiting import Calendar, in_classes, still_at_risk, times_ahead
 from pchwidget.drawing.panel import Mark, Panel, band_mark
+from pchwidget.drawing.units import RateUnit
 from pchwidget.engine.bootstrap import Progress
-from pchwidget.results.answer import Answer
+from pchwidget.io.python_text import Name, keywords
+from pchwidget.results import methods
+from pchwidget.results.answer import Answer, Refused
 from pchwidget.results.bands import Bands, Resampled, with_limits
 from pchwidget.results.base import Result
 from pchwidget.results.display import noted
@@ -48,9 +53,21 @@ def _first_time(chance_by: Callable[[float], float], share: float, guess: float)
     )
 
 
+class Request(NamedTuple):
+    """The arguments of `forecast`."""
+
+    ages: ArrayLike | None = None
+    horizon: object = None
+    target: int | None = None
+    dropout: float | PiecewiseHazard = 0
+    entrants: ArrayLike = ()
+    seed: int | None = 0
+
+
 @storable(
     "forecast",
-    "horizon converged _fit _hazards _dropout _ages _delays _weights _entrants _remarks _target",
+    "horizon converged _fit _hazards _dropout _ages _delays _weights _entrants _remarks _target "
+    "_rivals",
 )
 class Forecast(Answer):
     """The events that are still to come, from `Fit.forecast`.
@@ -77,53 +94,75 @@ class Forecast(Answer):
     _entrants: int
     _remarks: tuple[str, ...]
     _target: int | None = None
+    _rivals: tuple[Bands, ...] = ()  # draws of the other causes' hazards
+    forecast = Refused("This is a forecast already. For another, ask the fit again.")
+    predict = Refused("A forecast counts events. For a subject's curves, use the fit or the model.")
 
     @classmethod
     def _of(
         cls,
         fit: Result[Resampled],
-        ages: ArrayLike | None,
-        horizon: object,
-        dropout: float | PiecewiseHazard,
-        entrants: ArrayLike,
-        seed: int | None,
+        asked: Request,
+        causes: tuple[Sequence[Result[Resampled]], int] | None = None,
     ) -> "Forecast":
+        """Forecast with one hazard for all. `causes` are the fits of all, and this one's place."""
         forecast = cls()
-        forecast._store(_fit=fit, converged=fit.converged)
+        forecast._begin(fit, asked, *still_at_risk(fit._data, asked.ages))
+        fits, place = causes or ([fit], 0)
+        # Each cause has the same draws in every forecast, so that the forecasts add up.
+        seed = settled_seed(asked.seed)
+        draws = [each._procedure.plausible(each, N_DRAWS, seed + i) for i, each in enumerate(fits)]
+        forecast._store(_hazards=draws.pop(place), _rivals=tuple(draws))
+        return forecast
+
+    def _begin(
+        self,
+        fit: Result[Resampled],
+        asked: Request,
+        ages: Floats,
+        weights: Floats,
+        remarks: list[str],
+    ) -> Floats:
+        """Check and store all but the hazards. Returns the time at which each entrant starts."""
+        self._store(_fit=fit, converged=fit.converged)
         if not fit._has_events:
             raise InputError("There are no events, so there is no hazard to forecast with.")
-        present, weights, remarks = still_at_risk(fit._data, ages)
-        if np.ndim(entrants) == 0:
+        if np.ndim(asked.entrants) == 0:
             raise InputError(
                 "entrants must list the time at which each new subject starts, not be one value. "
                 "For 100 subjects over a time of 6, give numpy.linspace(0, 6, 100)."
             )
-        joining = times_ahead(entrants, "entrants", forecast._calendar)
+        joining = times_ahead(asked.entrants, "entrants", self._calendar)
         delays, counts = in_classes(joining, np.ones(len(joining)))
-        if not len(present) + len(delays):
-            raise InputError("Nobody is still at risk. Give ages=, or the times of entrants=.")
+        if not len(ages) + len(delays):
+            raise InputError(
+                "Nobody is still at risk. Give the times of entrants=. Or give ages=.",
+                "none-at-risk",
+            )
+        dropout, horizon = asked.dropout, asked.horizon
         if not isinstance(dropout, PiecewiseHazard):
             dropout = PiecewiseHazard([], [positive_number(dropout, "dropout", or_zero=True)])
         usual = float(f"{max((fit._span[1] - fit._span[0]) / 2, 1.5 * delays.max(initial=0)):.2g}")
         ahead = (
-            [usual]
-            if horizon is None
-            else times_ahead(horizon, "horizon", forecast._calendar).tolist()
+            [usual] if horizon is None else times_ahead(horizon, "horizon", self._calendar).tolist()
         )
-        forecast._store(
-            horizon=positive_number(ahead[0] if len(ahead) == 1 else horizon, "horizon")
-        )
-        forecast._store(_ages=np.r_[present, 0 * delays], _delays=np.r_[0 * present, delays])
-        forecast._store(_weights=np.r_[weights, counts], _entrants=len(joining))
-        forecast._store(
-            _dropout=PiecewiseHazard(dropout.cuts, dropout.rates), _remarks=tuple(remarks)
-        )
-        forecast._store(_hazards=fit._procedure.plausible(fit, N_DRAWS, seed))
-        return forecast
+        self._store(horizon=positive_number(ahead[0] if len(ahead) == 1 else horizon, "horizon"))
+        self._store(_ages=np.r_[ages, 0 * delays], _delays=np.r_[0 * ages, delays])
+        self._store(_weights=np.r_[weights, counts], _entrants=len(joining))
+        self._store(_dropout=PiecewiseHazard(dropout.cuts, dropout.rates), _remarks=tuple(remarks))
+        if asked.target is not None:
+            self._store(_target=whole_number(asked.target, "target", 1, float(self._weights.sum())))
+        return joining
 
-    def _aiming_at(self, target: int | None) -> "Forecast":
-        if target is not None:
-            self._store(_target=whole_number(target, "target", 1, float(self._weights.sum())))
+    def _repeating(self, origin: Answer, asked: Request, *first: str) -> "Forecast":
+        """Store the Python that makes the forecast from that of its origin."""
+        named: dict[str, object] = {
+            name: value if np.ndim(value) == 0 and not isinstance(value, Frozen) else Name(name)
+            for name, value in asked._asdict().items()
+            if value is not Request._field_defaults[name]
+        }
+        made = f"{origin._call}.forecast({', '.join([*first, *keywords(named)])})"
+        self._store(_call=made * bool(origin._call), _loading=origin._loading, _file=origin._file)
         return self
 
     def _target_notes(self) -> list[str]:
@@ -150,20 +189,29 @@ class Forecast(Answer):
 
     @cached_property
     def _incidence(self) -> Incidence:
-        return Incidence(Steps(self._hazards.grid, self._hazards.rates), [self._dropout._curves])
+        draws = np.arange(len(self._hazards))
+        rivals = [Steps(each.grid, each.rates[draws % len(each)]) for each in self._rivals]
+        own = Steps(self._hazards.grid, self._hazards.rates)
+        return Incidence(own, [self._dropout._curves, *rivals])
 
     @cached_property
     def _now(self) -> tuple[Floats, Floats]:
         return self._incidence.state(self._ages)
 
-    def _count(self, t: float, oldest: float = np.inf) -> Count:
+    def _count_until(self, t: float, oldest: float) -> Count:
         ends = np.maximum(np.minimum(self._ages + t - self._delays, oldest), self._ages)
         return Count.of(self._incidence.between(self._now, ends), self._weights)
+
+    def _count(self, t: float) -> Count:
+        return self._count_until(t, np.inf)
+
+    def _mean_within_follow_up(self, t: float) -> float:
+        return self._count_until(t, self._fit._span[1]).mean
 
     def _reach_notes(self, t: float) -> list[str]:
         """Say how much of the forecast lies past the longest follow-up."""
         end, whole = self._fit._span[1], self._count(t).mean
-        beyond = 1 - self._count(t, end).mean / whole if whole else 0
+        beyond = 1 - self._mean_within_follow_up(t) / whole if whole else 0
         return [
             f"Of the events expected within {number(t, 4)}, {beyond:.0%} come later than "
             f"{number(end, 4)} after a subject's start, where follow-up ends. There the last rate "
@@ -244,6 +292,7 @@ class Forecast(Answer):
         """What a reader of the summary should know."""
         notes = [*self._target_notes(), *self._remarks, *self._reach_notes(self.horizon)]
         notes += self._hazards.notes
+        notes += [Note("The other causes end a subject's risk too.", "rivals")] * bool(self._rivals)
         if not self._dropout.rates.any():
             notes.append(
                 "Nobody is assumed to drop out. If some will, give their rate as dropout=."
@@ -319,6 +368,21 @@ class Forecast(Answer):
             table = with_limits(table, bands.summary(level))
         target = {} if self._target is None else {"time_to": self.time_to(self._target, level)}
         return {"further_events": table, **target}
+
+    @property
+    def _described(self) -> Described:
+        return self._fit._data
+
+    def _findings(self, unit: RateUnit) -> list[str]:
+        mean, lower, upper = self._events(np.array([self.horizon]), 0.95).iloc[0, :3].tolist()
+        within = unit.time(self.horizon).replace("time", "a time of")
+        return [
+            f"Expect about {mean:,.0f} further events within {within} (95% prediction interval "
+            f"{lower:,.0f} to {upper:,.0f})."
+        ]
+
+    def _methods(self) -> str:
+        return f"{self._fit._methods()} {methods.FORECAST.format(draws=len(self._hazards))}"
 
     def _headline(self) -> str:
         whom = f"{counted(float(self._weights.sum()) - self._entrants, 'subject')} at risk"

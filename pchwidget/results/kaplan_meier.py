@@ -8,23 +8,26 @@ from numpy.typing import ArrayLike
 
 from pchwidget._checks import tail_share
 from pchwidget._errors import InputError, warn
-from pchwidget._frozen import Frozen
 from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget._wording import number
 from pchwidget.curves.base import as_shares, as_times, shaped_like
+from pchwidget.data.entrance import as_data, estimator
 from pchwidget.data.product_limit import risk_sets
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.drawing import static
-from pchwidget.drawing.panel import Mark, band_mark, curve_panel, stairs
-from pchwidget.results.display import Displayed
+from pchwidget.drawing.panel import Mark, Panel, band_mark, curve_panel, stairs
+from pchwidget.drawing.units import RateUnit
+from pchwidget.results import methods
+from pchwidget.results.answer import Answer, Refused
+from pchwidget.results.display import noted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @storable("kaplan-meier", "times events at_risk _survival _log_variance _data")
-class KaplanMeier(Frozen, Displayed):
+class KaplanMeier(Answer):
     """The product-limit estimate of survival, from `kaplan_meier`.
 
     Attributes
@@ -34,6 +37,11 @@ class KaplanMeier(Frozen, Displayed):
     """
 
     __module__ = "pchwidget"
+    method = "kaplan-meier"
+    predict = Refused(
+        "Kaplan–Meier has no covariates, so it is its own prediction: use survival()."
+    )
+    forecast = Refused("Kaplan–Meier has no hazard to forecast with. Use fit(data).forecast().")
     times: Floats
     events: Floats
     at_risk: Floats
@@ -99,30 +107,64 @@ class KaplanMeier(Frozen, Displayed):
         -------
         matplotlib.axes.Axes
         """
+        return static.draw(self._panel(level), ax, {"linewidth": 1.5} | style)
+
+    def _panel(self, level: float | None) -> Panel:
         span = self._data._start, self._data._end
         ends = np.concatenate(([span[0]], self.times[:: len(self.times) // 2000 + 1], [span[1]]))
         table = self.band(ends[:-1], 0.95 if level is None else level)
         times, (survival, lower, upper) = stairs(ends, table.to_numpy().T)
         marks = [Mark("estimate", times, survival, "Kaplan–Meier")]
         marks += [] if level is None else [band_mark(times, lower, upper)]
-        panel = curve_panel("survival", marks, (span[0], span[1] or 1), self._data._time_label)
-        return static.draw(panel, ax, {"linewidth": 1.5} | style)
+        return curve_panel("survival", marks, (span[0], span[1] or 1), self._data._time_label)
+
+    @property
+    def _figure_names(self) -> tuple[str, ...]:
+        return ("survival",)
+
+    def _figure(self, kind: str, bands: None, level: float) -> list[Panel]:
+        return [self._panel(level)]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of the summary should know."""
+        return self._data._notes
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate `band` at five times over the follow-up."""
+        times = np.linspace(self._data._start, self._data._end, 6)[1:]
+        return noted(self.band(times, level).reset_index(), self.notes)
+
+    def _tables(self, bands: None, level: float) -> dict[str, pd.DataFrame]:
+        return {"survival": self.summary(level)}
+
+    @property
+    def _described(self) -> SurvivalData:
+        return self._data
+
+    def _findings(self, unit: RateUnit) -> list[str]:
+        if (median := float(self.quantile(0.5))) < np.inf:
+            return [f"Half have had the event by {unit.time(median)}."]
+        return [f"{self._survival[-1]:.1%} are still without the event at the end of follow-up."]
+
+    def _methods(self) -> str:
+        return methods.KAPLAN_MEIER
 
     def _headline(self) -> str:
         median = float(self.quantile(0.5))
         reached = f"median {number(median)}" if median < np.inf else "median not reached"
         return f"Kaplan–Meier for {self._data._headline()}: {reached}"
 
-    def _display_table(self) -> pd.DataFrame:
-        return self.band(np.linspace(self._data._start, self._data._end, 6)[1:]).reset_index()
 
-
-def kaplan_meier(data: SurvivalData) -> KaplanMeier:
+@estimator()
+def kaplan_meier(data: object, **columns: object) -> KaplanMeier:
     """Estimate survival without a model, allowing for weights and delayed entry.
 
     Parameters
     ----------
-    data : SurvivalData
+    data : SurvivalData, data frame or path
+    **columns
+        For a frame or a path: the options of `read`, such as `time` and `event`.
 
     Returns
     -------
@@ -144,6 +186,7 @@ def kaplan_meier(data: SurvivalData) -> KaplanMeier:
     >>> pch.kaplan_meier(pch.datasets.pbc()).quantile(0.5)
     3395.0
     """
+    data = as_data(data, columns)
     if not isinstance(data, SurvivalData):
         raise InputError(
             f"kaplan_meier needs exact event times, as SurvivalData, not {type(data).__name__}. "

@@ -1,22 +1,28 @@
 """What fits and regressions both tell their reader."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pchwidget._checks import MAX_BINS_CALIBRATED
-from pchwidget._errors import ConvergenceWarning, warn
+from pchwidget._errors import ConvergenceWarning, Note, warn
 from pchwidget._types import Bools, Floats, Indexes
 from pchwidget._wording import counted, listed, number
 from pchwidget.data.base import Described
 from pchwidget.data.event_table import EventTable
 from pchwidget.engine.calibration import Calibration
 from pchwidget.engine.criteria import CRITERION_NAMES
-from pchwidget.results.display import LEAD
 
-NOT_CONVERGED = "The iteration did not converge, so the result may be off. Try a wider spacing."
-GIVEN_CUTS_NOTE = (
-    "The cuts were chosen from the data, and the intervals hold only given those cuts. "
-    "bootstrap() allows for the choice."
+NOT_CONVERGED = Note(
+    "The iteration did not converge, so the result may be off. Try a wider spacing.",
+    "not-converged",
 )
+GIVEN_CUTS_NOTE = Note(
+    "The cuts were chosen from the data, and the intervals hold only given those cuts. "
+    "bootstrap() allows for the choice.",
+    "given-cuts",
+)
+_TEST = "A test that allows for the search"
 
 
 def describe_cuts(cuts: Floats, noun: str = "cut") -> str:
@@ -39,11 +45,10 @@ def warn_unless(converged: bool) -> None:
         warn(NOT_CONVERGED, ConvergenceWarning)
 
 
-def bic_note(extended_bic_cuts: Floats) -> str:
+def bic_note(extended_bic_cuts: Floats) -> Note:
     """Say what the stricter criterion keeps."""
-    return (
-        f"BIC can invent cuts. The stricter extended BIC keeps {describe_cuts(extended_bic_cuts)}."
-    )
+    kept = describe_cuts(extended_bic_cuts)
+    return Note(f"BIC can invent cuts. The stricter extended BIC keeps {kept}.", "extended-bic")
 
 
 def describe_p(p: float, least: float) -> str:
@@ -74,52 +79,69 @@ def describe_support(cuts: Floats, found: Floats, matches: Indexes) -> str:
     return verdict + f", but finds {describe_cuts(missed)}" * bool(len(missed))
 
 
-def support_note(cuts: Floats, table: EventTable, data: Described) -> str:
-    """Say which of some cuts the calibrated test supports, if the grid allows it."""
+class Support(NamedTuple):
+    """What a test makes of some cuts: a sentence, and the cuts that it does not bear out."""
+
+    note: str
+    doubts: Floats
+
+    @classmethod
+    def of(cls, cuts: Floats, test: Calibration) -> "Support":
+        """Compare the cuts with those of a test."""
+        found, p = test.table.cuts[test.cuts], describe_p(test.p_value, test.least_p)
+        matches = matched_cuts(cuts, found, *test.cut_limits())
+        said = f"{describe_support(cuts, found, matches)} ({p} against a constant hazard)"
+        return cls(f"{_TEST} {said}. See assess().", np.delete(cuts, matches[matches >= 0]))
+
+    @classmethod
+    def among(cls, cuts: Floats, kept: Floats, noun: str = "cut") -> "Support":
+        """Compare the cuts with those that the calibrated price keeps on the same path."""
+        matches = matched_cuts(cuts, kept, kept - np.inf, kept + np.inf)
+        said = describe_support(cuts, kept, matches).replace("cut", noun)
+        return cls(f"{_TEST} {said}. See assess().", np.delete(cuts, matches[matches >= 0]))
+
+
+def support_of(cuts: Floats, table: EventTable, data: Described) -> Support:
+    """Test some cuts on a table, if its grid allows that."""
     if len(table.events) > MAX_BINS_CALIBRATED:
-        return "The grid is too fine to test these cuts. assess() does that on a coarser one."
-    return tested_note(cuts, Calibration(table, data, 0.05, 0))
-
-
-def tested_note(cuts: Floats, test: Calibration) -> str:
-    """Say which of some cuts a test supports."""
-    found, p = test.table.cuts[test.cuts], describe_p(test.p_value, test.least_p)
-    support = describe_support(cuts, found, matched_cuts(cuts, found, *test.cut_limits()))
-    return f"{LEAD} {support} ({p} against a constant hazard). See assess()."
+        note = "The grid is too fine to test these cuts. assess() does that on a coarser one."
+        return Support(note, cuts[:0])
+    return Support.of(cuts, Calibration(table, data, 0.05, 0))
 
 
 def calibration_notes(data: Described) -> list[str]:
     """Say where the calibrated test does not take the events as they are."""
-    notes = []
-    if data._event_weight != 1:
-        notes.append(
-            "The weights are not whole numbers, so the test takes them as sampling weights: "
-            f"{number(data._event_weight, 3)} weighted events count as one. Its p-values are "
-            "then approximate."
-        )
-    if data._events_at_zero:
-        notes.append(
-            f"The test leaves out {counted(data._events_at_zero, 'event')} at time 0, for lack of "
-            "any time at risk. The rates include them. To test them too, give them a time above 0."
-        )
-    return notes
+    weighted = (
+        "The weights are not whole numbers, so the test takes them as sampling weights: "
+        f"{number(data._event_weight, 3)} weighted events count as one. Its p-values are "
+        "then approximate."
+    )
+    untested = (
+        f"The test leaves out {counted(data._events_at_zero, 'event')} at time 0, for lack of "
+        "any time at risk. The rates include them. To test them too, give them a time above 0."
+    )
+    return [
+        *[Note(weighted, "sampling-weights")] * (data._event_weight != 1),
+        *[Note(untested, "untested-at-zero")] * bool(data._events_at_zero),
+    ]
 
 
 def data_notes(data: Described, start: float) -> list[str]:
     """Say how the data were read, and what is unusual about the beginning of follow-up."""
-    notes = list(data._notes)
-    if start > 0:
-        notes.append(
-            f"Nobody was at risk before {number(start)}. The curves carry the "
-            "first rate back to 0, so compare survival only as ratios after that time."
-        )
-    if (at_zero := data._events_at_zero) > 1:
-        notes.append(
-            f"{counted(at_zero, 'event')} at time 0 raise the first rate. If times were rounded "
-            "down, add half a step to them; if to the nearest step, disregard a cut that closes "
-            "the first step."
-        )
-    return notes
+    late = (
+        f"Nobody was at risk before {number(start)}. The curves carry the "
+        "first rate back to 0, so compare survival only as ratios after that time."
+    )
+    at_zero = (
+        f"{counted(data._events_at_zero, 'event')} at time 0 raise the first rate. If times were "
+        "rounded down, add half a step to them; if to the nearest step, disregard a cut that "
+        "closes the first step."
+    )
+    return [
+        *data._notes,
+        *[Note(late, "late-start")] * bool(start > 0),
+        *[Note(at_zero, "events-at-zero")] * bool(data._events_at_zero > 1),
+    ]
 
 
 def unidentified_notes(cuts: Floats, undetermined: Bools, remedy: str) -> list[str]:

@@ -1,5 +1,6 @@
 """All that the widgets and the command line may know of a result, whatever its model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -70,6 +71,13 @@ class Summary:
     def figure(self, name: str) -> list[Panel]:
         """Return a panel for each curve of a figure."""
         return self.result._figure(name, self.bands, self.level)
+
+    def html(self, reword: Callable[[str], str]) -> str:
+        """Return the report, with its notes in a front end's own terms."""
+        page = self.result._page(self.bands, self.level)
+        added = [note for note in self.notes if note not in self.result.notes]
+        page = page._replace(notes=[reword(note) for note in (*added, *page.notes)])
+        return page._replace(tables=self.shown or page.tables).html()
 
 
 @dataclass(frozen=True)

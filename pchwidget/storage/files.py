@@ -11,7 +11,7 @@ from pchwidget._storable import NAMES
 from pchwidget.data.base import Counted
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.saved_design import SavedDesign
-from pchwidget.io.replacing import replace_files
+from pchwidget.io.replacing import write_text
 from pchwidget.results.display import Displayed
 from pchwidget.storage.encoding import Decoder, Encoder, Json
 
@@ -73,10 +73,7 @@ def save(result: object, path: str | os.PathLike[str]) -> None:
         raise InputError(
             f"save takes a result, such as a fit, not a {type(result).__name__}. {remedy}"
         )
-    try:
-        replace_files({str(Path(path).expanduser()): saved_text(result).encode()})
-    except OSError as error:
-        raise InputError(f"Could not write {path}: {error.strerror or error}.") from error
+    write_text(path, saved_text(result))
 
 
 def saved_text(result: Displayed | EventTable) -> str:

@@ -21,7 +21,7 @@ from pchwidget.widgets.elements import StopSlider, button, row, show, styled, te
 from pchwidget.widgets.key import key
 from pchwidget.widgets.pointer import Gesture, Plot, Pointer, edited_cuts
 from pchwidget.widgets.slides import SLIDES, Slide
-from pchwidget.widgets.state import explain
+from pchwidget.widgets.wording import explain
 
 _ROLES: tuple[Role, ...] = ("rug", "rates", "observed", "many", "truth", "rival", "estimate")
 _ROUND_MS = 700

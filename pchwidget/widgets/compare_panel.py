@@ -4,6 +4,7 @@ from typing import Any
 
 import ipywidgets as w
 
+from pchwidget._errors import code_of
 from pchwidget.columns.column import folded
 from pchwidget.engine.criteria import INFORMATION_CRITERIA
 from pchwidget.models.catalogue import MODELS
@@ -33,7 +34,7 @@ class ComparePanel:
     def _adjust(self, names: list[Any]) -> None:
         estimator, criterion = self._session.settings.estimator, self._session.settings.criterion
         able = [name for name, model in MODELS.items() if model.with_covariates]
-        if estimator not in able or criterion not in (None, *INFORMATION_CRITERIA):
+        if estimator not in able or criterion not in (None, *INFORMATION_CRITERIA, "calibrated"):
             estimator, criterion = able[0], "bic"
         self._session.update(covariates=tuple(names), estimator=estimator, criterion=criterion)
 
@@ -58,7 +59,7 @@ class ComparePanel:
                 note += "All groups are drawn at the means of all rows." * bool(settings.covariates)
         self._note.value = text(note, "pch-muted") if note else ""
         show(self._group.widget, source.frame is not None)
-        show(self._drop, 'missing="drop"' in self._session.error)
+        show(self._drop, code_of(self._session.error) == "droppable")
         group = settings.group if settings.group in source.columns else ""
         self._group.put(options=column_choices(source, "(none)"), value=group)
         show(self._id.widget, bool(settings.covariates) and "entry" in source.options)

@@ -30,7 +30,7 @@ from pchwidget.widgets.state import Session
 _CRITERIA = {
     "bic": ("BIC", "The choice of the paper"),
     "ebic": ("Extended BIC", "Stricter: seldom invents a cut"),
-    "calibrated": ("Calibrated", "Only the cuts that a test supports, as in assess()"),
+    "calibrated": ("Calibrated", "Only the cuts that a test supports"),
     "cv": ("Cross-validation", "Ten folds"),
 }
 _MOST_CUTS = 20

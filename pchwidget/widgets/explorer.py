@@ -29,8 +29,9 @@ from pchwidget.widgets.path_panel import PathPanel
 from pchwidget.widgets.pointer import Gesture, Pointer
 from pchwidget.widgets.question_panel import QuestionPanel
 from pchwidget.widgets.scene import Scene
-from pchwidget.widgets.state import SETTINGS, Session, Settings, explain
+from pchwidget.widgets.state import SETTINGS, Session, Settings
 from pchwidget.widgets.toolbar import Toolbar
+from pchwidget.widgets.wording import explain, on_page
 
 
 class _View:
@@ -113,7 +114,7 @@ class _View:
         warnings = scene.display.warnings if scene else []
         self._messages.value = "".join(
             [text(error, "pch-error", "div", "alert") for error in errors if error]
-            + [text(note, "pch-warning", "div") for note in warnings]
+            + [text(on_page(note), "pch-warning", "div") for note in warnings]
         )
 
     def _draw(self, scene: Scene | None) -> None:

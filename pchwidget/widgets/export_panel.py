@@ -16,7 +16,8 @@ from pchwidget.widgets.code_export import python_code
 from pchwidget.widgets.elements import button, column, row, show, styled, text
 from pchwidget.widgets.findings import ratio_table, segment_table
 from pchwidget.widgets.scene import Scene
-from pchwidget.widgets.state import Session, explain
+from pchwidget.widgets.state import Session
+from pchwidget.widgets.wording import explain
 
 File = tuple[str, bytes]
 

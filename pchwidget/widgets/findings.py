@@ -6,9 +6,10 @@ import ipywidgets as w
 import numpy as np
 import pandas as pd
 
+from pchwidget._errors import code_of
 from pchwidget._wording import number
 from pchwidget.io.csv_export import flat
-from pchwidget.results.display import LEAD, table_html
+from pchwidget.results.display import table_html
 from pchwidget.results.report import Report
 from pchwidget.widgets.chart import ticks
 from pchwidget.widgets.elements import column, styled, text
@@ -16,6 +17,7 @@ from pchwidget.widgets.fit_cache import Curve, Display
 from pchwidget.widgets.key import group_sample
 from pchwidget.widgets.scene import Scene
 from pchwidget.widgets.state import Session
+from pchwidget.widgets.wording import on_page
 
 _MOST_ROWS = 20
 
@@ -186,11 +188,13 @@ class NotesPanel:
             for curve, judgement in zip(display.curves, judgements or (), strict=False)
         ]
         notes += dict.fromkeys(
-            f"{curve.group.label}: {note}" if curve.group.label and "extended" in note else note
+            f"{curve.group.label}: {note}"
+            if curve.group.label and code_of(note) == "extended-bic"
+            else note
             for curve in display.curves
             for note in curve.result.notes
-            if not note.startswith(LEAD)  # the verdict says it
+            if code_of(note) != "support"  # the verdict says it
         )
         self.box.value = "".join(
-            text(note, tag="p") for note in notes or ["This fit has no notes."]
+            text(on_page(note), tag="p") for note in notes or ["This fit has no notes."]
         )

@@ -28,7 +28,8 @@ from pchwidget.widgets.elements import (
 )
 from pchwidget.widgets.key import key
 from pchwidget.widgets.pickers import Ticks, column_choices
-from pchwidget.widgets.state import Session, explain
+from pchwidget.widgets.state import Session
+from pchwidget.widgets.wording import explain, on_page
 
 _OFFERED = {name: question for name, question in QUESTIONS.items() if question.on_page}
 _ROLES: tuple[Role, ...] = ("band", "level", "observed", "estimate")
@@ -68,7 +69,7 @@ def _reply(
         text(name.replace("_", " ").capitalize(), tag="b") + table_html(flat(table))
         for name, table in [each for each in summary.tables.items() if len(each[1])][:2]
     ]
-    notes = [text(note, tag="p") for note in dict.fromkeys([*summary.notes, *warnings])]
+    notes = [text(on_page(note), tag="p") for note in dict.fromkeys([*summary.notes, *warnings])]
     return Reply(summary, figures, "".join([*tables, *notes]), code)
 
 
@@ -177,7 +178,7 @@ class QuestionPanel:
         except InputError as error:
             session.answering.cancel()
             self._asked = None
-            return str(error)
+            return explain(error)
         if (asked := (session.source, question, repr(arguments), bands)) != self._asked:
             self._asked = asked
             session.answering.start(

@@ -7,7 +7,7 @@ import numpy as np
 
 from pchwidget._types import Span
 from pchwidget.assessment.judgement import Judgement
-from pchwidget.drawing.panel import CURVES, Mark, Panel
+from pchwidget.drawing.panel import CURVES, DOUBT_LABEL, Mark, Panel
 from pchwidget.drawing.units import RateUnit, in_units, rate_unit, readable_unit
 from pchwidget.results.bands import Bands
 from pchwidget.results.observed import POOLS
@@ -17,7 +17,6 @@ from pchwidget.widgets.fit_cache import Display
 from pchwidget.widgets.state import Session
 
 _FEW_CUTS = 3  # the spikes of a model with more may run off the top
-DOUBT_LABEL = "Unsupported cut"
 
 
 @dataclass(frozen=True)

@@ -176,7 +176,7 @@ def _frailty(lesson: Lesson, settings: LessonSettings) -> Slide:
     note = (
         "The frail have their events first, so those who are left are ever sturdier. A falling "
         "hazard therefore need not mean that anybody's risk falls. It takes several events per "
-        "subject or per family to tell the two apart, as fit_frailty does."
+        "subject or per family to tell the two apart, as a frailty model does."
     )
     return Slide(headline, note, panels, [lesson.fit])
 

@@ -9,7 +9,7 @@ import traitlets as tr
 from pchwidget._checks import amounts, cut_points, false_alarm_rate, positive_number
 from pchwidget._errors import InputError
 from pchwidget.assessment.judgement import Judgement
-from pchwidget.assessment.report import AssessmentReport
+from pchwidget.assessment.opening import Opening
 from pchwidget.columns.column import folded
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.drawing.units import parse_per
@@ -20,12 +20,7 @@ from pchwidget.results.report import Report
 from pchwidget.widgets.background import Background
 from pchwidget.widgets.data_source import Source
 from pchwidget.widgets.fit_cache import Analysis, Choice, Display
-
-
-def explain(error: BaseException) -> str:
-    """Word an exception for the page."""
-    expected = isinstance(error, InputError | ImportError)
-    return str(error) if expected else f"Unexpected {type(error).__name__}: {error}"
+from pchwidget.widgets.wording import explain
 
 
 class Settings(tr.HasTraits):
@@ -171,7 +166,7 @@ class Session:
             if not (judged := self.judging.outcome):
                 return
             if all(each.on_grid for each in judged) and not self.settings.covariates:
-                self.update(**AssessmentReport(judged[0].found).settings)
+                self.update(**Opening(judged[0].found).settings)
             else:  # no estimator finds these by itself
                 self.update(cuts=sorted({cut for each in judged for cut in each.supported}))
 
@@ -208,8 +203,9 @@ class Session:
             if "criterion" not in new and self._steering in new:
                 criterion = None
             elif "criterion" not in new and (other_scale or "covariates" in new):
-                lost = criterion == "calibrated" and (
-                    settings.covariates or criterion not in MODELS[settings.estimator].criteria
+                lost = (
+                    criterion == "calibrated"
+                    and criterion not in MODELS[settings.estimator].criteria
                 )
                 if lost or (other_scale and criterion in (None, "cv")):
                     criterion = "bic"

@@ -110,6 +110,8 @@ _QUESTIONS = {
 
 def answers(result):
     questions = _QUESTIONS | ({"rmst": [2000]} if "Comparison" in type(result).__name__ else {})
+    if isinstance(result, pch.KaplanMeier):
+        del questions["summary"]  # it had none when the answers were stored
     methods = ((getattr(result, name, None), given) for name, given in questions.items())
     found = [method(*given) for method, given in methods if callable(method)]
     found = [

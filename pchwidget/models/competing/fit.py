@@ -1,12 +1,13 @@
 """A hazard for each of several kinds of event."""
 
+import copy
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pchwidget._errors import InputError, warn
+from pchwidget._errors import InputError, Note, warn
 from pchwidget._types import Floats
 from pchwidget._wording import listed
 from pchwidget.columns.column import as_pandas
@@ -14,6 +15,7 @@ from pchwidget.columns.labels import says_no_value
 from pchwidget.columns.levels import listed_names, plain_value
 from pchwidget.columns.selection import as_list, matches, pick_rows
 from pchwidget.columns.status import code_of, means_censored
+from pchwidget.data.entrance import as_frame, estimator
 from pchwidget.data.product_limit import risk_sets
 from pchwidget.data.rows import check_rows, refuse_intervals
 from pchwidget.data.survival_data import SurvivalData
@@ -73,6 +75,10 @@ def _causes(
     return causes
 
 
+def _about_rivals(note: str) -> bool:
+    return isinstance(note, Note) and note.code == "rivals"
+
+
 def _aalen_johansen(whole: SurvivalData, parts: list[SurvivalData]) -> tuple[Floats, Floats]:
     """Return the event times, and each cause's incidence before the first and after each."""
     sets = risk_sets(whole, whole._tolerance)
@@ -84,8 +90,9 @@ def _aalen_johansen(whole: SurvivalData, parts: list[SurvivalData]) -> tuple[Flo
     return sets.times, np.cumsum(steps, axis=1)
 
 
+@estimator()
 def fit_competing(
-    frame: Any,
+    frame: object,
     *,
     time: str | None = None,
     event: str | None = None,
@@ -96,6 +103,7 @@ def fit_competing(
     spacing: float | None = None,
     criterion: str = "bic",
     penalty: float | None = None,
+    penalties: ArrayLike | None = None,
     alpha: float = 0.05,
     **options: Any,
 ) -> CompetingRisks:
@@ -103,15 +111,15 @@ def fit_competing(
 
     Parameters
     ----------
-    frame : pandas or Polars frame, or dict of columns
+    frame : pandas or Polars frame, dict of columns, or path
     time, event, id : str
         Column names. The status in `event` names the cause; there may be up to 8.
     censored : scalar or list
         The status, or statuses, that mean no event.
-    cuts, grid, spacing, criterion, penalty, alpha : optional
+    cuts, grid, spacing, criterion, penalty, penalties, alpha : optional
         For each cause's hazard, as in `fit` and `fit_fixed`.
     **options
-        The other options of `SurvivalData.from_frame`, such as `entry` and `weights`.
+        The other options of `read`, such as `entry` and `weights`.
 
     Returns
     -------
@@ -140,18 +148,23 @@ def fit_competing(
             "Name the column of causes with event=, and leave out event_value=: every status but "
             "that in censored= is a cause."
         )
-    frame = as_pandas(frame)
+    frame = as_pandas(as_frame(frame, options))
     causes = _causes(frame, event, censored, options)
     options |= {"time": time, "event": event, "event_value": causes}
     rows = check_rows(frame, [], {"event": event, "id": id}, options)
     whole, status = rows.by_subject(), rows.levels["event"].column.values
-    whole._store(_reading_notes=tuple(n for n in whole._reading_notes if "fit_competing" not in n))
+    whole._store(_reading_notes=tuple(n for n in whole._reading_notes if not _about_rivals(n)))
     everyone = np.ones(len(whole), dtype=bool)
     parts = {
         cause: whole._part(everyone, flags & whole.event)
         for cause, flags in zip(causes, matches(status, causes), strict=True)
     }
-    fits = fit_parts(parts, "cause", Tuning(cuts, grid, spacing, criterion, penalty), alpha)
+    fits = fit_parts(
+        parts, "cause", Tuning(cuts, grid, spacing, criterion, penalty, penalties, alpha)
+    )
+    plain = tuple(map(copy.copy, fits.values()))
+    for place, fit in enumerate(fits.values()):
+        fit._store(_causes=(plain, place))
     times, steps = _aalen_johansen(whole, list(parts.values()))
     risks = CompetingRisks()
     risks._store(fits=fits, _data=whole, _times=times, _steps=steps)

@@ -1,6 +1,6 @@
 """The hazards of competing causes, and their cumulative incidence."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -8,23 +8,30 @@ import pandas as pd
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
+from pchwidget._errors import InputError
 from pchwidget._frozen import Frozen
 from pchwidget._storable import storable
 from pchwidget._types import Floats, Span
-from pchwidget._wording import counted
+from pchwidget._wording import counted, in_a_row
+from pchwidget.columns.levels import listed_names, place_of
 from pchwidget.curves.base import as_given, as_times
 from pchwidget.curves.incidence import Incidence
 from pchwidget.curves.steps import Steps
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.drawing.panel import Mark, Panel, band_mark, stairs
+from pchwidget.drawing.units import RateUnit
 from pchwidget.engine.bootstrap import Progress, Refits, Sampler, run_resamples
 from pchwidget.engine.resampling import subject_draws
 from pchwidget.grids.spans import Spans
-from pchwidget.models.steps.parts import SharedTables
-from pchwidget.results.answer import Answer, stacked
+from pchwidget.io.python_text import literal
+from pchwidget.models.steps.parts import SharedTables, doubts_of
+from pchwidget.results import methods
+from pchwidget.results.answer import Answer, Refused, stacked
 from pchwidget.results.bands import Bands, band_frame, median_and_limits, with_limits
 from pchwidget.results.display import Displayed, noted
 from pchwidget.results.fit import Fit
+from pchwidget.results.forecast import Forecast, Request
+from pchwidget.results.hazard import PiecewiseHazard
 from pchwidget.results.notes import GIVEN_CUTS_NOTE, NOT_CONVERGED, data_notes, describe_choice
 from pchwidget.results.pictures import View
 
@@ -105,6 +112,16 @@ class CompetingRisks(Answer):
     _times: Floats
     _steps: Floats  # Aalen–Johansen by cause, before the first time and after each
 
+    predict = Refused("Without covariates, the prediction is incidence(t).")
+
+    @property
+    def _parts(self) -> dict[Hashable, Fit]:
+        return self.fits
+
+    @property
+    def _described(self) -> SurvivalData:
+        return self._data
+
     @property
     def _first(self) -> Fit:
         return next(iter(self.fits.values()))
@@ -144,9 +161,8 @@ class CompetingRisks(Answer):
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of the summary should know."""
-        notes = [GIVEN_CUTS_NOTE] * (self._first.path is not None)
-        if self._first.criterion == "bic" and any(len(fit.cuts) for fit in self.fits.values()):
-            notes.append("BIC can invent cuts. criterion='calibrated' keeps only supported ones.")
+        notes: list[str] = [GIVEN_CUTS_NOTE] * (self._first.path is not None)
+        notes += doubts_of(self.fits, "cause")
         notes += [
             f"The cause {cause!r} has only {counted(events, 'event')}, so its hazard and "
             "incidence are rough."
@@ -156,6 +172,51 @@ class CompetingRisks(Answer):
         notes += ["There is one cause only, so nothing competes with it."] * (len(self.fits) == 1)
         notes += data_notes(self._data, self._data._start)
         return (*notes, *[NOT_CONVERGED] * (not self.converged))
+
+    def forecast(
+        self,
+        cause: object,
+        ages: ArrayLike | None = None,
+        *,
+        horizon: object = None,
+        target: int | None = None,
+        dropout: float | PiecewiseHazard = 0,
+        entrants: ArrayLike = (),
+        seed: int | None = 0,
+    ) -> Forecast:
+        """Forecast the events of one cause, given that the others end the risk too.
+
+        Parameters
+        ----------
+        cause
+            One of the keys of `fits`.
+        ages, horizon, target, dropout, entrants, seed
+            As in `Fit.forecast`.
+
+        Returns
+        -------
+        Forecast
+
+        Raises
+        ------
+        InputError
+            If there is no such cause, or nobody is at risk.
+        """
+        names, fits = list(self.fits), list(self.fits.values())
+        if (place := place_of(cause, names)) is None:
+            raise InputError(f"There is no cause {cause!r}. Choose among {listed_names(names)}.")
+        asked = Request(ages, horizon, target, dropout, entrants, seed)
+        found = Forecast._of(fits[place], asked, (fits, place))
+        return found._repeating(self, asked, literal(names[place]))
+
+    def _findings(self, unit: RateUnit) -> list[str]:
+        time, start = float(_round_times(self._first._span)[-1]), self._first._span[0]
+        shares = self.incidence(time, given=start).iloc[0].items()
+        parts = in_a_row(f"{share:.1%} of cause {cause!r}" for cause, share in shares)
+        return [f"By {unit.time(time)}, the share who have had an event is {parts}."]
+
+    def _methods(self) -> str:
+        return f"{methods.COMPETING} {self._first._methods()}"
 
     def _sampler(self, shared: SharedTables) -> Sampler:
         data, refit = self._data, shared.fitter()
@@ -207,6 +268,8 @@ class CompetingRisks(Answer):
         ax: "Axes | None" = None,
         bands: CompetingBands | None = None,
         level: float = 0.95,
+        log: bool = False,
+        per: float | str = 1,
     ) -> "Axes":
         """Draw each cause's incidence over the Aalen–Johansen estimate, or its hazard.
 
@@ -216,12 +279,14 @@ class CompetingRisks(Answer):
         ax : matplotlib.axes.Axes, optional
         bands : CompetingBands, optional
         level : float
+        log, per : optional
+            The scale and the unit of a hazard, as in `Fit.plot`.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
-        return self._plot(kind, self._figure_names, ax, bands, level)
+        return self._plot(kind, self._figure_names, ax, bands, level, log=log, per=per)
 
     @property
     def _figure_names(self) -> tuple[str, ...]:
@@ -253,7 +318,7 @@ class CompetingRisks(Answer):
             self._incidence_panels(bands, level)
             if kind == "incidence"
             else [
-                fit._panel(kind, View(causes.get(cause), level, observed=False))
+                fit._with_doubts(fit._panel(kind, View(causes.get(cause), level, observed=False)))
                 for cause, fit in self.fits.items()
             ]
         )

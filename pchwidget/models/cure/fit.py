@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pchwidget.data.entrance import estimator
 from pchwidget.data.rows import CheckedRows, refuse_intervals
 from pchwidget.data.subjects import Subjects, check_subjects
 from pchwidget.models.base import Option, Question
@@ -34,8 +35,9 @@ def _check_spells(rows: CheckedRows, cure: Subjects) -> None:
     )
 
 
+@estimator()
 def fit_cure(
-    frame: Any,
+    frame: object,
     formula: str | Sequence[str] = "1",
     *,
     cure: str | Sequence[str] = "1",
@@ -50,6 +52,7 @@ def fit_cure(
     criterion: str = "bic",
     penalty: float | None = None,
     penalties: ArrayLike | None = None,
+    alpha: float = 0.05,
     **options: Any,
 ) -> CureModel:
     """Fit a model in which some subjects never have the event.
@@ -59,17 +62,17 @@ def fit_cure(
 
     Parameters
     ----------
-    frame : pandas or Polars frame, or dict of columns
+    frame : pandas or Polars frame, dict of columns, or path
     formula : str or list of str
         The covariates of the hazard, as in `fit_regression`. By default there are none.
     cure : str or list of str
         The covariates of the log odds of cure. By default there are none.
     time, event, entry, weights, id : str, optional
         Column names, as in `fit_regression`.
-    cuts, grid, spacing, criterion, penalty, penalties : optional
+    cuts, grid, spacing, criterion, penalty, penalties, alpha : optional
         As in `fit_regression`.
     **options
-        The other options of `SurvivalData.from_frame`, such as `event_value` and `missing`.
+        The other options of `read`, such as `event_value` and `missing`.
 
     Returns
     -------
@@ -103,7 +106,7 @@ def fit_cure(
     refuse_intervals(options, "A cure model")
     rows, (subjects, cured) = check_subjects(frame, [formula, cure], {"id": id}, options)
     _check_spells(rows, cured)
-    tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties)
+    tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties, alpha)
     binned = tuning.binned(subjects.data, subjects.n, MAX_BINS_LATENT, off_steps=True)
     return CureProblem(subjects, binned.table, cured).fitted(tuning, binned)
 

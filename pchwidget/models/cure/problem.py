@@ -15,7 +15,7 @@ from pchwidget.engine.path import Estimate
 from pchwidget.engine.resampling import distinct_rows, subject_draws
 from pchwidget.models.cure.result import CureModel
 from pchwidget.models.latent.problem import LatentProblem
-from pchwidget.models.latent.units import Layout, Shared, first_rows, shared_layout
+from pchwidget.models.latent.units import Layout, SharedFactorLikelihood, first_rows, shared_layout
 
 _MOST_AVERAGED = 2000  # subjects, for the picture of the mean curve
 
@@ -63,10 +63,10 @@ class CureProblem(LatentProblem[CureModel]):
             self._predictors,
         )
 
-    def weighted(self, counts: Floats) -> Shared:
+    def weighted(self, counts: Floats) -> SharedFactorLikelihood:
         """Return the likelihood. It has two guesses: few are cured, or all on the plateau are."""
         own = np.append(-2.0, np.zeros(len(self.cure.centre)))
-        likelihood = Shared(self.layout, counts, own, self.price)
+        likelihood = SharedFactorLikelihood(self.layout, counts, own, self.price)
         (few, exposure), terms = likelihood.guesses[0], likelihood.terms
         rates = np.divide(likelihood.events, exposure, np.zeros(len(exposure)), where=exposure > 0)
         widths = np.diff(np.r_[0, self.table.cuts, self.table._span[1]]).clip(0) / self.unit

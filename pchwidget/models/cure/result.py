@@ -15,8 +15,9 @@ from pchwidget.curves.mixtures import CureMixed, logistic
 from pchwidget.curves.steps import Steps
 from pchwidget.data.subjects import Subjects
 from pchwidget.drawing.panel import Mark, Panel, band_mark, curve_panel
+from pchwidget.drawing.units import RateUnit
 from pchwidget.models.latent.result import LatentRegression
-from pchwidget.models.proportional.result import new_rows
+from pchwidget.models.proportional.prediction import new_rows
 from pchwidget.results.answer import stacked
 from pchwidget.results.bands import with_limits
 from pchwidget.results.display import noted
@@ -126,6 +127,18 @@ class CureModel(LatentRegression):
 
     def _rows(self, frame: pd.DataFrame, known: Mapping[str, Any]) -> Floats:
         return np.hstack([super()._rows(frame, known), self._cure.scaled(frame)])
+
+    def _own_rows(self, *, new: bool) -> Floats:
+        return np.hstack([super()._own_rows(new=new), self._cure.covariates.T])
+
+    def _findings(self, unit: RateUnit) -> list[str]:
+        lower, upper = self.cure_interval()
+        *ratios, level = super()._findings(unit)
+        return [
+            f"An estimated {self.cure_fraction:.1%} never have the event (95% interval {lower:.1%} "
+            f"to {upper:.1%}).",
+            *(f"Among the others: {each}" for each in (*ratios, level)),
+        ]
 
     def _curves_for(self, rows: Floats, base: Steps, betas: Floats) -> CureMixed:
         terms = len(self._terms)

@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from pchwidget._errors import InputError
+from pchwidget.data.entrance import estimator
 from pchwidget.data.rows import refuse_intervals, refuse_movers
 from pchwidget.data.subjects import check_subjects
 from pchwidget.models.base import Option, Question
@@ -15,8 +16,9 @@ from pchwidget.models.latent.problem import MAX_BINS_LATENT
 from pchwidget.models.tuning import Tuning
 
 
+@estimator()
 def fit_frailty(
-    frame: Any,
+    frame: object,
     formula: str | Sequence[str] = "1",
     *,
     cluster: str,
@@ -31,6 +33,7 @@ def fit_frailty(
     criterion: str = "bic",
     penalty: float | None = None,
     penalties: ArrayLike | None = None,
+    alpha: float = 0.05,
     **options: Any,
 ) -> FrailtyModel:
     """Fit proportional hazards in which each cluster has an unseen factor of its own.
@@ -40,7 +43,7 @@ def fit_frailty(
 
     Parameters
     ----------
-    frame : pandas or Polars frame, or dict of columns
+    frame : pandas or Polars frame, dict of columns, or path
     formula : str or list of str
         The covariates, as in `fit_regression`. By default there are none.
     cluster : str
@@ -49,10 +52,10 @@ def fit_frailty(
         Column names, as in `fit_regression`.
     weights : str, optional
         A column that tells how many times each row occurs within its cluster.
-    cuts, grid, spacing, criterion, penalty, penalties : optional
+    cuts, grid, spacing, criterion, penalty, penalties, alpha : optional
         As in `fit_regression`.
     **options
-        The other options of `SurvivalData.from_frame`, such as `event_value` and `missing`.
+        The other options of `read`, such as `event_value` and `missing`.
 
     Returns
     -------
@@ -88,7 +91,7 @@ def fit_frailty(
             f"{clusters.column.label} has one value only, and a variance needs several clusters. "
             "Check that it is the right column."
         )
-    tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties)
+    tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties, alpha)
     binned = tuning.binned(subjects.data, subjects.n, MAX_BINS_LATENT, off_steps=True)
     return FrailtyProblem(subjects, binned.table, clusters).fitted(tuning, binned)
 

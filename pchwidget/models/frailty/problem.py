@@ -15,7 +15,7 @@ from pchwidget.engine.path import Estimate
 from pchwidget.engine.resampling import draw_counts
 from pchwidget.models.frailty.result import FrailtyModel
 from pchwidget.models.latent.problem import LatentProblem
-from pchwidget.models.latent.units import Layout, Shared, first_rows, shared_layout
+from pchwidget.models.latent.units import Layout, SharedFactorLikelihood, first_rows, shared_layout
 
 _FIRST_VARIANCE = np.array([0.5])
 _SELECTED = (
@@ -87,9 +87,9 @@ class FrailtyProblem(LatentProblem[FrailtyModel]):
         """Each cluster counts once."""
         return np.ones(len(self.subjects.data))
 
-    def weighted(self, counts: Floats) -> Shared:
+    def weighted(self, counts: Floats) -> SharedFactorLikelihood:
         """Return the likelihood, given how often each row's cluster counts."""
-        return Shared(self.layout, counts, _FIRST_VARIANCE, self.price)
+        return SharedFactorLikelihood(self.layout, counts, _FIRST_VARIANCE, self.price)
 
     def draws(self) -> Callable[..., Floats]:
         """Return the function that draws whole clusters."""
@@ -100,7 +100,7 @@ class FrailtyProblem(LatentProblem[FrailtyModel]):
     def finish(self, model: FrailtyModel, estimate: Estimate) -> None:
         """Store each cluster's events and load, and how the entries were read."""
         whole, size = self.whole, len(self.clusters.names)
-        assert isinstance(whole, Shared)
+        assert isinstance(whole, SharedFactorLikelihood)
         loads, _ = whole.climber(estimate.kept).posterior(estimate.theta)
         events = whole.units.unit_events[:size]
         model._store(_clusters=self.clusters.names, _events=events, _loads=loads[:size])

@@ -15,10 +15,11 @@ from pchwidget.curves.base import Curves
 from pchwidget.curves.mixtures import GammaMixed
 from pchwidget.curves.steps import Steps
 from pchwidget.drawing.panel import CURVES, Panel
+from pchwidget.drawing.units import RateUnit
 from pchwidget.engine.path import Estimate
 from pchwidget.models.frailty.profile import Profile
 from pchwidget.models.latent.result import LatentRegression
-from pchwidget.results.pictures import View
+from pchwidget.models.search import Search
 
 _WITHIN = "Hazard ratios compare subjects of equal frailty, such as members of one cluster."
 _NONE = "The clusters differ no more than chance would have them, so the variance is 0."
@@ -57,9 +58,13 @@ class FrailtyModel(LatentRegression):
         """The variance of the frailties."""
         return float(self._beta[-1])
 
+    @property
+    def _problem(self) -> Any:
+        assert isinstance(self._procedure, Search)
+        return self._procedure.problem
+
     def _profile(self) -> Profile:
-        procedure: Any = self._procedure
-        return Profile(procedure.problem.likelihood(), self._estimate)
+        return Profile(self._problem.likelihood(), self._estimate)
 
     @property
     def p_value(self) -> float:
@@ -137,9 +142,19 @@ class FrailtyModel(LatentRegression):
 
     def _curves_for(self, rows: Floats, base: Steps, betas: Floats) -> Curves:
         hazards = self._hazards(rows, base, betas)
+        if rows.shape[1] == len(self._terms) + 2:  # the events and the load of a fitted cluster
+            events, loads = rows[:, -2:-1] * betas[:, -1:], rows[:, -1:] * betas[:, -1:]
+            return GammaMixed(
+                hazards.scaled((1 + events) / (1 + loads)), betas[:, -1:] / (1 + events)
+            )
         if rows.shape[1] > len(self._terms):
             return hazards.scaled(rows[:, -1:])
         return GammaMixed(hazards, betas[:, -1:])
+
+    def _own_rows(self, *, new: bool) -> Floats:
+        """Add what is known of each row's cluster, unless the subjects are new."""
+        rows, cluster = super()._own_rows(new=new), self._problem.clusters.codes
+        return rows if new else np.column_stack([rows, self._events[cluster], self._loads[cluster]])
 
     @property
     def _mean_row(self) -> Floats:
@@ -157,7 +172,7 @@ class FrailtyModel(LatentRegression):
         if kind not in CURVES:
             return super()._figure(kind, bands, level)
         population = self._population_panel(kind, bands, level)._replace(label="Population")
-        one = self._panel(kind, View(None if bands is None else bands._drawn, level))
+        (one,) = super()._figure(kind, bands, level)
         return [one._replace(label="Frailty 1", name=population.name), population]
 
     def _cautions(self) -> list[str]:
@@ -169,6 +184,15 @@ class FrailtyModel(LatentRegression):
 
     def _fields(self) -> dict[str, object]:
         return super()._fields() | {"variance": self.variance, "p_value": self.p_value}
+
+    def _findings(self, unit: RateUnit) -> list[str]:
+        lower, upper = (number(each, 3) for each in self._limits)
+        differ = "differ in risk" if self.p_value <= 0.05 else "are not shown to differ in risk"
+        return [
+            f"The clusters {differ} (p = {self.p_value:.2g}): the variance of their frailties is "
+            f"{number(self.variance, 3)} (95% interval {lower} to {upper}).",
+            *super()._findings(unit),
+        ]
 
     def _counts(self) -> str:
         return self._subjects.headline("subject" if self._identified else "row")

@@ -11,6 +11,7 @@ from pchwidget._types import Floats
 from pchwidget.columns.column import as_pandas
 from pchwidget.columns.levels import Levels, listed_names, place_of
 from pchwidget.data.binning import on_grid
+from pchwidget.data.entrance import as_frame, estimator
 from pchwidget.data.rows import check_rows, refuse_intervals, refuse_movers
 from pchwidget.data.stepped import note_coarse_steps
 from pchwidget.data.survival_data import SurvivalData
@@ -21,7 +22,7 @@ from pchwidget.models.groups.ratios import Ratios, group_rows
 from pchwidget.models.groups.result import Comparison
 from pchwidget.models.proportional.changes import FreeFit, cut_prices
 from pchwidget.models.proportional.places import cuts_of, describe_places, place_changes
-from pchwidget.models.proportional.strata import Layered
+from pchwidget.models.proportional.strata import StratifiedRows
 from pchwidget.models.steps.parts import fit_parts
 from pchwidget.models.tuning import Tuning
 from pchwidget.results.kaplan_meier import kaplan_meier
@@ -63,8 +64,9 @@ def _coefficients(
     return np.column_stack([ratios.groups[term], times[start], times[end], fit.beta, se])
 
 
+@estimator()
 def compare(
-    frame: Any,
+    frame: object,
     group: str,
     *,
     time: str | None = None,
@@ -76,6 +78,7 @@ def compare(
     spacing: float | None = None,
     criterion: str = "bic",
     penalty: float | None = None,
+    penalties: ArrayLike | None = None,
     alpha: float = 0.05,
     **options: Any,
 ) -> Comparison:
@@ -83,19 +86,19 @@ def compare(
 
     Parameters
     ----------
-    frame : pandas or Polars frame, or dict of columns
+    frame : pandas or Polars frame, dict of columns, or path
     group : str
         A column with 2 to 8 different values.
     time, event, id : str, optional
         Column names, as in `SurvivalData.from_frame`.
     reference : optional
         The group that the others are compared with. By default the first that has events.
-    cuts, grid, spacing, criterion, penalty : optional
+    cuts, grid, spacing, criterion, penalty, penalties : optional
         For each group's own hazard, as in `fit` and `fit_fixed`. The ratios use the grid too.
     alpha : float
         The chance that some hazard ratio gets a cut although all are constant.
     **options
-        The other options of `SurvivalData.from_frame`, such as `entry` and `weights`.
+        The other options of `read`, such as `entry` and `weights`.
 
     Returns
     -------
@@ -123,7 +126,7 @@ def compare(
     refuse_intervals(options, "compare")
     if group is None:
         raise InputError("Name the column that tells the groups apart, as in group='arm'.")
-    rows = check_rows(as_pandas(frame), [], {"group": group, "id": id}, options)
+    rows = check_rows(as_pandas(as_frame(frame, options)), [], {"group": group, "id": id}, options)
     refuse_movers(rows, "group", "For a covariate that changes, use fit_regression.")
     levels, whole = rows.levels["group"].at_most(len(PALETTE)), rows.by_subject()
     sizes = np.bincount(levels.codes, whole.weights)
@@ -131,7 +134,9 @@ def compare(
         name: whole._part(levels.codes == i) for i, name in enumerate(levels.names) if sizes[i]
     }
     place, weight = _reference(levels, reference, groups), whole._event_weight
-    fits = fit_parts(groups, "group", Tuning(cuts, grid, spacing, criterion, penalty), alpha)
+    fits = fit_parts(
+        groups, "group", Tuning(cuts, grid, spacing, criterion, penalty, penalties, alpha)
+    )
     shared = on_grid(whole, grid, spacing).table
     note_coarse_steps(whole, shared)
 
@@ -142,7 +147,7 @@ def compare(
     events, exposure = sums(shared.cuts)
     ratios, names = Ratios(events, exposure, place, weight), list(groups)
 
-    def rows_on(cuts: Floats) -> Layered:
+    def rows_on(cuts: Floats) -> StratifiedRows:
         events, exposure = sums(cuts)
         return group_rows(events, exposure, ratios.groups, place)
 

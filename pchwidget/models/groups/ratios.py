@@ -7,19 +7,19 @@ import numpy as np
 from pchwidget._types import Floats, Indexes
 from pchwidget.grids.spans import Spans
 from pchwidget.models.proportional.changes import FreeFit, Scan, find_changes
-from pchwidget.models.proportional.likelihood import Weighted
-from pchwidget.models.proportional.strata import Layered
+from pchwidget.models.proportional.likelihood import WeightedRows
+from pchwidget.models.proportional.strata import StratifiedRows
 
 
-def group_rows(events: Floats, exposure: Floats, groups: Indexes, reference: int) -> Layered:
+def group_rows(events: Floats, exposure: Floats, groups: Indexes, reference: int) -> StratifiedRows:
     """Return a row for each bin of the reference and of some groups, which are the terms."""
     used = np.isin(np.arange(len(events)), [reference, *groups])[:, None]
     group, place = np.nonzero((events + exposure > 0) & used)
     cells, times = place.astype(np.intc), exposure[group, place] / exposure.sum()
     spans = Spans(cells, cells, np.zeros(len(cells)), times, np.zeros(events.shape[1]))
     terms = (group == groups[:, None]).astype(np.float64)
-    rows = Weighted(spans, events[group, place], terms, np.ones(len(cells)))
-    return Layered(rows, np.zeros(len(cells), np.intp), 1)
+    rows = WeightedRows(spans, events[group, place], terms, np.ones(len(cells)))
+    return StratifiedRows(rows, np.zeros(len(cells), np.intp), 1)
 
 
 class Ratios:

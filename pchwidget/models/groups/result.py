@@ -1,23 +1,27 @@
 """What a comparison of groups found."""
 
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from pchwidget._checks import positive_number, tail_share
-from pchwidget._errors import InputError
+from pchwidget._errors import InputError, Note
 from pchwidget._storable import storable
 from pchwidget._types import Floats
-from pchwidget._wording import counted, number
+from pchwidget._wording import counted, in_a_row, number
 from pchwidget.columns.levels import plain_value
 from pchwidget.curves.steps import Steps
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.drawing.panel import CURVES, Panel
+from pchwidget.drawing.units import RateUnit
 from pchwidget.engine.bootstrap import Progress
 from pchwidget.models.groups.bands import ComparisonBands, few_events, resample_groups
-from pchwidget.results.answer import Answer, stacked
+from pchwidget.models.steps.parts import doubts_of
+from pchwidget.results import methods
+from pchwidget.results.answer import Answer, Refused, stacked
 from pchwidget.results.display import noted
 from pchwidget.results.fit import Fit
 from pchwidget.results.kaplan_meier import KaplanMeier
@@ -73,6 +77,17 @@ class Comparison(Answer):
     _prices: dict[int, float]
     _expected: Floats
     _remarks: tuple[str, ...] = ()
+
+    predict = Refused("Each group has its own curves: use fits[group].survival(t).")
+    forecast = Refused("Each group has its own forecast: use fits[group].forecast().")
+
+    @property
+    def _parts(self) -> dict[Hashable, Fit]:
+        return self.fits
+
+    @property
+    def _described(self) -> SurvivalData:
+        return self._data
 
     @property
     def _place(self) -> int:
@@ -184,7 +199,8 @@ class Comparison(Answer):
     @property
     def notes(self) -> tuple[str, ...]:
         """The verdict on the hazard ratios, and what else a reader should know."""
-        notes = [self._verdict()] * bool(len(self._pieces)) + list(self._remarks)
+        notes: list[str] = [Note(self._verdict(), "verdict")] * bool(len(self._pieces))
+        notes += [*self._remarks, *doubts_of(self.fits, "group")]
         if len(self._pieces) > len(self._overall):
             notes.append(
                 "The intervals take the cuts as given. bootstrap() allows for their choice."
@@ -237,6 +253,8 @@ class Comparison(Answer):
         ax: "Axes | None" = None,
         bands: ComparisonBands | None = None,
         level: float = 0.95,
+        log: bool = False,
+        per: float | str = 1,
     ) -> "Axes":
         """Draw the hazard ratios against time, or each group's curve, with matplotlib.
 
@@ -247,12 +265,14 @@ class Comparison(Answer):
         bands : ComparisonBands, optional
             Without them, a ratio's band takes its cuts as given.
         level : float
+        log, per : optional
+            The scale and the unit of a hazard, as in `Fit.plot`.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
-        return self._plot(kind, ["ratio", *CURVES], ax, bands, level)
+        return self._plot(kind, ["ratio", *CURVES], ax, bands, level, log=log, per=per)
 
     @property
     def _figure_names(self) -> tuple[str, ...]:
@@ -268,7 +288,9 @@ class Comparison(Answer):
                     level,
                     observed=kind == "survival",
                 )
-                panels.append(fit._panel(kind, view)._replace(label=label, colour=place))
+                panels.append(
+                    fit._with_doubts(fit._panel(kind, view))._replace(label=label, colour=place)
+                )
             elif place != self._place:
                 draws = None if bands is None else Steps(bands._grid, bands._ratios[:, place])
                 span = self._data._start, min(fit._span[1], self.fits[self.reference]._span[1])
@@ -292,6 +314,22 @@ class Comparison(Answer):
         )
         means = self.rmst(level=level).assign(until=self._horizon)
         return {"ratios": ratios, "restricted_means": means, "segments": segments}
+
+    def _findings(self, unit: RateUnit) -> list[str]:
+        differ = "differ" if self.logrank_p <= 0.05 else "are not shown to differ"
+        ratios = [
+            f"{number(row.hazard_ratio, 3)} ({number(row.lower, 3)} to {number(row.upper, 3)}) for "
+            f"{row.group!r}"
+            for _, row in self.constant_ratios.iterrows()
+        ]
+        said = [f"The groups {differ} (log-rank {describe_p(self.logrank_p, 1e-300)})."]
+        if len(self._pieces) > len(self._overall):
+            return [said[0].removesuffix(".") + ", and a hazard ratio changes with time."]
+        return [*said, f"Against {self.reference!r}, the hazard ratio is {in_a_row(ratios)}."]
+
+    def _methods(self) -> str:
+        own = self.fits[self.reference]._methods()
+        return f"{methods.COMPARISON} {methods.CHANGES} Each group also has a fit of its own. {own}"
 
     def _headline(self) -> str:
         return (

@@ -17,20 +17,14 @@ from pchwidget._errors import checkpoint
 from pchwidget._types import Bools, Floats, Indexes
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
-from pchwidget.engine.calibration import Calibration, Segmentation, tested_events
+from pchwidget.engine.calibration import Calibration, Segmentation, log_shares, tested_events
 from pchwidget.engine.schedule import make_schedule
-from pchwidget.grids.sums import segment_starts
 from pchwidget.models.interval.likelihood import Observed, Rows
 
 _MOST_PLACES = 128
 _FEW_EVENTS = 20
 _MOST_MOVED = 12  # cuts; a search with more keeps those of the path
 Cuts = tuple[int, ...]
-
-
-def log_shares(exposure: Floats, kept: Bools) -> float:
-    """Return the sum over the segments of the log of their share of the exposure."""
-    return float(np.log(np.add.reduceat(exposure, segment_starts(kept)) / exposure.sum()).sum())
 
 
 def _null_prices(covariance: Floats, shares: Floats, count: int, seed: int) -> Floats:

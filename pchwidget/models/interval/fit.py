@@ -8,7 +8,7 @@ import numpy as np
 from pchwidget._checks import MAX_BINS_INTERVAL, settled_seed
 from pchwidget._errors import InputError
 from pchwidget._storable import storable
-from pchwidget._types import Floats
+from pchwidget._types import Bools, Floats
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.engine.bootstrap import Sampler, one_by_one
@@ -62,6 +62,10 @@ class IntervalProblem(Problem[Fit]):
                 self.rows, self.table, self.data, alpha, self.seed
             )
         return self._tests[alpha]
+
+    def calibrated_scores(self, alpha: float, log_likelihoods: Floats, kept: Bools) -> Floats:
+        """Return the criterion of the test itself."""
+        return self.calibration(alpha).scores(kept)
 
     def supported_fit(self, alpha: float) -> IntervalFit:
         """Return the fit on the cuts that the test supports."""

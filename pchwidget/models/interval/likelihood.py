@@ -88,11 +88,20 @@ class Observed:
 class Rows:
     """The distinct records, located on a grid. Time is scaled to make the rates about 1."""
 
+    ratios: Floats | None = None
+
     def __init__(self, data: IntervalData, cuts: Floats, covariates: Iterable[Floats] = ()) -> None:
         entry = np.zeros(len(data)) if data.entry is None else data.entry
-        keys = [*covariates, data.right, entry, data.left]
+        keys = [
+            *covariates,
+            *([] if data._ratios is None else [data._ratios]),
+            data.right,
+            entry,
+            data.left,
+        ]
         rows, self.weights = distinct_rows(keys, data.weights)
         self.source = rows
+        self.ratios = None if data._ratios is None else data._ratios[rows]
         entry, left, right = entry[rows], data.left[rows], data.right[rows]
         self.exact, self.open = left == right, np.flatnonzero((left < right) & (right < np.inf))
         seen = np.where(right < np.inf, right, left) - entry
@@ -110,6 +119,7 @@ class Rows:
 
     def observed(self, weights: Floats, risks: Floats | None = None) -> Observed:
         """Return the likelihood with these weights on the records, and these hazard ratios."""
+        risks = self.ratios if risks is None else risks
         events = self.known.endings((weights * self.exact)[None])[0]
         counts = weights[self.open]
         spans, used = self.spans.subset(counts > 0), self.open[counts > 0]
@@ -124,17 +134,19 @@ class Rows:
         Each slope is that of the log-likelihood in the log of the rate before one of the ends.
         """
         odds, products = np.zeros(len(self.weights)), np.zeros((len(ends), len(ends)))
-        masses = _masses(self.spans, np.full(len(self.spans.widths), rate))
+        ratios = np.ones(len(odds)) if self.ratios is None else self.ratios
+        masses = _masses(self.spans, np.full(len(self.spans.widths), rate), ratios[self.open])
         odds[self.open] = 1 / np.expm1(masses)
         place = np.zeros(len(self.weights), np.intp)
         place[self.open] = np.arange(len(self.open))
         for rows in np.array_split(np.arange(len(odds)), len(odds) // 4096 + 1):
             checkpoint()
             known = self.known.subset(rows)
-            slopes = (known.last[:, None] < ends) * self.exact[rows, None] - rate * known.before(
+            own = rate * ratios[rows, None]
+            slopes = (known.last[:, None] < ends) * self.exact[rows, None] - own * known.before(
                 ends
             )
             if len(self.open):
-                slopes += rate * odds[rows, None] * self.spans.subset(place[rows]).before(ends)
+                slopes += own * odds[rows, None] * self.spans.subset(place[rows]).before(ends)
             products += slopes.T @ (slopes * self.weights[rows, None])
         return products

@@ -1,5 +1,6 @@
 """Proportional hazards on interval-censored records."""
 
+import copy
 from collections.abc import Callable
 from functools import cached_property
 
@@ -23,7 +24,7 @@ from pchwidget.models.latent.likelihood import Latent
 from pchwidget.models.latent.problem import LatentProblem
 from pchwidget.models.latent.result import LatentRegression
 from pchwidget.models.latent.units import Layout
-from pchwidget.models.proportional.result import ratios_from
+from pchwidget.models.proportional.contract import ratios_from
 from pchwidget.results.notes import unidentified_notes
 
 _PILOT_SEGMENTS = 8
@@ -71,6 +72,7 @@ class IntervalRegression(LatentRegression):
     """A regression whose tables hold expected events."""
 
     _intervals: IntervalData
+    _off_steps = False
 
     @property
     def _data(self) -> IntervalData:  # type: ignore[override]
@@ -79,6 +81,13 @@ class IntervalRegression(LatentRegression):
     @property
     def _span(self) -> tuple[float, float]:
         return self._binned._start, self._intervals._end
+
+    def _adjusted_data(self) -> IntervalData:
+        adjusted, terms = copy.copy(self._intervals), len(self._terms)
+        adjusted._store(
+            _ratios=np.exp((self._beta[:terms] @ self._subjects.covariates).clip(-50, 50))
+        )
+        return adjusted
 
     def _cautions(self) -> list[str]:
         cautions = unidentified_notes(self.cuts, self._open, CUT_AT_VISITS)
@@ -109,6 +118,10 @@ class IntervalRegressionProblem(LatentProblem[IntervalRegression]):
         rows = Rows(intervals, table.cuts, subjects.covariates)
         super().__init__(subjects, table, 0, 1 / rows.scale)
         self._store(intervals=intervals, rows=rows)
+
+    def on(self, table: EventTable) -> "IntervalRegressionProblem":
+        """Return the same problem on another table."""
+        return IntervalRegressionProblem(self.subjects, table, self.intervals)
 
     @cached_property
     def layout(self) -> Layout:

@@ -1,20 +1,31 @@
 """A fit to interval-censored data."""
 
+from typing import Protocol, runtime_checkable
+
 import numpy as np
 
 from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats, Span
 from pchwidget.data.interval_data import IntervalData
+from pchwidget.engine.calibration import Calibration
 from pchwidget.models.search import Search
 from pchwidget.results.fit import Fit
-from pchwidget.results.notes import tested_note, unidentified_notes
+from pchwidget.results.notes import Support, unidentified_notes
 
 CUT_AT_VISITS = "Put cuts only at times when subjects were seen."
 EXPECTED_NOTE = "Events and exposure are expected values. The intervals allow for the censoring."
 _MOST_ROWS_TESTED = 10_000
 
 
-@storable("interval steps", "_information _identified _support")
+@runtime_checkable
+class Tested(Protocol):
+    """The problem behind an interval fit."""
+
+    def calibration(self, alpha: float) -> Calibration:
+        """Return the test that sets the calibrated price."""
+
+
+@storable("interval steps", "_information _identified _support _doubts")
 class IntervalFit(Fit):
     """A fit to interval-censored data. Its segments hold expected events and exposure."""
 
@@ -34,24 +45,27 @@ class IntervalFit(Fit):
         lower, upper = super()._limits(level)
         return np.where(self._identified, lower, 0.0), np.where(self._identified, upper, np.inf)
 
+    def _test_cuts(self) -> Support:
+        if "_support" not in vars(self):  # it is saved, since the test needs the records
+            self._store(**dict(zip(("_support", "_doubts"), self._tested(), strict=True)))
+        return Support(vars(self)["_support"], vars(self).get("_doubts", np.empty(0)))
+
     @property
     def _support(self) -> str:
-        """What the test makes of BIC's cuts. It is stored, since the test needs the records."""
-        if "_support" not in vars(self):
-            self._store(_support=self._tested())
-        return str(vars(self)["_support"])
+        return self._doubted.note
 
-    def _tested(self) -> str:
-        if self.criterion != "bic" or not len(self.cuts):
-            return ""
-        assert isinstance(self._procedure, Search)
+    @property
+    def _doubts(self) -> Floats:
+        return self._doubted.doubts
+
+    def _tested(self) -> Support:
+        problem = self._procedure.problem if isinstance(self._procedure, Search) else None
+        assert isinstance(problem, Tested)
         assert isinstance(self.data, IntervalData)
         if len(self.data) > _MOST_ROWS_TESTED:
-            return "With so many records the test of these cuts takes a while. assess() runs it."
-        return tested_note(self.cuts, self._procedure.problem.calibration(0.05))
-
-    def _support_note(self) -> str:
-        return self._support
+            note = "With so many records the test of these cuts takes a while. assess() runs it."
+            return Support(note, np.empty(0))
+        return Support.of(self.cuts, problem.calibration(0.05))
 
     def _cautions(self) -> list[str]:
         return unidentified_notes(self.cuts, ~self._identified, CUT_AT_VISITS)

@@ -15,13 +15,14 @@ from pchwidget._types import Floats
 from pchwidget.columns.column import as_column, as_pandas, find_column
 from pchwidget.columns.numbers import time_unit
 from pchwidget.columns.spells import missing_ids
+from pchwidget.data.entrance import as_frame, estimator, visits_frame
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.rows import refuse_intervals
 from pchwidget.data.subjects import Subjects, check_subjects
 from pchwidget.engine.path import Estimate
 from pchwidget.grids.spans import Spans
 from pchwidget.models.base import Option, Question
-from pchwidget.models.joint.likelihood import OWN, Courses, Linked
+from pchwidget.models.joint.likelihood import OWN, Courses, JointLikelihood
 from pchwidget.models.joint.result import JointModel
 from pchwidget.models.joint.visits import Marker, Visits, id_keys
 from pchwidget.models.latent.problem import MAX_BINS_LATENT, LatentProblem
@@ -45,14 +46,14 @@ class JointProblem(LatentProblem[JointModel]):
         shift = self.shift - float(self.counts @ sums[:, 0]) * math.log(marker.scale)
         self._store(marker=marker, sums=sums, shift=shift, last_visit=float(seen.time.max()))
 
-    def weighted(self, counts: Floats) -> Linked:
+    def weighted(self, counts: Floats) -> JointLikelihood:
         """Return the likelihood, given how often each subject counts."""
         data, unit, cuts = self.subjects.data, self.unit, self.table.cuts
         records = np.column_stack([data.time / unit, data.event, self.sums])
         courses = Courses.without_events(records, self.subjects.covariates.T, cuts / unit)
         spans = Spans.between(data.entry, data.time, cuts, data._tolerance).scaled(1 / unit)
         entry = np.zeros(len(data)) if data.entry is None else data.entry / unit
-        return Linked(courses, entry, spans, counts, self.price)
+        return JointLikelihood(courses, entry, spans, counts, self.price)
 
     def finish(self, model: JointModel, estimate: Estimate) -> None:
         """Store the marker, and count the visits."""
@@ -61,11 +62,12 @@ class JointProblem(LatentProblem[JointModel]):
         model._store(_n_unseen=float(self.counts @ (visits == 0)), _last_visit=self.last_visit)
 
 
+@estimator()
 def fit_joint(
-    subjects: Any,
+    subjects: object,
     formula: str | Sequence[str] = "1",
     *,
-    visits: Any,
+    visits: object,
     id: str,
     marker: str,
     visit_time: str,
@@ -79,6 +81,7 @@ def fit_joint(
     criterion: str = "bic",
     penalty: float | None = None,
     penalties: ArrayLike | None = None,
+    alpha: float = 0.05,
     **options: Any,
 ) -> JointModel:
     """Fit a marker that is measured at visits, and a hazard that follows its true value.
@@ -88,11 +91,11 @@ def fit_joint(
 
     Parameters
     ----------
-    subjects : pandas or Polars frame, or dict of columns
+    subjects : pandas or Polars frame, dict of columns, or path
         A row for each subject.
     formula : str or list of str
         The covariates of the hazard, as in `fit_regression`. By default there are none.
-    visits : pandas or Polars frame, or dict of columns
+    visits : pandas or Polars frame, dict of columns, or path
         A row for each measurement.
     id : str
         The column, in both frames, that tells whose row it is.
@@ -100,10 +103,10 @@ def fit_joint(
         The columns of `visits` with the value, and with the time since the subject's time 0.
     time, event, entry, weights : str, optional
         Columns of `subjects`.
-    cuts, grid, spacing, criterion, penalty, penalties : optional
+    cuts, grid, spacing, criterion, penalty, penalties, alpha : optional
         As in `fit_regression`.
     **options
-        The other options of `SurvivalData.from_frame`. `missing`, `na_values` and `censor_at`
+        The other options of `read`. `missing`, `na_values` and `censor_at`
         apply to the visits too.
 
     Returns
@@ -137,7 +140,7 @@ def fit_joint(
     for name, value in {"id": id, "marker": marker, "visit_time": visit_time}.items():
         if value is None:
             raise InputError(f"A joint model needs a column for {name}=.")
-    frame = as_pandas(subjects)
+    frame = as_pandas(as_frame(subjects, options))
     everyone = as_column(frame[find_column(list(frame.columns), id, "id")], "id")
     keys = id_keys(everyone.values)
     everyone.refuse(
@@ -150,7 +153,9 @@ def fit_joint(
         checked.data,
         Marker(id, marker, visit_time, time_unit(options.get("unit") or "days")),
     )
-    seen = columns.read(visits, id_keys(rows.levels["id"].column.values), keys, options)
+    seen = columns.read(
+        visits_frame(visits), id_keys(rows.levels["id"].column.values), keys, options
+    )
     if options.get("censor_at") is not None:
         seen = seen.until(data._end)
     if "association" in checked.design.names:
@@ -166,7 +171,7 @@ def fit_joint(
         raise InputError(f"The marker {marker!r} never varies, so it has no effect. Check it.")
     size = float(np.abs(seen.value).max())
     centre, scale = (size * float(each(seen.value / size)) for each in (np.mean, np.std))
-    tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties)
+    tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties, alpha)
     binned = tuning.binned(data, checked.n, MAX_BINS_LATENT, off_steps=True)
     columns = replace(columns, centre=centre, scale=scale, unit=data._end)
     return JointProblem(checked, binned.table, columns, seen).fitted(tuning, binned)

@@ -9,7 +9,7 @@ from pchwidget._types import Bools, Floats
 from pchwidget.engine.path import Estimate
 from pchwidget.grids.spans import Spans
 from pchwidget.grids.sums import per_bin, segment_starts
-from pchwidget.models.latent.likelihood import Multiplied
+from pchwidget.models.latent.likelihood import FactorLikelihood
 
 ASSOCIATION, LEVEL, SLOPE, LEAN, LOG_LEVEL_SD, LOG_SLOPE_SD, LOG_NOISE_SD = range(OWN := 7)
 _FIRST = np.array([0, 0, 0, 0, -0.3, 0, -0.7])
@@ -32,7 +32,7 @@ class Courses(NamedTuple):
         return cls(records, covariates, np.ones(len(records)), cuts, *nothing)
 
 
-class Linked(Multiplied):
+class JointLikelihood(FactorLikelihood):
     """For a late entrant, a record with a negative weight divides out the chance of entering."""
 
     precision = 1e-9  # the quadrature is not exact

@@ -19,6 +19,7 @@ from pchwidget.drawing.panel import Panel
 from pchwidget.models.joint import likelihood as at
 from pchwidget.models.joint.visits import SUMS, Marker, id_keys
 from pchwidget.models.latent.result import LatentRegression
+from pchwidget.results.answer import Refused
 from pchwidget.results.ratios import wald_table
 
 # Where predictions compute the hazard, in units of the follow-up. It is constant beyond them.
@@ -52,6 +53,10 @@ class JointModel(LatentRegression):
     _n_visits: float
     _last_visit: float
     _n_unseen: float  # subjects without a visit
+    forecast = Refused(  # type: ignore[assignment]
+        "A joint model has no forecast of counts. For each subject's own outlook, use "
+        "predict(rows, visits=visits).survival(t)."
+    )
 
     @property
     def _labels(self) -> list[str]:

@@ -81,7 +81,7 @@ class Latent(ABC):
         return Trace.of(proposed.penalties, estimates, proposed.converged)
 
 
-class Multiplied(Latent):
+class FactorLikelihood(Latent):
     """A likelihood of exact times, in which the unseen part multiplies the hazard."""
 
     def __init__(

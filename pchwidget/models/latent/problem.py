@@ -59,6 +59,11 @@ class LatentProblem(Problem[Fitted]):
         self._store(shift=-float(table.events.sum()) * math.log(unit))
 
     @property
+    def event_weight(self) -> float:
+        """How many weighted events count as one."""
+        return self.subjects.data._event_weight
+
+    @property
     def price(self) -> float:
         """What BIC charges for a cut."""
         return math.log(max(self.table._size, 2))

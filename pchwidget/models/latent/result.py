@@ -9,8 +9,10 @@ from pchwidget._errors import InputError
 from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats
 from pchwidget.curves.base import Curves
+from pchwidget.data.binning import Data
 from pchwidget.drawing.panel import Mark, Panel, band_mark, curve_panel
-from pchwidget.models.proportional.result import Regression, RegressionBands
+from pchwidget.models.proportional.bands import RegressionBands
+from pchwidget.models.proportional.result import Regression
 from pchwidget.results.bands import Resampled, with_limits
 from pchwidget.results.notes import unidentified_notes
 from pchwidget.results.pictures import kaplan_meier_marks
@@ -23,7 +25,7 @@ class LatentRegression(Regression):
     """`_beta` goes on with the model's own parameters."""
 
     _open: Bools  # which of the rates the data leave open
-    _band_size = 200
+    _band_size, _off_steps = 200, True
     _latent_name = ""  # of the table of the model's own parameters
 
     def _latent_table(self, level: float) -> pd.DataFrame:
@@ -37,15 +39,10 @@ class LatentRegression(Regression):
         return np.where(vague, np.inf, np.sqrt(np.maximum(variances, 0)))
 
     def _free_fit(self) -> NoReturn:
-        raise InputError(
-            "This test needs a plain regression on exact times. Run it on fit_regression's model."
-        )
+        raise InputError("This test needs a plain regression on exact times. Use fit_regression.")
 
-    def _support_note(self) -> str:
-        return ""
-
-    def _method_notes(self) -> list[str]:
-        return list(filter(None, super()._method_notes()))
+    def _adjusted_data(self) -> Data:
+        return self._subject.table._describing(self._data)
 
     def _cautions(self) -> list[str]:
         remedy = "Use fewer cuts." if len(self.cuts) else "The model asks too much of these data."

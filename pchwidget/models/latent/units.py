@@ -12,8 +12,8 @@ from pchwidget.data.subjects import Subjects
 from pchwidget.engine.path import Estimate
 from pchwidget.grids.spans import Spans
 from pchwidget.grids.sums import segment_starts
-from pchwidget.models.latent.likelihood import Multiplied
-from pchwidget.models.proportional.result import ratios_from
+from pchwidget.models.latent.likelihood import FactorLikelihood
+from pchwidget.models.proportional.contract import ratios_from
 
 
 class Units(NamedTuple):
@@ -123,7 +123,7 @@ def shared_layout(
     )
 
 
-class Shared(Multiplied):
+class SharedFactorLikelihood(FactorLikelihood):
     """The likelihood of exact times whose units share a factor of their hazards."""
 
     def __init__(self, layout: Layout, counts: Floats, own: Floats, price: float) -> None:

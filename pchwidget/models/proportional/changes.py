@@ -15,7 +15,7 @@ from pchwidget._errors import checkpoint
 from pchwidget._types import Floats, Indexes
 from pchwidget.data.event_table import EventTable
 from pchwidget.engine.calibration import Calibration, best_cuts
-from pchwidget.models.proportional.strata import Breaks, Layered
+from pchwidget.models.proportional.strata import Breaks, StratifiedRows
 
 _PLENTY = 1e8  # so many events that the Poisson test is that of a normal mean
 _MOST_STRETCHES = 400
@@ -28,14 +28,16 @@ class FreeFit:
 
     beta: Floats
 
-    def __init__(self, layered: Layered, breaks: Breaks, near: "FreeFit | None" = None) -> None:
+    def __init__(
+        self, stratified: StratifiedRows, breaks: Breaks, near: "FreeFit | None" = None
+    ) -> None:
         checkpoint()
-        self.layered, self.breaks, self.pieces = layered, breaks, layered.pieces(breaks)
-        self.rows, self.source = layered.split(self.pieces)
+        self.stratified, self.breaks, self.pieces = stratified, breaks, stratified.pieces(breaks)
+        self.rows, self.source = stratified.split(self.pieces)
         term, start, _ = self.pieces
         beta = np.zeros(len(term)) if near is None else near.beta[near.pieces.at(term, start)]
         self._likelihood = self.rows.likelihood(beta)
-        self.estimate = self._likelihood.refit(np.ones(len(layered.places) - 1, dtype=bool))
+        self.estimate = self._likelihood.refit(np.ones(len(stratified.places) - 1, dtype=bool))
         self.beta = self.estimate.theta[: len(term)]
 
     @cached_property
@@ -61,24 +63,26 @@ class FreeFit:
 
     def effect(self, term: int) -> Floats:
         """Return a term's coefficient in each bin."""
-        return self.beta[self.pieces.at(term, np.arange(self.layered.n_bins))]
+        return self.beta[self.pieces.at(term, np.arange(self.stratified.n_bins))]
 
     def gains(self, term: int, step: float) -> Floats:
         """Return what each bin's log-likelihood gains if a term's effect there grows by a step."""
-        rows, shifts = self.rows, step * self.layered.rows.covariates[term, self.source]
+        rows, shifts = self.rows, step * self.stratified.rows.covariates[term, self.source]
         after = rows.spans.exposure(self._risk * np.exp(shifts.clip(-200, 200))[None])[0]
         gains = rows.spans.endings((rows.weights * rows.event * shifts)[None])[0]
         gains -= rows.events * np.log(after.clip(1e-300) / self.exposure)
-        return np.bincount(self.layered.bin, gains, self.layered.n_bins).astype(np.float64)
+        return np.bincount(self.stratified.bin, gains, self.stratified.n_bins).astype(np.float64)
 
     def moments(self, term: int) -> Floats:
         """Return a term's score, information, and events above and below its mean, by bin."""
-        rows, x = self.rows, self.layered.rows.covariates[term, self.source]
+        rows, x = self.rows, self.stratified.rows.covariates[term, self.source]
         mean, square = rows.spans.exposure(self._risk * [x, x * x]) / self.exposure
         offset, events = x - mean[rows.spans.last], rows.weights * rows.event
         score, above, below = rows.spans.endings(events * [offset, offset > 1e-7, offset < -1e-7])
         sums = score, rows.events * np.maximum(square - mean * mean, 0), above, below
-        return np.array([np.bincount(self.layered.bin, each, self.layered.n_bins) for each in sums])
+        return np.array(
+            [np.bincount(self.stratified.bin, each, self.stratified.n_bins) for each in sums]
+        )
 
 
 def _stretches(information: Floats, above: Floats, below: Floats) -> Indexes:
@@ -137,7 +141,7 @@ class Scan:
         if test.p_value > 0.5:
             return test.p_value
         cuts = self.candidates[best_cuts(*self._table, test.statistic * (1 - 1e-5)).cuts]
-        other = FreeFit(self.fit.layered, {**self.fit.breaks, self.term: cuts}, self.fit)
+        other = FreeFit(self.fit.stratified, {**self.fit.breaks, self.term: cuts}, self.fit)
         gain = 2 * (other.estimate.log_likelihood - self.fit.estimate.log_likelihood) / self.weight
         return test._p(min(test.statistic, (gain + self.slivers(cuts)) / max(len(cuts), 1)))
 
@@ -185,7 +189,7 @@ def find_changes(start: FreeFit, scans: Sequence[Scan], prices: Mapping[int, flo
         for _, breaks in sorted(offers, key=lambda offer: -offer[0]):
             if key(breaks) not in tried:
                 tried.add(key(breaks))
-                fit = FreeFit(best.layered, breaks, best)
+                fit = FreeFit(best.stratified, breaks, best)
                 if worth(fit) > worth(best) and fit.sound:
                     best = fit
                     break

@@ -15,7 +15,7 @@ from pchwidget.engine.resampling import subject_draws
 from pchwidget.engine.schedule import Schedule
 from pchwidget.grids.sums import exposed_cuts, per_bin
 from pchwidget.models.proportional.likelihood import (
-    Weighted,
+    WeightedRows,
     located,
     refuse_overflow,
 )
@@ -37,8 +37,13 @@ class RegressionProblem(Problem[Regression]):
         self._store(subjects=subjects, table=table, n_free=1 + len(subjects.centre))
         self._store(shift=-float(table.events.sum() * np.log(table.exposure.sum())))
 
+    @property
+    def event_weight(self) -> float:
+        """How many weighted events count as one."""
+        return self.subjects.data._event_weight
+
     @cached_property
-    def rows(self) -> Weighted:
+    def rows(self) -> WeightedRows:
         """The rows, located on the grid."""
         return located(self.subjects, self.table)
 
@@ -93,11 +98,11 @@ class RegressionProblem(Problem[Regression]):
             if not (event.any() and exposure.any()):
                 return np.concatenate([beta, np.zeros(len(exposure))]), not len(beta)
             usable = exposed_cuts(exposure)
-            resample = Weighted(
+            resample = WeightedRows(
                 spans.merged(usable), event, subjects.covariates[:, used], drawn[used]
             )
             likelihood = resample.likelihood(beta)
-            found = search.estimate(likelihood)
+            found = search.estimate(likelihood, usable=usable)
             rates, sound = (
                 per_bin(self.rates(found), usable),
                 resample.is_sound(likelihood.kernel, found),

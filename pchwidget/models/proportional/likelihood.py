@@ -40,7 +40,7 @@ def refuse_terms(terms: Bools, names: Sequence[str]) -> NoReturn:
     )
 
 
-class Weighted:
+class WeightedRows:
     """One weighting of the rows. `covariates` has a row per term, centred and scaled."""
 
     def __init__(self, spans: Spans, event: Floats, covariates: Floats, weights: Floats) -> None:
@@ -84,9 +84,11 @@ class Weighted:
         return bool(found.converged and finite)
 
 
-def located(subjects: Subjects, table: EventTable) -> Weighted:
+def located(subjects: Subjects, table: EventTable) -> WeightedRows:
     """Return rows on a grid, in a unit of time that makes the total exposure 1."""
     data = subjects.data
     spans = Spans.between(data.entry, data.time, table.cuts, data._tolerance)
     scaled = spans.scaled(1 / float(table.exposure.sum()))
-    return Weighted(scaled, data.event.astype(np.float64), subjects.covariates, subjects.weights)
+    return WeightedRows(
+        scaled, data.event.astype(np.float64), subjects.covariates, subjects.weights
+    )

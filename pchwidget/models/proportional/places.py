@@ -16,7 +16,7 @@ from pchwidget.engine.calibration import SIEGMUND, odd_bins
 from pchwidget.grids.candidates import finer_cuts
 from pchwidget.grids.event_times import EventTimes
 from pchwidget.models.proportional.changes import FreeFit
-from pchwidget.models.proportional.strata import Layered
+from pchwidget.models.proportional.strata import StratifiedRows
 
 _MOST_PLACES = 200_000  # strata times cells
 
@@ -31,7 +31,7 @@ class Place(NamedTuple):
 
 def _profile(fit: FreeFit, term: int, index: int, weight: float) -> tuple[Indexes, Floats]:
     """Return the places of a cut between its neighbours, and 2 log-likelihood with it at each."""
-    ends = np.r_[0, fit.breaks[term] + 1, fit.layered.n_bins]
+    ends = np.r_[0, fit.breaks[term] + 1, fit.stratified.n_bins]
     (start, here, end), effect = ends[index : index + 3], fit.effect(term)
     step = effect[here] - effect[here - 1]
     earlier, later = fit.gains(term, step)[start + 1 : here], fit.gains(term, -step)[here : end - 1]
@@ -40,7 +40,7 @@ def _profile(fit: FreeFit, term: int, index: int, weight: float) -> tuple[Indexe
 
 
 def _with(fit: FreeFit, term: int, cuts: Indexes) -> FreeFit:
-    return FreeFit(fit.layered, {**fit.breaks, term: cuts}, fit)
+    return FreeFit(fit.stratified, {**fit.breaks, term: cuts}, fit)
 
 
 def _moved(fit: FreeFit, term: int, weight: float) -> FreeFit:
@@ -58,7 +58,7 @@ def _moved(fit: FreeFit, term: int, weight: float) -> FreeFit:
 
 def _without_odd_bins(fit: FreeFit, term: int, weight: float) -> FreeFit:
     """Keep one edge of each bin whose effect lies between two levels: a change lies inside it."""
-    ends = np.r_[0, fit.breaks[term] + 1, fit.layered.n_bins]
+    ends = np.r_[0, fit.breaks[term] + 1, fit.stratified.n_bins]
     odd = odd_bins(fit.effect(term)[ends[:-1]], ends)
     return _moved(_with(fit, term, fit.breaks[term][~odd[:-1]]), term, weight) if odd.any() else fit
 
@@ -95,7 +95,7 @@ def place_changes(
     prices: Mapping[int, float],
     table: EventTable,
     weight: float,
-    finer: tuple[EventTimes, Callable[[Floats], Layered]] | None,
+    finer: tuple[EventTimes, Callable[[Floats], StratifiedRows]] | None,
 ) -> dict[int, list[Place]]:
     """Place the cuts of the terms that have a price, and were found on a table's grid.
 
@@ -113,7 +113,7 @@ def place_changes(
     cells = np.maximum(table.events, 10) * ((lower <= edges[:-1]) & (edges[1:] <= upper)).any(
         axis=0
     )
-    cells *= min(1, _MOST_PLACES / len(fit.layered.exposed) / cells.sum())
+    cells *= min(1, _MOST_PLACES / len(fit.stratified.exposed) / cells.sum())
     cuts = np.union1d(grid, finer_cuts(finer[0], edges, cells))
     on_grid = np.searchsorted(cuts, grid)
     fit = FreeFit(finer[1](cuts), {term: on_grid[each] for term, each in fit.breaks.items()})

@@ -1,73 +1,58 @@
-"""A fitted proportional hazards model, and its bootstrap."""
+"""A fitted proportional hazards model."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pchwidget._checks import MAX_BINS_CALIBRATED, MAX_BINS_INTERVAL
 from pchwidget._errors import InputError
 from pchwidget._storable import storable
 from pchwidget._types import Floats
-from pchwidget._wording import counted
-from pchwidget.columns.column import as_pandas
-from pchwidget.curves.base import Curves, as_given, as_shares, as_times, evaluate
-from pchwidget.curves.steps import Steps
+from pchwidget._wording import in_a_row, number
 from pchwidget.data.base import WithoutRecords
 from pchwidget.data.binning import on_grid
 from pchwidget.data.event_table import EventTable
-from pchwidget.data.subjects import Subjects
-from pchwidget.data.survival_data import SurvivalData
 from pchwidget.drawing.panel import CURVES, Mark, Panel
+from pchwidget.drawing.units import RateUnit
+from pchwidget.models.proportional.bands import RegressionBands
 from pchwidget.models.proportional.changes import FreeFit, Scan
+from pchwidget.models.proportional.contract import CovariateModel
+from pchwidget.models.proportional.forecast import forecast_of
 from pchwidget.models.proportional.likelihood import located
-from pchwidget.models.proportional.strata import Layered, Pieces
+from pchwidget.models.proportional.prediction import Prediction, new_rows
+from pchwidget.models.proportional.strata import StratifiedRows
+from pchwidget.models.search import Search
+from pchwidget.models.tuning import Tuning
 from pchwidget.results.bands import (
     About,
     Bands,
     Resampled,
-    band_frame,
-    median_and_limits,
     with_limits,
 )
-from pchwidget.results.base import Result
 from pchwidget.results.display import noted
+from pchwidget.results.forecast import Forecast, Request
 from pchwidget.results.hazard import PiecewiseHazard
 from pchwidget.results.notes import (
+    Support,
     describe_choice,
     describe_cuts,
 )
 from pchwidget.results.path import Path
 from pchwidget.results.pictures import Subject, View
-from pchwidget.results.ratios import exp, wald_table
+from pchwidget.results.ratios import wald_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-_VALUES_AT_ONCE = 4_000_000
 _CHECK_NOTE = "A small p speaks against one constant hazard ratio. Name such a term in varying=."
 
 
-def new_rows(frame: Any) -> pd.DataFrame:
-    """Return the rows to predict for. An empty dict is one row, for a model without covariates."""
-    return pd.DataFrame(index=[0]) if isinstance(frame, dict) and not frame else as_pandas(frame)
-
-
-def ratios_from(log_ratios: Floats) -> Floats:
-    """Return hazard ratios that are neither 0 nor infinite."""
-    return np.exp(np.clip(log_ratios, -700, 700))
-
-
 @storable("regression", "cuts baseline_at_mean _beta _covariance _adjusted_exposure _subjects")
-class Regression(Result["RegressionBands"]):
+class Regression(CovariateModel[RegressionBands]):
     """Proportional hazards on a piecewise constant baseline, from `fit_regression`.
-
-    Predictions are frames, with a row for each new row and a column for each time or share. Their
-    `given` is a time known to be survived: one for all rows, or one for each. For a model
-    without covariates, pass ``{}`` as the rows. What else may be `known` depends on the model: see
-    `FrailtyModel` and `JointModel`.
 
     Attributes
     ----------
@@ -87,71 +72,9 @@ class Regression(Result["RegressionBands"]):
     method = "regression"
     bic: float
     path: "Path[Regression] | None"
-    _subjects: Subjects
-    _beta: Floats  # of the centred and scaled terms
     _covariance: Floats
     _adjusted_exposure: Floats
-
-    @property
-    def _terms(self) -> list[str]:
-        return self._subjects.design.names
-
-    @property
-    def _pieces(self) -> Pieces:
-        return Pieces.of({}, len(self._terms), len(self.grid) + 1)
-
-    @property
-    def _labels(self) -> list[str]:
-        """The name of each coefficient."""
-        return self._terms
-
-    @property
-    def _scales(self) -> Floats:
-        return self._subjects.scale[self._pieces.term]
-
-    @property
-    def _own_draw(self) -> Floats:
-        """The estimates, as the one row of `RegressionBands._betas` on the fit's own cuts."""
-        return self._beta[None]
-
-    def _coefficient_draws(self, betas: Floats) -> Floats:
-        return betas[:, : len(self._terms)] / self._scales
-
-    def _latent_draws(self, betas: Floats) -> tuple[list[str], Floats]:
-        """Return the names of the parameters of any unseen part, and a column for each."""
-        return [], betas[:, :0]
-
-    @property
-    def _origin(self) -> Floats:
-        """The scaled terms where every term is 0."""
-        return -self._subjects.centre / self._subjects.scale
-
-    def _rows(self, frame: pd.DataFrame, known: Mapping[str, Any]) -> Floats:
-        """Return what predictions need of new rows, beginning with the scaled terms.
-
-        A model takes what it can use of what else is `known`, and passes the rest on.
-        """
-        if "given" in known:
-            raise InputError("Pass given= to the curve, as in predict(row).survival(t, given=1).")
-        for name in known:
-            raise InputError(f"The predictions of this model do not take {name}=. Leave it out.")
-        return self._subjects.scaled(frame)
-
-    def _log_ratios(self, rows: Floats, betas: Floats) -> Floats:
-        terms = len(self._terms)
-        return (rows[:, :terms] @ betas[:, :terms].T).reshape(-1, 1)
-
-    def _hazards(self, rows: Floats, base: Steps, betas: Floats) -> Steps:
-        """Return a hazard for each of many rows, or for each of many draws."""
-        return base.scaled(ratios_from(self._log_ratios(rows, betas)))
-
-    def _curves_for(self, rows: Floats, base: Steps, betas: Floats) -> Curves:
-        """Return what those hazards mean for the rows' survival."""
-        return self._hazards(rows, base, betas)
-
-    @property
-    def _data(self) -> SurvivalData:
-        return self._subjects.data
+    _off_steps = False  # whether its candidates lie between the steps of rounded times
 
     @property
     def _subject(self) -> Subject:
@@ -218,7 +141,9 @@ class Regression(Result["RegressionBands"]):
         """Return the fit with a free rate in each bin of a fine grid, and that grid."""
         table = self._binned if self.path else on_grid(self._data, None, None).table
         rows = located(self._subjects, table)
-        return FreeFit(Layered(rows, np.zeros(len(rows.weights), np.intp), 1), {}), table.cuts
+        return FreeFit(
+            StratifiedRows(rows, np.zeros(len(rows.weights), np.intp), 1), {}
+        ), table.cuts
 
     def proportionality(self) -> pd.DataFrame:
         """Test, for each term with a constant effect, whether its hazard ratio changes with time.
@@ -266,73 +191,137 @@ class Regression(Result["RegressionBands"]):
         table = wald_table(self._beta[: len(scales)] / scales, se, level, self._labels)
         return noted(table, self.notes)
 
-    @property
-    def _base(self) -> Steps:
-        """The baseline at the means, on all the model's cuts."""
-        rates = self.baseline_at_mean._curves.hazard(np.append(self.cuts, np.inf))
-        return Steps(self.cuts, rates)
+    def predict(self, rows: object, **known: object) -> Prediction:
+        """Return the curves of new rows.
 
-    def _survived(self, rows: Floats, given: Floats | None) -> Floats | None:
-        """Return the times that the rows are known to have lasted."""
-        return given
+        Parameters
+        ----------
+        rows : data frame
+            The covariates. For a model without any, pass ``{}``.
+        **known
+            The `frailty` or the `visits`, for a model that has them.
 
-    def _rows_at_once(self, points: int) -> int:
-        return _VALUES_AT_ONCE // (len(self.cuts) + points + 1) + 1
+        Returns
+        -------
+        An object with the methods ``hazard(t)``, ``cumulative_hazard(t)``, ``survival(t, given=)``,
+        ``quantile(p, given=)`` and ``rmst(t, given=)``. Each gives a frame of rows by times.
 
-    def _predict(
-        self, frame: Any, kind: str, points: Floats, given: ArrayLike | None, known: dict[str, Any]
-    ) -> pd.DataFrame:
-        frame, points, base, draw = new_rows(frame), points.ravel(), self._base, self._own_draw
-        rows, values = self._rows(frame, known), np.empty((len(frame), len(points)))
-        since = None if given is None else as_given(given, len(rows))[:, 0] + np.zeros(len(rows))
-        since = self._survived(rows, since) if kind != "hazard" else None
-        size = self._rows_at_once(len(points))
-        for at in (slice(start, start + size) for start in range(0, len(rows), size)):
-            own = self._curves_for(rows[at], base, draw)
-            values[at] = evaluate(
-                own, kind, points, None if since is None else since[at], len(rows[at])
-            )
-        columns = pd.Index(points, name="p" if kind == "quantile" else "t")
-        return pd.DataFrame(values, index=frame.index, columns=columns)
+        Examples
+        --------
+        >>> import pchwidget as pch
+        >>> frame = pch.datasets.veteran_frame()
+        >>> model = pch.fit_regression(frame, "karno", time="time", event="status")
+        >>> model.predict({"karno": [40, 80]}).survival(100).round(2).values.tolist()
+        [[0.16], [0.64]]
+        """
+        frame = new_rows(rows)
+        return Prediction(self, self._rows(frame, known), frame.index)
 
-    def predict_hazard(self, frame: Any, t: ArrayLike, **known: Any) -> pd.DataFrame:
-        """Return the hazard of each row of `frame` at the times `t`."""
-        return self._predict(frame, "hazard", as_times(t), None, known)
+    def predict_hazard(self, frame: object, t: ArrayLike, **known: object) -> pd.DataFrame:
+        """Return ``predict(frame).hazard(t)``."""
+        return self.predict(frame, **known).hazard(t)
 
     def predict_survival(
-        self, frame: Any, t: ArrayLike, *, given: ArrayLike | None = None, **known: Any
+        self, frame: object, t: ArrayLike, *, given: ArrayLike | None = None, **known: object
     ) -> pd.DataFrame:
-        """Return the survival of each row of `frame` at the times `t`."""
-        return self._predict(frame, "survival", as_times(t), given, known)
+        """Return ``predict(frame).survival(t)``."""
+        return self.predict(frame, **known).survival(t, given=given)
 
     def predict_quantile(
-        self, frame: Any, p: ArrayLike, *, given: ArrayLike | None = None, **known: Any
+        self, frame: object, p: ArrayLike, *, given: ArrayLike | None = None, **known: object
     ) -> pd.DataFrame:
-        """Return, for each row of `frame`, the time by which the shares `p` have had the event."""
-        return self._predict(frame, "quantile", as_shares(p), given, known)
+        """Return ``predict(frame).quantile(p)``."""
+        return self.predict(frame, **known).quantile(p, given=given)
 
     def predict_rmst(
-        self, frame: Any, t: ArrayLike, *, given: ArrayLike | None = None, **known: Any
+        self, frame: object, t: ArrayLike, *, given: ArrayLike | None = None, **known: object
     ) -> pd.DataFrame:
-        """Return the restricted mean survival time of each row of `frame`, up to the times `t`."""
-        return self._predict(frame, "rmst", as_times(t), given, known)
+        """Return ``predict(frame).rmst(t)``."""
+        return self.predict(frame, **known).rmst(t, given=given)
+
+    def forecast(
+        self,
+        ages: ArrayLike | None = None,
+        *,
+        rows: object = None,
+        horizon: object = None,
+        target: int | None = None,
+        dropout: float | PiecewiseHazard = 0,
+        entrants: ArrayLike = (),
+        seed: int | None = 0,
+    ) -> Forecast:
+        """Forecast the events of those who are still at risk, each by their own covariates.
+
+        The intervals rest on 200 resamples of the model, so this takes as long as those do.
+
+        Parameters
+        ----------
+        ages, rows : optional
+            Each subject's time since their start, and a frame of their covariates. By default the
+            censored subjects, with the covariates of their last row.
+        horizon, target, dropout, entrants, seed
+            As in `Fit.forecast`. Entrants are taken to be like the subjects of the data.
+
+        Returns
+        -------
+        Forecast
+
+        Raises
+        ------
+        InputError
+            If nobody is at risk, only one of `ages` and `rows` is given, or the model was loaded
+            from a file.
+        """
+        return forecast_of(self, Request(ages, horizon, target, dropout, entrants, seed), rows)
+
+    def _calibrated(
+        self, grid: ArrayLike | None, spacing: float | None, alpha: float
+    ) -> "Regression":
+        """Return the same model, with the cuts that the calibrated price keeps on a grid."""
+        assert isinstance(self._procedure, Search)
+        tuning = Tuning(None, grid, spacing, "calibrated", None, None, alpha)
+        binned = tuning.binned(
+            self._data, self._subjects.n, MAX_BINS_INTERVAL, off_steps=self._off_steps
+        )
+        model: Regression = tuning.fit(
+            self._procedure.problem.on(binned.table), self._data.n_events
+        )
+        return model
+
+    def _test_cuts(self) -> Support:
+        if self.path is None or len(self.grid) >= MAX_BINS_CALIBRATED:
+            return super()._test_cuts()
+        return Support.among(self.cuts, self.path._best_cuts("calibrated"))
+
+    def _findings(self, unit: RateUnit) -> list[str]:
+        whose = "With every term at its mean, the hazard" if self._labels else "The baseline hazard"
+        table = self.summary().sort_values("p", kind="stable")
+        parts = [
+            f"{number(row.hazard_ratio, 3)} ({'95% interval ' * (not i)}{number(row.lower, 3)} to "
+            f"{number(row.upper, 3)}) for {row.name}"
+            for i, (_, row) in enumerate(table[:3].iterrows())
+        ]
+        rest = f", the clearest of {len(table)} terms" * (len(table) > 3)
+        ratios = [f"The hazard ratio is {in_a_row(parts)}{rest}."] if parts else []
+        return [*ratios, self._level_sentence(whose, unit)]
 
     @property
     def _values_per_resample(self) -> int:
         return len(self._beta) + len(self.grid) + 1
 
-    def _bands(self, values: Floats, about: About) -> "RegressionBands":
-        bands, (betas, rates) = RegressionBands(), np.split(values, [-len(self.grid) - 1], axis=1)
-        bands._store(baseline_at_mean=Bands._of(self.grid, rates, about), _betas=betas, _model=self)
-        return bands
+    def _bands(self, values: Floats, about: About) -> RegressionBands:
+        betas, rates = np.split(values, [-len(self.grid) - 1], axis=1)
+        return RegressionBands._of(self, betas, Bands._of(self.grid, rates, about))
 
     def plot(
         self,
         kind: str | None = None,
         *,
         ax: "Axes | None" = None,
-        bands: "RegressionBands | None" = None,
+        bands: RegressionBands | None = None,
         level: float = 0.95,
+        log: bool = False,
+        per: float | str = 1,
     ) -> "Axes":
         """Draw the model with matplotlib.
 
@@ -345,18 +334,21 @@ class Regression(Result["RegressionBands"]):
         bands : RegressionBands, optional
             A band to draw behind each curve.
         level : float
+        log, per : optional
+            The scale and the unit of a hazard, as in `Fit.plot`.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
-        if (
+        if bands is not None and not (
             isinstance(bands, RegressionBands)
-            and bands._betas.shape[1:] != self._own_draw.shape[1:]
+            and bands._betas.shape[1] + len(self.grid) + 1 == self._values_per_resample
         ):
             raise InputError("These bands are another model's. Pass this model's bootstrap().")
         kinds = list(dict.fromkeys([*self._figure_names, "effects", *CURVES]))
-        return self._plot(self._main_figure if kind is None else kind, kinds, ax, bands, level)
+        kind = self._main_figure if kind is None else kind
+        return self._plot(kind, kinds, ax, bands, level, log=log, per=per)
 
     @property
     def _main_figure(self) -> str:
@@ -399,89 +391,3 @@ class Regression(Result["RegressionBands"]):
         if not self._labels:
             return noted(self.baseline_at_mean._display_table(), self.notes)
         return self.summary()
-
-
-@storable("regression bands", "baseline_at_mean _betas _model")
-class RegressionBands(Resampled):
-    """The resamples of a `Regression`. Tables have the columns median, lower and upper.
-
-    Attributes
-    ----------
-    baseline_at_mean : Bands
-    """
-
-    __module__ = "pchwidget"
-    baseline_at_mean: Bands
-    _betas: Floats
-    _model: Regression
-
-    @property
-    def _drawn(self) -> Bands:
-        return self.baseline_at_mean
-
-    def coefficients(self, level: float = 0.95) -> pd.DataFrame:
-        """Return the percentile interval of each coefficient."""
-        limits = median_and_limits(self._model._coefficient_draws(self._betas), level)
-        return self._table(limits, self._model._labels)
-
-    def _table(self, limits: Floats, names: list[str]) -> pd.DataFrame:
-        index = pd.Index(names, name="term", dtype=object)
-        return noted(band_frame(limits, index), self.baseline_at_mean.notes)
-
-    def hazard_ratios(self, level: float = 0.95) -> pd.DataFrame:
-        """Return the percentile interval of each hazard ratio."""
-        return self._table(exp(self.coefficients(level).to_numpy().T), self._model._labels)
-
-    def latent(self, level: float = 0.95) -> pd.DataFrame:
-        """Return the percentile intervals for the part of the model that is not observed.
-
-        That is a frailty's variance; the odds ratios of cure, and the share cured; or the mean
-        line of a marker, and its noise. A plain regression has no such rows.
-        """
-        names, draws = self._model._latent_draws(self._betas)
-        return self._table(median_and_limits(draws, level), names)
-
-    def predict(self, row: Any, **known: Any) -> Bands:
-        """Return the bands of all curves for one new row.
-
-        Parameters
-        ----------
-        row : data frame
-            With a single row.
-        **known
-            The `frailty` or the `visits`, as in the model's own predictions.
-
-        Returns
-        -------
-        Bands
-        """
-        rows = self._model._rows(new_rows(row), known)
-        if len(rows) != 1:
-            raise InputError(f"predict takes one row, not {len(rows)}. Pass frame.iloc[[i]].")
-        return self._of_row(rows)
-
-    def _of_row(self, row: Floats) -> Bands:
-        base, bands = self.baseline_at_mean, Bands()
-        curves = self._model._curves_for(row, Steps(base.grid, base.rates), self._betas)
-        if (since := self._model._survived(row, None)) is not None:
-            curves = curves.after(since[:, None])
-        if isinstance(curves, Steps):
-            bands._store(**vars(base) | {"rates": curves.rates})
-        else:
-            rates = curves.hazard(np.append(base.grid, base._span[1]))
-            bands._store(**vars(base) | {"rates": rates, "_shape": curves})
-        return bands
-
-    def __len__(self) -> int:
-        return len(self._betas)
-
-    def _headline(self) -> str:
-        what = "hazard ratios" if self.latent().empty else "estimates"
-        return f"{counted(len(self), 'resample')}: {what}, with 95% intervals"
-
-    def _display_table(self) -> pd.DataFrame:
-        ratios, own = self.hazard_ratios(), self.latent()
-        if own.empty:
-            return ratios
-        parts = [ratios.rename(index="hazard ratio: {}".format), own]
-        return noted(pd.concat([each for each in parts if len(each)]), self._notes)

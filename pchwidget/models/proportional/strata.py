@@ -9,7 +9,7 @@ import numpy as np
 from pchwidget._errors import InputError
 from pchwidget._types import Bools, Floats, Indexes, Ints
 from pchwidget.grids.spans import Spans
-from pchwidget.models.proportional.likelihood import Weighted
+from pchwidget.models.proportional.likelihood import WeightedRows
 
 Breaks: TypeAlias = Mapping[int, Indexes]  # for some terms, the bins after which the effect changes
 _MOST_VALUES = 500_000_000
@@ -35,14 +35,14 @@ class Pieces(NamedTuple):
         return np.searchsorted(self.term * size + self.start, term * size + bins, "right") - 1
 
 
-class Layered:
+class StratifiedRows:
     """Rows on an axis that has a place for each bin in which a stratum is at risk."""
 
-    rows: Weighted
+    rows: WeightedRows
     exposed: Bools  # by stratum and bin, as is each one's place
     home: Ints
 
-    def __init__(self, rows: Weighted, stratum: Indexes, strata: int) -> None:
+    def __init__(self, rows: WeightedRows, stratum: Indexes, strata: int) -> None:
         spans, bins = rows.spans, len(rows.spans.widths)
         first, last = (
             (each + stratum * bins).astype(np.intc) for each in (spans.first, spans.last)
@@ -58,7 +58,7 @@ class Layered:
         first, last = (self.home.ravel()[each[used]] for each in (first, last))
         spans = Spans(first, last, spans.head[used], spans.tail[used], whole.widths[self.places])
         covariates = np.ascontiguousarray(rows.covariates[:, used])
-        self.rows = Weighted(spans, rows.event[used], covariates, rows.weights[used])
+        self.rows = WeightedRows(spans, rows.event[used], covariates, rows.weights[used])
 
     def pieces(self, breaks: Breaks) -> Pieces:
         """List the coefficients."""
@@ -80,7 +80,7 @@ class Layered:
         part = Spans(*ends, head * (first < last), tail, spans.widths)
         return rows, part, self.rows.event[rows] * (last == old.last)
 
-    def split(self, pieces: Pieces, origin: Floats | None = None) -> tuple[Weighted, Indexes]:
+    def split(self, pieces: Pieces, origin: Floats | None = None) -> tuple[WeightedRows, Indexes]:
         """Return rows with a column for each coefficient, and the row that each came from.
 
         An effect acts on its term's distance from the mean, or from minus its `origin`.
@@ -101,6 +101,6 @@ class Layered:
             covariates += origin[:, None] * (
                 inside - 1 / np.bincount(pieces.term)[pieces.term, None]
             )
-        return Weighted(
+        return WeightedRows(
             Spans.joined(parts), np.concatenate(events), covariates, rows.weights[source]
         ), source

@@ -14,18 +14,20 @@ from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats
 from pchwidget._wording import counted, listed, number
 from pchwidget.curves.base import middles
-from pchwidget.data.binning import check_kind, on_grid
+from pchwidget.data.binning import on_grid, with_exact_times
+from pchwidget.data.entrance import as_data, estimator
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.engine.bootstrap import Sampler, one_by_one
-from pchwidget.engine.criteria import INFORMATION_CRITERIA, best_index
+from pchwidget.engine.criteria import CRITERION_NAMES, best_index
 from pchwidget.engine.path import Estimate
 from pchwidget.engine.resampling import resampler
 from pchwidget.engine.schedule import Schedule, make_schedule
-from pchwidget.models.base import Model, Option
+from pchwidget.models.base import ALPHA, Model, Option
 from pchwidget.models.search import Search, fit_as_given, search
 from pchwidget.models.spline.basis import Basis, bin_edges, shares
 from pchwidget.models.spline.likelihood import SplineLikelihood
+from pchwidget.models.spline.price import knot_price
 from pchwidget.models.spline.result import SHAPES, SplineFit
 from pchwidget.models.spline.whole_bins import WholeBins
 from pchwidget.models.steps.folds import FOLDS, TableProblem
@@ -74,6 +76,19 @@ class SplineProblem(TableProblem[SplineFit]):
     def likelihood(self) -> SplineLikelihood:
         """Return the likelihood of the data."""
         return self._likelihood_of(self.table.events, self.table.exposure)
+
+    @property
+    def event_weight(self) -> float:
+        """How many weighted events count as one, beyond the dispersion."""
+        return self.data._event_weight if np.all(self.dispersion == 1) else 1.0
+
+    def calibrated_charges(self, alpha: float, kept: Bools) -> Floats:
+        """Return the price of the knots in each row."""
+        x, places = (shares(t, self.table._drawn_span) for t in (self.times, self.candidates))
+        expected = self.table.events / self.dispersion
+        price = knot_price(x, expected, places, self.degree, alpha)
+        charges: Floats = price * self.event_weight * kept.sum(axis=1)
+        return charges
 
     def _basis(self, kept: Bools) -> Basis:
         return Basis(self.table._drawn_span, self.candidates[kept], self.degree)
@@ -173,8 +188,9 @@ def _inner_knots(knots: ArrayLike, table: EventTable) -> Floats:
     return values
 
 
+@estimator(tables=True)
 def fit_spline(
-    data: SurvivalData | EventTable,
+    data: object,
     *,
     degree: int = 1,
     knots: ArrayLike | None = None,
@@ -185,6 +201,8 @@ def fit_spline(
     penalties: ArrayLike | None = None,
     folds: int = 10,
     seed: int | None = 0,
+    alpha: float = 0.05,
+    **columns: object,
 ) -> SplineFit:
     """Fit a spline to the log hazard, with knots found by the L0 adaptive ridge.
 
@@ -193,16 +211,21 @@ def fit_spline(
 
     Parameters
     ----------
-    data : SurvivalData or EventTable
+    data : SurvivalData, EventTable, data frame or path
     degree : {1, 2, 3}
         Degree 1 joins straight lines, as joinpoint regression does.
     knots : array-like, optional
         Fixed knots, in place of a search. They need not lie on the grid.
     grid, spacing : optional
         The bins, whose ends are the candidate knots; as in `fit`.
-    criterion : {"bic", "ebic", "aic", "cv"}
+    criterion : {"bic", "ebic", "aic", "cv", "calibrated"}
     penalty, penalties, folds, seed : optional
         As in `fit`.
+    alpha : float
+        For "calibrated": the chance that a log hazard which is one polynomial gets a knot.
+    **columns
+        For a frame or a path: the options of `read`, such as `time` and `event`; or those of a
+        table, such as `events` and `exposure`.
 
     Returns
     -------
@@ -220,13 +243,13 @@ def fit_spline(
     >>> pch.fit_spline(data, knots=[30]).summary()["percent_change"].round().tolist()
     [-7.0, 5.0]
     """
-    check_kind(data, "fit_spline")
+    data = with_exact_times(as_data(data, columns), "fit_spline")
     degree = whole_number(degree, "degree", 1, 3)
     if knots is not None and not (penalty is None and penalties is None):
         raise InputError("With fixed knots there is no search: leave out the penalty.")
     binned = on_grid(data, grid, spacing, keep_gaps=True)
     table = binned.table
-    schedule = make_schedule(float(table.events.sum()), criterion, penalty, penalties)
+    schedule = make_schedule(float(table.events.sum()), criterion, penalty, penalties, alpha)
     if (found := int(np.count_nonzero(table.events))) <= degree:
         raise InputError(
             f"A spline of degree {degree} needs events in at least {degree + 1} bins, and "
@@ -256,7 +279,8 @@ _OPTIONS = (
     Option("degree", int, "spline: degree of the polynomials (1)", "Log hazard as", SHAPES, 1),
     Option("knots", list[float], "spline: fixed knots, with no search"),
     FOLDS,
+    ALPHA,
 )
 MODEL = Model(
-    "spline", "Spline with knots", fit_spline, (*INFORMATION_CRITERIA, "cv"), _OPTIONS, "penalty"
+    "spline", "Spline with knots", fit_spline, tuple(CRITERION_NAMES), _OPTIONS, "penalty"
 )

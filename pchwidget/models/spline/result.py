@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pchwidget._checks import tail_share
+from pchwidget._errors import Note
 from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget._wording import number
@@ -17,7 +18,7 @@ from pchwidget.models.spline.basis import Basis, bin_edges
 from pchwidget.results.bands import About, Bands, band_frame, median_and_limits
 from pchwidget.results.display import noted
 from pchwidget.results.fitted import FittedHazard
-from pchwidget.results.notes import GIVEN_CUTS_NOTE, describe_cuts
+from pchwidget.results.notes import GIVEN_CUTS_NOTE, Support, describe_cuts
 from pchwidget.results.path import Path
 from pchwidget.results.pictures import Subject
 
@@ -57,6 +58,7 @@ class SplineFit(FittedHazard):
     _coefficients: Floats
     _dispersion: Floats | float = 1.0
     _whole_bins = False
+    _doubt_label = "Unsupported knot"
 
     def __init__(self) -> None:
         raise TypeError("A SplineFit comes from fit_spline.")
@@ -170,8 +172,13 @@ class SplineFit(FittedHazard):
         if len(self.knots) >= 6:
             binned.check_heaps(self.grid, self._subject.rates)
 
+    def _test_cuts(self) -> Support:
+        assert self.path is not None
+        return Support.among(self.knots, self.path._best_cuts("calibrated"), "knot")
+
     def _method_notes(self) -> list[str]:
-        notes = [] if self.path is None else [GIVEN_CUTS_NOTE.replace("cuts", "knots")]
+        given = Note(GIVEN_CUTS_NOTE.replace("cuts", "knots"), GIVEN_CUTS_NOTE.code)
+        notes = [] if self.path is None else [given, *self._support_notes]
         if self.degree == 1:
             notes.append("The percent change is per unit of time; lower and upper are its limits.")
         notes += [WIDE_BINS] * self._whole_bins

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from pchwidget._checks import MAX_BINS, MAX_BINS_INTERVAL
 from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats
-from pchwidget.data.binning import Data, check_kind, on_grid
+from pchwidget.data.binning import on_grid
+from pchwidget.data.entrance import as_data, estimator
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.engine import criteria, kernel
@@ -26,6 +27,7 @@ from pchwidget.models.steps.folds import FOLDS, TableProblem
 from pchwidget.models.steps.posterior import posterior_hazards
 from pchwidget.models.steps.rounds import reweighting_rounds
 from pchwidget.models.steps.table_fits import rates_per_bin, segment_fit
+from pchwidget.models.tuning import Tuning
 from pchwidget.results.bands import Bands
 from pchwidget.results.base import Origin
 from pchwidget.results.fit import Fit
@@ -49,6 +51,10 @@ class StepProblem(TableProblem[Fit]):
     def calibration(self, alpha: float) -> Calibration:
         """Return the test that sets the calibrated price."""
         return Calibration(self.table, self.data, alpha, self.seed)
+
+    def calibrated_scores(self, alpha: float, log_likelihoods: Floats, kept: Bools) -> Floats:
+        """Return the criterion of the test itself."""
+        return self.calibration(alpha).scores(kept)
 
     def rates(self, estimate: Estimate) -> Floats:
         """Return the rate of each bin."""
@@ -97,8 +103,9 @@ class StepProblem(TableProblem[Fit]):
         return refit
 
 
+@estimator(tables=True, intervals=True)
 def fit(
-    data: Data,
+    data: object,
     *,
     grid: ArrayLike | None = None,
     spacing: float | None = None,
@@ -108,12 +115,14 @@ def fit(
     folds: int = 10,
     seed: int | None = 0,
     alpha: float = 0.05,
+    cuts: ArrayLike | None = None,
+    **columns: object,
 ) -> Fit:
     """Find the cuts by the L0 adaptive ridge, and fit the rates between them.
 
     Parameters
     ----------
-    data : SurvivalData, EventTable or IntervalData
+    data : SurvivalData, EventTable, IntervalData, data frame or path
     grid : array-like, optional
         Candidate cuts.
     spacing : float, optional
@@ -131,6 +140,11 @@ def fit(
         For the folds, and for the simulation behind the calibrated price.
     alpha : float
         For "calibrated": the chance that a constant hazard gets a cut.
+    cuts : array-like, optional
+        Fixed cuts, in place of a search. The result is that of `fit_fixed`.
+    **columns
+        For a frame or a path: the options of `read`, such as `time` and `event`; or those of a
+        table, such as `events` and `exposure`.
 
     Returns
     -------
@@ -156,7 +170,10 @@ def fit(
     >>> pch.fit(pch.datasets.pbc(), grid=range(1, 4800, 10)).cuts
     array([3081.])
     """
-    check_kind(data, "fit", intervals=True)
+    data = as_data(data, columns)
+    if cuts is not None:
+        Tuning(cuts, grid, spacing, criterion, penalty, penalties).check()
+        return fit_fixed(data, cuts)
     events = float(data.events.sum()) if isinstance(data, EventTable) else data.n_events
     schedule = make_schedule(events, criterion, penalty, penalties, alpha)
     binned = on_grid(

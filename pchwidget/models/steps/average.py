@@ -18,9 +18,9 @@ from pchwidget._errors import InputError
 from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget._wording import number
-from pchwidget.data.binning import check_kind, on_grid
+from pchwidget.data.binning import on_grid, with_exact_times
+from pchwidget.data.entrance import as_data, estimator
 from pchwidget.data.event_table import EventTable
-from pchwidget.data.survival_data import SurvivalData
 from pchwidget.drawing.panel import Mark, Panel
 from pchwidget.engine.bootstrap import Progress
 from pchwidget.models.base import Model
@@ -127,20 +127,22 @@ def _prior_value(value: float, name: str) -> float:
     return float(value)
 
 
+@estimator(tables=True)
 def fit_average(
-    data: SurvivalData | EventTable,
+    data: object,
     *,
     grid: ArrayLike | None = None,
     spacing: float | None = None,
     prior_cuts: float = 3,
     prior_shape: float = 0.5,
     prior_mean: float = 2,
+    **columns: object,
 ) -> AverageFit:
     """Average the hazard over all segmentations of the grid, by their posterior probability.
 
     Parameters
     ----------
-    data : SurvivalData or EventTable
+    data : SurvivalData, EventTable, data frame or path
     grid, spacing : optional
         The candidate cuts, as in `fit`.
     prior_cuts : float
@@ -149,6 +151,9 @@ def fit_average(
         The shape of the Gamma prior on each segment's rate.
     prior_mean : float
         The mean of that prior, as a multiple of the pooled rate.
+    **columns
+        For a frame or a path: the options of `read`, such as `time` and `event`; or those of a
+        table, such as `events` and `exposure`.
 
     Returns
     -------
@@ -173,7 +178,7 @@ def fit_average(
     >>> average.grid[average.cut_probability > 0.9]
     array([ 30., 360., 390.])
     """
-    check_kind(data, "fit_average")
+    data = with_exact_times(as_data(data, columns), "fit_average")
     procedure = Averaging(
         _prior_value(prior_shape, "prior_shape"),
         _prior_value(prior_mean, "prior_mean"),

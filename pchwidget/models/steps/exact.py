@@ -21,9 +21,9 @@ from pchwidget._ext import segmentation
 from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats
 from pchwidget._wording import counted, number
-from pchwidget.data.binning import check_kind, on_grid
+from pchwidget.data.binning import on_grid, with_exact_times
+from pchwidget.data.entrance import as_data, estimator
 from pchwidget.data.event_table import EventTable
-from pchwidget.data.survival_data import SurvivalData
 from pchwidget.engine import criteria
 from pchwidget.engine.calibration import Calibration, best_cuts, tested_events
 from pchwidget.models.base import ALPHA, Model, Option
@@ -146,8 +146,9 @@ class BestSegmentation(TableProcedure):
         return result.grid[_best_by_extended_bic(result._binned, self.min_events * (1 - 1e-12))]
 
 
+@estimator(tables=True)
 def fit_exact(
-    data: SurvivalData | EventTable,
+    data: object,
     *,
     criterion: str = "bic",
     n_cuts: int | None = None,
@@ -156,12 +157,13 @@ def fit_exact(
     spacing: float | None = None,
     alpha: float = 0.05,
     seed: int | None = 0,
+    **columns: object,
 ) -> Fit:
     """Find the best of all segmentations of the grid.
 
     Parameters
     ----------
-    data : SurvivalData or EventTable
+    data : SurvivalData, EventTable, data frame or path
     criterion : {"bic", "ebic", "aic", "calibrated"}
     n_cuts : int, optional
         In place of a criterion: the likeliest segmentation with exactly this many cuts.
@@ -171,6 +173,9 @@ def fit_exact(
         The candidate cuts, as in `fit`.
     alpha, seed : optional
         For the calibrated criterion, as in `fit`.
+    **columns
+        For a frame or a path: the options of `read`, such as `time` and `event`; or those of a
+        table, such as `events` and `exposure`.
 
     Returns
     -------
@@ -188,7 +193,7 @@ def fit_exact(
     >>> pch.fit_exact(pch.datasets.pbc(), grid=range(1, 4800, 10)).cuts
     array([2851., 3081.])
     """
-    check_kind(data, "fit_exact")
+    data = with_exact_times(as_data(data, columns), "fit_exact")
     procedure = BestSegmentation(
         one_of(criterion, "criterion", _CRITERIA),
         None if n_cuts is None else whole_number(n_cuts, "n_cuts", 0),

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from pchwidget._storable import storable
 from pchwidget._types import Floats
-from pchwidget.data.binning import Data, check_kind, on_cuts
+from pchwidget.data.binning import on_cuts
+from pchwidget.data.entrance import as_data, estimator
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.models.interval.fit import IntervalProblem
@@ -29,14 +30,18 @@ class FixedCuts(TableProcedure):
         return table.events / table.exposure, True
 
 
-def fit_fixed(data: Data, cuts: ArrayLike) -> Fit:
+@estimator(tables=True, intervals=True)
+def fit_fixed(data: object, cuts: ArrayLike, **columns: object) -> Fit:
     """Fit the rates between cuts that you choose.
 
     Parameters
     ----------
-    data : SurvivalData, EventTable or IntervalData
+    data : SurvivalData, EventTable, IntervalData, data frame or path
     cuts : array-like
         Increasing times above 0; may be empty. Each segment must have time at risk.
+    **columns
+        For a frame or a path: the options of `read`, such as `time` and `event`; or those of a
+        table, such as `events` and `exposure`.
 
     Returns
     -------
@@ -53,7 +58,7 @@ def fit_fixed(data: Data, cuts: ArrayLike) -> Fit:
     >>> pch.fit_fixed(pch.SurvivalData([1, 2, 2, 2, 3, 4, 5, 6]), [2]).rates * 15
     array([4., 6.])
     """
-    check_kind(data, "fit_fixed", intervals=True)
+    data = as_data(data, columns)
     table = on_cuts(data, cuts).table
     if isinstance(data, IntervalData):
         return fit_as_given(IntervalProblem(data, table))

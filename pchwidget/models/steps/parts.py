@@ -5,36 +5,55 @@ from typing import Any
 
 import numpy as np
 
-from pchwidget._errors import ConvergenceWarning, DataWarning, InputError, collect_warnings, warn
+from pchwidget._errors import (
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    Note,
+    code_of,
+    collect_warnings,
+    warn,
+)
 from pchwidget._types import Bools, Floats
+from pchwidget._wording import in_a_row
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.engine.bootstrap import Refits, TableFitter
 from pchwidget.grids.sums import segment_starts
 from pchwidget.models.steps.adaptive import fit
-from pchwidget.models.steps.fixed import fit_fixed
 from pchwidget.models.tuning import Tuning
 from pchwidget.results.bands import Bands
 from pchwidget.results.fit import Fit
 from pchwidget.results.notes import NOT_CONVERGED
 
 
-def fit_parts(
-    parts: Mapping[Any, SurvivalData], noun: str, tuning: Tuning, alpha: float
-) -> dict[Any, Fit]:
+def fit_parts(parts: Mapping[Any, SurvivalData], noun: str, tuning: Tuning) -> dict[Any, Fit]:
     """Fit each part as `fit` or `fit_fixed` would. Errors and warnings name the part."""
     tuning.check()
-    fits, search = {}, dict[str, Any](tuning._asdict(), alpha=alpha)
-    cuts = search.pop("cuts")
+    fits = {}
     for name, data in parts.items():
         try:
             with collect_warnings() as warnings:
-                fits[name] = fit(data, **search) if cuts is None else fit_fixed(data, cuts)
+                fits[name] = fit(data, **tuning._asdict())
         except InputError as error:
-            raise InputError(f"For the {noun} {name!r}: {error}") from None
+            raise InputError(f"For the {noun} {name!r}: {error}", error._code) from None
         for message in warnings:
-            kind = ConvergenceWarning if message == NOT_CONVERGED else DataWarning
+            kind = ConvergenceWarning if code_of(message) == NOT_CONVERGED.code else DataWarning
             warn(f"For the {noun} {name!r}: {message}", kind)
     return fits
+
+
+def doubts_of(fits: Mapping[Any, Fit], noun: str) -> list[Note]:
+    """Say which of the cuts that BIC gave each part may be chance."""
+    counts = [
+        f"{len(doubts)} of {len(fit.cuts)} for {name!r}"
+        for name, fit in fits.items()
+        if len(doubts := fit._doubted.doubts)
+    ]
+    note = (
+        f"BIC can invent cuts in each {noun}'s own hazard. A test that allows for the search does "
+        f"not support {in_a_row(counts or [''])}. criterion='calibrated' keeps only supported ones."
+    )
+    return [Note(note, "doubted-parts")] * bool(counts)
 
 
 class SharedTables:

@@ -10,9 +10,9 @@ from pchwidget._ext.smoothing import Smoother
 from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget._wording import counted
-from pchwidget.data.binning import check_kind, on_grid
+from pchwidget.data.binning import on_grid, with_exact_times
+from pchwidget.data.entrance import as_data, estimator
 from pchwidget.data.event_table import EventTable
-from pchwidget.data.survival_data import SurvivalData
 from pchwidget.engine import kernel
 from pchwidget.models.base import Model, Option
 from pchwidget.models.steps.table_fits import TableProcedure
@@ -117,25 +117,30 @@ class RidgeFit(Fit):
         return np.union1d(np.geomspace(lowest, min(usual * 100, 1e30), 40), [usual])
 
 
+@estimator(tables=True)
 def fit_ridge(
-    data: SurvivalData | EventTable,
+    data: object,
     *,
     penalty: float | None = None,
     order: int = 2,
     grid: ArrayLike | None = None,
     spacing: float | None = None,
+    **columns: object,
 ) -> Fit:
     """Fit a smooth hazard, by penalising differences between the log rates of the bins.
 
     Parameters
     ----------
-    data : SurvivalData or EventTable
+    data : SurvivalData, EventTable, data frame or path
     penalty : float, optional
         By default the one with the highest marginal likelihood. The paper has 40, with order 1.
     order : {1, 2, 3}
         Of the differences. They shrink the log hazard to a constant, a line or a parabola.
     grid, spacing : optional
         The bins, as in `fit`.
+    **columns
+        For a frame or a path: the options of `read`, such as `time` and `event`; or those of a
+        table, such as `events` and `exposure`.
 
     Returns
     -------
@@ -160,7 +165,7 @@ def fit_ridge(
     >>> smooth.hazard([30, 50]).round(2)
     array([0.  , 0.04])
     """
-    check_kind(data, "fit_ridge")
+    data = with_exact_times(as_data(data, columns), "fit_ridge")
     if penalty is not None:
         penalty = float(penalty_list([positive_number(penalty, "penalty")], "penalty")[0])
     procedure = Ridge(penalty, whole_number(order, "order", 1, 3))

@@ -20,8 +20,8 @@ class Baselines:
     """
 
     def __init__(self, free: FreeFit, forced: Bools, fixed: Bools | None, origin: Floats) -> None:
-        self.free, self.layered, self._fixed = free, free.layered, fixed
-        exposed = self.layered.exposed
+        self.free, self.stratified, self._fixed = free, free.stratified, fixed
+        exposed = self.stratified.exposed
         before, after = np.cumsum(exposed, axis=1) > 0, np.cumsum(exposed[:, ::-1], axis=1) > 0
         self._usable = before[:, :-1] & after[:, -2::-1]
         self._forced, self.n_candidates = forced, self._usable.size
@@ -29,13 +29,13 @@ class Baselines:
         if fixed is not None and (forced & ~fixed).any():
             # Where an effect changes and the baseline may not, the term's own 0 matters.
             self._origin = origin[free.pieces.term]
-            self.rows, _ = self.layered.split(free.pieces, self._origin)
+            self.rows, _ = self.stratified.split(free.pieces, self._origin)
         self.likelihood = self.rows.likelihood(free.beta * free.sound)
 
     def on_places(self, kept: Bools) -> Bools:
         """Return flags between the places of the axis, from those on the strata's grids."""
         flags = np.pad(kept.reshape(self._usable.shape), ((0, 0), (1, 0)), constant_values=True)
-        return np.diff(np.cumsum(flags)[self.layered.places]) > 0
+        return np.diff(np.cumsum(flags)[self.stratified.places]) > 0
 
     def refit(self, kept: Bools) -> Estimate:
         """Maximise on some cuts, or else on the fixed ones."""
@@ -47,18 +47,18 @@ class Baselines:
         """Return the rate at the covariates' means, by stratum and bin."""
         beta, rates = np.split(estimate.theta, [len(self._origin)])
         places = np.append(0, np.cumsum(self.on_places(estimate.kept)))
-        home = np.minimum(self.layered.home, len(places) - 1)
-        (term, start, end), bins = self.free.pieces, np.arange(self.layered.n_bins)
+        home = np.minimum(self.stratified.home, len(places) - 1)
+        (term, start, end), bins = self.free.pieces, np.arange(self.stratified.n_bins)
         shift = np.zeros(len(bins))
         for i in np.flatnonzero(self._origin):
             inside = (start[i] <= bins) & (bins < end[i])
             shift += beta[i] * self._origin[i] * (inside - 1 / np.count_nonzero(term == term[i]))
-        at_risk = self.layered.exposed.any(axis=1, keepdims=True)
+        at_risk = self.stratified.exposed.any(axis=1, keepdims=True)
         found: Floats = rates[places[home]] * at_risk * np.exp(np.clip(shift, -700, 700))
         return found
 
     def _proposals(self, schedule: Schedule) -> tuple[Bools, Bools]:
-        layered, events, size = self.layered, self.rows.events, len(schedule.penalties)
+        stratified, events, size = self.stratified, self.rows.events, len(schedule.penalties)
         kept = np.zeros((size, *self._usable.shape), dtype=bool)
         converged, taken = np.ones(size, dtype=bool), schedule.at_least
         walls = np.flatnonzero(self.on_places(self._forced & self._usable)) + 1
@@ -68,7 +68,9 @@ class Baselines:
                     events[start:end], self.free.exposure[start:end], schedule
                 )
                 steps = len(found.penalties)
-                kept[:steps, layered.stratum[start], layered.bin[start + 1 : end] - 1] = found.kept
+                kept[:steps, stratified.stratum[start], stratified.bin[start + 1 : end] - 1] = (
+                    found.kept
+                )
                 converged[:steps] &= found.converged
                 taken = max(taken, steps)
         return kept[:taken].reshape(taken, -1), converged[:taken]

@@ -26,9 +26,9 @@ from pchwidget.models.proportional.changes import (
     find_changes,
     for_resamples,
 )
-from pchwidget.models.proportional.likelihood import Weighted, located, refuse_overflow
+from pchwidget.models.proportional.likelihood import WeightedRows, located, refuse_overflow
 from pchwidget.models.proportional.places import Place, cuts_of, describe_places, place_changes
-from pchwidget.models.proportional.strata import Layered
+from pchwidget.models.proportional.strata import StratifiedRows
 from pchwidget.models.search import Problem, Search
 from pchwidget.models.varying.baselines import Baselines
 from pchwidget.models.varying.result import VaryingRegression, piece_labels, strata_notes
@@ -104,7 +104,13 @@ class VaryingProblem(Problem[VaryingRegression]):
         self._store(n_free=blocks + len(self.found[0].beta))
 
     @property
-    def _stratum(self) -> Indexes:
+    def event_weight(self) -> float:
+        """How many weighted events count as one."""
+        return self.subjects.data._event_weight
+
+    @property
+    def stratum(self) -> Indexes:
+        """Each row's stratum."""
         return (
             np.zeros(len(self.subjects.data), np.intp) if self.strata is None else self.strata.codes
         )
@@ -119,9 +125,9 @@ class VaryingProblem(Problem[VaryingRegression]):
     def found(self) -> tuple[FreeFit, dict[int, float]]:
         """The free fit on the effects' cuts, and the prices that those had to beat."""
         rows = located(self.subjects, self.table)
-        layered = Layered(rows, self._stratum, self.blocks)
+        stratified = StratifiedRows(rows, self.stratum, self.blocks)
         if self.strata is not None:
-            idle = (layered.exposed.sum(axis=1) == 0)[self._stratum] & (
+            idle = (stratified.exposed.sum(axis=1) == 0)[self.stratum] & (
                 rows.weights * rows.event > 0
             )
             self.strata.column.refuse(
@@ -130,20 +136,27 @@ class VaryingProblem(Problem[VaryingRegression]):
         if self.placed is not None:
             times, prices = cuts_of(self.placed.places), self.placed.prices
             breaks = {term: np.searchsorted(self.table.cuts, each) for term, each in times.items()}
-            return FreeFit(layered, self.given | breaks), prices
-        start = FreeFit(layered, self.given)
+            return FreeFit(stratified, self.given | breaks), prices
+        start = FreeFit(stratified, self.given)
         if self.alphas and not start.sound:
             start.covariance(self._labels(start))  # names the culprit
         scans = self._scans(start)
         prices = cut_prices(scans, list(self.alphas.values()))
         return find_changes(start, scans, prices), prices
 
+    def on(self, table: EventTable) -> "VaryingProblem":
+        """Return the same problem on another table, with the effects' cuts as they were found."""
+        times = {term: self.table.cuts[at] for term, at in self.found[0].breaks.items()}
+        sums = self.subjects.data.tabulate(np.unique(np.concatenate([table.cuts, *times.values()])))
+        table = EventTable._of(*sums._sums._replace(n=self.subjects.n))
+        return VaryingProblem(self.subjects, table, self.strata, (times, {}), None)
+
     def with_placed_cuts(self, *, finer: bool) -> "VaryingProblem":
         """Return the problem with the cuts that were found placed: off the grid too, if `finer`."""
         (free, prices), subjects, data = self.found, self.subjects, self.subjects.data
 
-        def rows_on(cuts: Floats) -> Layered:
-            return Layered(located(subjects, data.tabulate(cuts)), self._stratum, self.blocks)
+        def rows_on(cuts: Floats) -> StratifiedRows:
+            return StratifiedRows(located(subjects, data.tabulate(cuts)), self.stratum, self.blocks)
 
         means = (data._event_times, rows_on) if finer else None
         if not (places := place_changes(free, prices, self.table, data._event_weight, means)):
@@ -162,9 +175,9 @@ class VaryingProblem(Problem[VaryingRegression]):
             return free, cuts
         data = self.subjects.data
         table = data.tabulate(np.union1d(on_grid(data, None, None).table.cuts, cuts))
-        layered = Layered(located(self.subjects, table), self._stratum, self.blocks)
+        stratified = StratifiedRows(located(self.subjects, table), self.stratum, self.blocks)
         breaks = {term: np.searchsorted(table.cuts, cuts[at]) for term, at in free.breaks.items()}
-        return FreeFit(layered, breaks), table.cuts
+        return FreeFit(stratified, breaks), table.cuts
 
     def _baselines(self, free: FreeFit) -> Baselines:
         forced = np.isin(np.arange(len(self.table.cuts)) + 1, free.pieces.start)
@@ -202,7 +215,7 @@ class VaryingProblem(Problem[VaryingRegression]):
         model._store(_subjects=self.subjects, _layout=np.array(free.pieces))
         model._store(_varying=np.array(sorted({*self.given, *self.alphas}), np.intp))
         sums = np.zeros((2, *rates.shape))
-        sums[:, free.layered.exposed] = free.rows.events, free.exposure * total
+        sums[:, free.stratified.exposed] = free.rows.events, free.exposure * total
         model._store(_events=sums[0], _adjusted_exposure=sums[1], _searched=bool(self.alphas))
         names, places = self.subjects.design.names, self.placed.places if self.placed else {}
         remarks = tuple(describe_places(repr(names[term]), each) for term, each in places.items())
@@ -217,20 +230,20 @@ class VaryingProblem(Problem[VaryingRegression]):
         (free, prices), whole, stratum = (
             self.found,
             located(self.subjects, self.table),
-            self._stratum,
+            self.stratum,
         )
         total = float(self.table.exposure.sum())
 
         def refit(drawn: Floats) -> tuple[Floats, bool]:
-            rows = Weighted(whole.spans, whole.event, whole.covariates, drawn)
+            rows = WeightedRows(whole.spans, whole.event, whole.covariates, drawn)
             if not (rows.events.any() and rows.spans.exposure(drawn[None]).any()):
                 return np.zeros(result._values_per_resample), False
-            start = FreeFit(Layered(rows, stratum, self.blocks), self.given, free)
+            start = FreeFit(StratifiedRows(rows, stratum, self.blocks), self.given, free)
             own = find_changes(start, self._scans(start), for_resamples(prices))
             baselines = self._baselines(own)
             found = search.estimate(baselines)
             placed = found._replace(kept=baselines.on_places(found.kept))
-            bins = np.arange(own.layered.n_bins)
+            bins = np.arange(own.stratified.n_bins)
             values = result._flat(found.theta, own.pieces, bins, baselines.rates(found) / total)
             return values, baselines.rows.is_sound(baselines.likelihood.kernel, placed)
 

@@ -1,28 +1,35 @@
 """A regression with strata, or with effects that change over time."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import Any, Protocol, cast
 
 import numpy as np
 import pandas as pd
 
+from pchwidget._checks import MAX_BINS_CALIBRATED
 from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats, Indexes
 from pchwidget._wording import counted, number
 from pchwidget.columns.column import find_column
 from pchwidget.columns.levels import Levels, listed_names, place_of
 from pchwidget.curves.steps import Steps
+from pchwidget.data.binning import Data
 from pchwidget.data.design import covariate_column
 from pchwidget.data.event_table import EventTable
 from pchwidget.drawing.panel import CURVES, PALETTE, Panel
+from pchwidget.drawing.units import RateUnit
 from pchwidget.grids.sums import segment_starts
+from pchwidget.models.proportional.bands import RegressionBands
 from pchwidget.models.proportional.changes import FreeFit
-from pchwidget.models.proportional.result import Regression, RegressionBands, ratios_from
+from pchwidget.models.proportional.contract import ratios_from
+from pchwidget.models.proportional.result import Regression
 from pchwidget.models.proportional.strata import Pieces
+from pchwidget.models.search import Search
+from pchwidget.results import methods
 from pchwidget.results.answer import stacked
 from pchwidget.results.bands import Resampled
 from pchwidget.results.hazard import PiecewiseHazard
-from pchwidget.results.notes import GIVEN_CUTS_NOTE, describe_choice, describe_cuts
+from pchwidget.results.notes import GIVEN_CUTS_NOTE, Support, describe_choice, describe_cuts
 from pchwidget.results.pictures import Subject, View, fitted_panel
 from pchwidget.results.ratios import ratio_panel
 
@@ -38,7 +45,7 @@ def piece_labels(names: list[str], pieces: Pieces, grid: Floats) -> list[str]:
 
 def strata_notes(names: list[Any], events: Floats) -> tuple[str, ...]:
     """Say whose the baseline is, and which strata are too small to tell much."""
-    notes = [f"`baseline` is that of the stratum {names[0]!r}. `strata` holds them all."]
+    notes = [f"The baseline is that of the stratum {names[0]!r}. Those of all are in model.strata."]
     if empty := [name for name, count in zip(names, events, strict=True) if not count]:
         notes.append(
             f"These strata have no events, so their hazard is 0, and they add nothing to the "
@@ -51,6 +58,17 @@ def strata_notes(names: list[Any], events: Floats) -> tuple[str, ...]:
             "fit_frailty()."
         )
     return tuple(notes)
+
+
+class Stratified(Protocol):
+    """What the result asks of the problem behind it."""
+
+    @property
+    def stratum(self) -> Indexes:
+        """Each row's stratum."""
+
+    def on_fine_grid(self) -> tuple[FreeFit, Floats]:
+        """Return the fit with a free rate in each bin, and its grid."""
 
 
 @storable("varying regression", "_layout _varying _events _baselines _strata _remarks _searched")
@@ -144,14 +162,17 @@ class VaryingRegression(Regression):
     def _hazards(self, rows: Floats, base: Steps, betas: Floats) -> Steps:
         if len(self._baselines) > 1:
             rates = np.hstack([base.rates[:, None], self._by_bin(betas)[1]])
-            own = rates[:, rows[:, -1].astype(np.intp)]
+            own = rates[:, self._kinds(rows)]
             base = Steps(base.breaks, own.reshape(-1, rates.shape[2]))
         return super()._hazards(rows, base, betas)
 
+    @property
+    def _problem(self) -> Stratified:
+        assert isinstance(self._procedure, Search)
+        return cast("Stratified", self._procedure.problem)
+
     def _free_fit(self) -> tuple[FreeFit, Floats]:
-        procedure: Any = self._procedure
-        found: tuple[FreeFit, Floats] = procedure.problem.on_fine_grid()
-        return found
+        return self._problem.on_fine_grid()
 
     def _stratum(self, index: int) -> Subject:
         sums = {"events": self._events[index], "exposure": self._adjusted_exposure[index]}
@@ -173,7 +194,38 @@ class VaryingRegression(Regression):
         return bool(self._events.any())
 
     def _method_notes(self) -> list[str]:
-        return [*[GIVEN_CUTS_NOTE] * bool(self.path or self._searched), *self._remarks]
+        given = [GIVEN_CUTS_NOTE] * bool(self.path or self._searched)
+        return [*self._support_notes, *given, *self._remarks]
+
+    def _test_cuts(self) -> Support:
+        if self.path is None or len(self.grid) >= MAX_BINS_CALIBRATED:
+            return Support("", np.empty(0))
+        return super()._test_cuts()
+
+    def _own_rows(self, *, new: bool) -> Floats:
+        return np.column_stack([super()._own_rows(new=new), self._problem.stratum])
+
+    def _kinds(self, rows: Floats) -> Indexes:
+        return np.rint(rows[:, -1]).astype(np.intp)
+
+    def _adjusted_data(self) -> Data | dict[Hashable, Data]:
+        if self._strata is None:
+            return super()._adjusted_data()
+        return {
+            name: self._adjusted_rows(self._problem.stratum == place)
+            for place, name in enumerate(self._strata[1])
+            if self._adjusted_exposure[place].any()
+        }
+
+    def _findings(self, unit: RateUnit) -> list[str]:
+        *ratios, level = super()._findings(unit)
+        if self._strata is not None:
+            level = f"In the stratum {self._strata[1][0]!r}: {level}"
+        return [*ratios, level]
+
+    def _methods(self) -> str:
+        own = [methods.STRATA] * bool(self._strata) + [methods.CHANGES] * self._searched
+        return " ".join([super()._methods(), *own])
 
     @property
     def _main_figure(self) -> str:
@@ -199,6 +251,7 @@ class VaryingRegression(Regression):
         row = np.append(np.zeros(len(self._terms)), index)[None]
         own = bands._of_row(row) if isinstance(bands, RegressionBands) else None
         panel = fitted_panel(kind, self._stratum(index), View(own, level, observed=False))
+        panel = self._with_doubts(panel, self._baselines[index].cuts)
         name = panel.name + " at the covariates' means" * bool(self._terms)
         return panel._replace(name=name, label=f"{self._strata[0]}: {self._strata[1][index]}")
 
