@@ -19,7 +19,7 @@ class ScatteredFit(Fit):
     _inflation: Floats  # of the variance of each segment's events
 
     @property
-    def _telling(self) -> tuple[Floats, Floats]:
+    def _effective_sums(self) -> tuple[Floats, Floats]:
         return self._segments.events / self._inflation, self._segments.exposure / self._inflation
 
 

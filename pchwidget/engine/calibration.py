@@ -220,7 +220,7 @@ class Calibration:
         lower, upper = np.reshape(limits, (-1, 2)).T
         return lower, upper
 
-    def _telling_events(self, cut: int) -> float:
+    def _effective_events(self, cut: int) -> float:
         """Return how many events with exact times would tell as much of a change at a cut."""
         return float(self.events.sum())
 
@@ -230,7 +230,7 @@ class Calibration:
 
         shares = np.cumsum(self.exposure) / self.exposure.sum()
         middle, factors = int(np.abs(shares[:-1] - 0.5).argmin()), []
-        total = max(round(self._telling_events(middle)), 1)
+        total = max(round(self._effective_events(middle)), 1)
         for share in np.clip([shares[middle], 1 - shares[middle]], 1e-12, 1 - 1e-12):
             low, high, parts = math.floor(total * share), total + 1, np.array([share, 1 - share])
             while high - low > 1:  # the least count on one side that beats the price

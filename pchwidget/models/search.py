@@ -48,6 +48,10 @@ class Problem(Frozen, Generic[Built]):
         """The possible cuts."""
         return self.table.cuts
 
+    def fitness(self, log_likelihood: float, kept: Bools) -> tuple[float, float]:
+        """Return a fit's log-likelihood, and its BIC."""
+        return log_likelihood, float(self.score("bic", log_likelihood, kept.sum()))
+
     def on(self, table: EventTable) -> "Problem[Built]":
         """Return the same problem on another table of its data."""
         other = copy.copy(self)  # which leaves out all that was computed from the old table

@@ -77,12 +77,12 @@ class Fit(FittedHazard, PiecewiseHazard):
         return Subject(self, self.rates, self._segments.exposure, table, self.data, self._span)
 
     @property
-    def _telling(self) -> tuple[Floats, Floats]:
+    def _effective_sums(self) -> tuple[Floats, Floats]:
         """The events and exposure that tell as much of each rate as the data do."""
         return self._segments.events, self._segments.exposure
 
     def _limits(self, level: float) -> tuple[Floats, Floats]:
-        return poisson_limits(*self._telling, level)
+        return poisson_limits(*self._effective_sums, level)
 
     def _segment_rows(self) -> dict[str, Floats] | None:
         if self.method in ("average", "ridge"):  # these have a rate for each bin

@@ -147,6 +147,11 @@ class PiecewiseHazard(Hazard):
             )
         self._store(cuts=cuts, rates=rates)
 
+    def _drawn_over(self, span: Span, label: str) -> "PiecewiseHazard":
+        """Tell a new hazard the axis of time of the data that it comes from."""
+        self._store(_time_axis=(span, label))
+        return self
+
     @property
     def _curves(self) -> Steps:
         return Steps(self.cuts, self.rates[None])

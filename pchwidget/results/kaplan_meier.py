@@ -13,7 +13,7 @@ from pchwidget._types import Floats
 from pchwidget._wording import number
 from pchwidget.curves.base import as_shares, as_times, shaped_like
 from pchwidget.data.entrance import as_data, estimator
-from pchwidget.data.product_limit import risk_sets
+from pchwidget.data.product_limit import RiskSets, risk_sets
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.drawing import static
 from pchwidget.drawing.panel import Mark, Panel, band_mark, curve_panel, stairs
@@ -48,6 +48,15 @@ class KaplanMeier(Answer):
     _data: SurvivalData
     _survival: Floats  # 1, and then the value after each time
     _log_variance: Floats
+
+    @classmethod
+    def _of(cls, data: SurvivalData, sets: RiskSets) -> "KaplanMeier":
+        curve, (times, events, at_risk, left) = cls(), sets
+        with np.errstate(over="ignore"):
+            terms = np.divide(events / at_risk, left, out=np.zeros(len(left)), where=left > 0)
+        curve._store(times=times, events=events, at_risk=at_risk, _data=data)
+        curve._store(_survival=sets.survival, _log_variance=np.append(0.0, np.cumsum(terms)))
+        return curve
 
     def _steps(self, values: Floats, t: Floats) -> Floats:
         return values[np.searchsorted(self.times * (1 - self._data._tolerance), t, side="right")]
@@ -192,16 +201,11 @@ def kaplan_meier(data: object, **columns: object) -> KaplanMeier:
             f"kaplan_meier needs exact event times, as SurvivalData, not {type(data).__name__}. "
             "For a table or for intervals, use fit_fixed."
         )
-    times, events, at_risk, left = sets = risk_sets(data, data._tolerance)
+    times, _, _, left = sets = risk_sets(data, data._tolerance)
     emptied = times[:-1][left[:-1] == 0]
     if len(emptied):
         warn(
             f"Everyone at risk at {number(emptied[0])} had the event, so Kaplan–Meier stays at 0 "
             "although others enter later. Start at a time when more are at risk."
         )
-    with np.errstate(over="ignore"):
-        terms = np.divide(events / at_risk, left, out=np.zeros(len(left)), where=left > 0)
-    curve = KaplanMeier()
-    curve._store(times=times, events=events, at_risk=at_risk, _data=data)
-    curve._store(_survival=sets.survival, _log_variance=np.append(0.0, np.cumsum(terms)))
-    return curve
+    return KaplanMeier._of(data, sets)

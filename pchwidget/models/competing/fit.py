@@ -1,6 +1,5 @@
 """A hazard for each of several kinds of event."""
 
-import copy
 from typing import Any
 
 import numpy as np
@@ -162,14 +161,7 @@ def fit_competing(
     fits = fit_parts(
         parts, "cause", Tuning(cuts, grid, spacing, criterion, penalty, penalties, alpha)
     )
-    plain = tuple(map(copy.copy, fits.values()))
-    for place, fit in enumerate(fits.values()):
-        fit._store(_causes=(plain, place))
-    times, steps = _aalen_johansen(whole, list(parts.values()))
-    risks = CompetingRisks()
-    risks._store(fits=fits, _data=whole, _times=times, _steps=steps)
-    risks._store(converged=all(fit.converged for fit in fits.values()))
-    return risks
+    return CompetingRisks._of(whole, fits, *_aalen_johansen(whole, list(parts.values())))
 
 
 QUESTION = Question(

@@ -1,5 +1,6 @@
 """The hazards of competing causes, and their cumulative incidence."""
 
+import copy
 from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, cast
 
@@ -65,6 +66,12 @@ class CompetingBands(Frozen, Displayed):
     __module__ = "pchwidget"
     causes: dict[Any, Bands]
 
+    @classmethod
+    def _of(cls, causes: dict[Hashable, Bands]) -> "CompetingBands":
+        bands = cls()
+        bands._store(causes=causes)
+        return bands
+
     @property
     def _notes(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(note for each in self.causes.values() for note in each.notes))
@@ -113,6 +120,17 @@ class CompetingRisks(Answer):
     _steps: Floats  # Aalen–Johansen by cause, before the first time and after each
 
     predict = Refused("Without covariates, the prediction is incidence(t).")
+
+    @classmethod
+    def _of(
+        cls, data: SurvivalData, fits: dict[Hashable, Fit], times: Floats, steps: Floats
+    ) -> "CompetingRisks":
+        risks, plain = cls(), tuple(map(copy.copy, fits.values()))
+        for place, fit in enumerate(fits.values()):
+            fit._store(_causes=(plain, place))  # so that its own forecast allows for the others
+        risks._store(fits=fits, _data=data, _times=times, _steps=steps)
+        risks._store(converged=all(fit.converged for fit in fits.values()))
+        return risks
 
     @property
     def _parts(self) -> dict[Hashable, Fit]:
@@ -254,12 +272,11 @@ class CompetingRisks(Answer):
         -------
         CompetingBands
         """
-        shared, bands = SharedTables(self.fits), CompetingBands()
+        shared = SharedTables(self.fits)
         batch = int(np.clip(2e6 // (self._data.n * shared.folds), 1, 32))
         run = n_resamples, seed, n_jobs, progress
         refits = run_resamples(lambda: self._sampler(shared), shared.width, batch, *run)
-        bands._store(causes=shared.bands(*refits))
-        return bands
+        return CompetingBands._of(shared.bands(*refits))
 
     def plot(
         self,

@@ -96,7 +96,6 @@ class CureProblem(LatentProblem[CureModel]):
 
     def finish(self, model: CureModel, estimate: Estimate) -> None:
         """Store the design of the cure, and the subjects' mean survival."""
-        model._store(_cure=self.cure)
         terms = np.vstack([self.subjects.covariates, self.cure.covariates])[:, self._first]
         distinct, weights = distinct_rows(
             [self._predictors[:, 0], *terms], self.counts[self._first]
@@ -106,4 +105,4 @@ class CureProblem(LatentProblem[CureModel]):
             shares = (np.arange(_MOST_AVERAGED) + 0.5) / _MOST_AVERAGED
             picked = np.searchsorted(np.cumsum(weights), shares * weights.sum())
             rows, weights = rows[picked], np.ones(_MOST_AVERAGED)
-        model._average_over(rows, weights / weights.sum())
+        model._complete(self.cure, rows, weights / weights.sum())

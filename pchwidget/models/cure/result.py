@@ -50,7 +50,9 @@ class CureModel(LatentRegression):
     _mean_curve: Line
     _uncured_left: float  # the share of the uncured who outlast the follow-up
 
-    def _average_over(self, rows: Floats, shares: Floats) -> None:
+    def _complete(self, cure: Subjects, rows: Floats, shares: Floats) -> None:
+        """Add the covariates of cure, and the mean curve of some rows."""
+        self._store(_cure=cure)
         curves = self._curves_for(rows, self._base, self._own_draw)
         times, _ = curves.points("survival", self._span, 100)
         uncured = shares * logistic(-curves.log_odds[:, 0])

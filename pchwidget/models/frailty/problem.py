@@ -103,11 +103,11 @@ class FrailtyProblem(LatentProblem[FrailtyModel]):
         assert isinstance(whole, SharedFactorLikelihood)
         loads, _ = whole.climber(estimate.kept).posterior(estimate.theta)
         events = whole.units.unit_events[:size]
-        model._store(_clusters=self.clusters.names, _events=events, _loads=loads[:size])
-        model._store(_identified=self.subjects.subject is not None)
         notes = [_RECURRENT if self._recurs else _SELECTED] if len(self._late) else []
         single = events.max() <= 1 and self._alone().all()
-        model._store(_entry_notes=notes, _doubts=[_SINGLE] * bool(single), _estimate=estimate)
+        model._complete(
+            estimate, self.clusters.names, events, loads[:size], notes, [_SINGLE] * bool(single)
+        )
 
     def _alone(self) -> Bools:
         member = np.zeros(len(self.clusters.names), np.intp)

@@ -1,6 +1,6 @@
 """A fitted model with a shared frailty."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,19 @@ class FrailtyModel(LatentRegression):
     _doubts: list[str]
     _identified: bool  # whether the rows were told apart by subject
     _estimate: Estimate
+
+    def _complete(
+        self,
+        estimate: Estimate,
+        clusters: list[Hashable],
+        events: Floats,
+        loads: Floats,
+        entry_notes: list[str],
+        doubts: list[str],
+    ) -> None:
+        self._store(_estimate=estimate, _clusters=clusters, _events=events, _loads=loads)
+        self._store(_entry_notes=entry_notes, _doubts=doubts)
+        self._store(_identified=self._subjects.subject is not None)
 
     @property
     def variance(self) -> float:

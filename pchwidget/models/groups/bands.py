@@ -1,6 +1,6 @@
 """The bootstrap of a comparison."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, cast
 
 import numpy as np
@@ -53,6 +53,20 @@ class ComparisonBands(Frozen, Displayed):
     _grid: Floats
     _ratios: Floats  # by resample, group and bin
     _cautions: tuple[str, ...] = ()
+
+    @classmethod
+    def _of(
+        cls,
+        groups: dict[Hashable, Bands],
+        reference: int,
+        grid: Floats,
+        ratios: Floats,
+        cautions: list[str],
+    ) -> "ComparisonBands":
+        bands = cls()
+        bands._store(groups=groups, _reference=reference, _grid=grid, _ratios=ratios)
+        bands._store(_cautions=tuple(cautions))
+        return bands
 
     @property
     def _notes(self) -> tuple[str, ...]:
@@ -135,9 +149,7 @@ def resample_groups(
         return sample
 
     values, converged = run_resamples(sampler, shared.width + width, 8, *run)
-    bands = ComparisonBands()
-    bands._store(groups=shared.bands(values, converged), _reference=reference, _grid=grid)
-    bands._store(_ratios=values[:, shared.width :].reshape(len(values), len(fits), -1))
+    cautions = []
     if few := few_events(fits, weight, or_none=True):
         caution = (
             f"These groups have fewer than 5 events: {few}. Resamples of so few vary too little, "
@@ -145,5 +157,6 @@ def resample_groups(
             "comparison itself."
         )
         warn(caution)
-        bands._store(_cautions=(caution,))
-    return bands
+        cautions.append(caution)
+    drawn = values[:, shared.width :].reshape(len(values), len(fits), -1)
+    return ComparisonBands._of(shared.bands(values, converged), reference, grid, drawn, cautions)

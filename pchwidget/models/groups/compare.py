@@ -168,14 +168,22 @@ def compare(
     )
     p_value, expected = logrank(whole, list(groups.values()))
     least = min((scan.p_value() for scan in ratios.scans), default=1.0)
-    found = Comparison()
-    found._store(fits=fits, reference=names[place], logrank_p=p_value, _alpha=alpha, _data=whole)
-    found._store(proportional_p=min(1.0, least * max(tested, 1)), _group=levels.column.name)
-    found._store(_overall=overall, _pieces=pieces, _prices=prices, _expected=expected)
-    found._store(_table=shared, _curves=[kaplan_meier(data) for data in groups.values()])
-    found._store(converged=all(each.converged for each in fits.values()))
-    found._store(_remarks=tuple(said))
-    return found
+    return Comparison._of(
+        whole,
+        shared,
+        fits,
+        group=str(levels.column.name),
+        reference=names[place],
+        alpha=alpha,
+        logrank_p=p_value,
+        proportional_p=min(1.0, least * max(tested, 1)),
+        expected=expected,
+        overall=overall,
+        pieces=pieces,
+        prices=prices,
+        curves=[kaplan_meier(data) for data in groups.values()],
+        remarks=tuple(said),
+    )
 
 
 def _with_horizon(summary: Summary, rmst: float | None = None) -> Summary:

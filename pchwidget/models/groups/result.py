@@ -81,6 +81,33 @@ class Comparison(Answer):
     predict = Refused("Each group has its own curves: use fits[group].survival(t).")
     forecast = Refused("Each group has its own forecast: use fits[group].forecast().")
 
+    @classmethod
+    def _of(
+        cls,
+        data: SurvivalData,
+        table: EventTable,
+        fits: dict[Hashable, Fit],
+        *,
+        group: str,
+        reference: Hashable,
+        alpha: float,
+        logrank_p: float,
+        proportional_p: float,
+        expected: Floats,
+        overall: Floats,
+        pieces: Floats,
+        prices: dict[int, float],
+        curves: list[KaplanMeier],
+        remarks: tuple[str, ...],
+    ) -> "Comparison":
+        found = cls()
+        found._store(_data=data, _table=table, fits=fits, _group=group, reference=reference)
+        found._store(_alpha=alpha, logrank_p=logrank_p, proportional_p=proportional_p)
+        found._store(_expected=expected, _overall=overall, _pieces=pieces, _prices=prices)
+        found._store(_curves=curves, _remarks=remarks)
+        found._store(converged=all(each.converged for each in fits.values()))
+        return found
+
     @property
     def _parts(self) -> dict[Hashable, Fit]:
         return self.fits

@@ -152,7 +152,7 @@ class IntervalCalibration(Calibration):
     def _starting_price(self) -> float:
         return 0.0
 
-    def _telling_events(self, cut: int) -> float:
+    def _effective_events(self, cut: int) -> float:
         nearest = int(np.abs(self._places - cut).argmin())
         share = float(self.exposure[: self._places[nearest] + 1].sum() / self.exposure.sum())
         information = float(self._covariance[nearest, nearest])

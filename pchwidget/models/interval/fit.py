@@ -89,9 +89,7 @@ class IntervalProblem(Problem[Fit]):
         segments = EventTable._of(table.cuts[kept], events, exposure / scale, table.n, table._span)
         events, exposure, identified = observed.precision(rates)
         fit = IntervalFit._of(origin, self.data, table, segments, rates * scale)
-        fit._store(log_likelihood=value, bic=float(self.score("bic", value, kept.sum())))
-        fit._store(_information=(events, exposure / scale), _identified=identified)
-        return fit
+        return fit._observed(*self.fitness(value, kept), (events, exposure / scale), identified)
 
     def batch(self, schedule: Schedule | None) -> int:
         """Return how many resamples make one task."""

@@ -74,6 +74,9 @@ class IntervalRegression(LatentRegression):
     _intervals: IntervalData
     _off_steps = False
 
+    def _complete(self, intervals: IntervalData) -> None:
+        self._store(_intervals=intervals)
+
     @property
     def _data(self) -> IntervalData:  # type: ignore[override]
         return self._intervals
@@ -166,4 +169,4 @@ class IntervalRegressionProblem(LatentProblem[IntervalRegression]):
 
     def finish(self, model: IntervalRegression, estimate: Estimate) -> None:
         """Store the intervals."""
-        model._store(_intervals=self.intervals)
+        model._complete(self.intervals)

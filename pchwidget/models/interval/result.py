@@ -33,12 +33,24 @@ class IntervalFit(Fit):
     _identified: Bools
     _band_size = 500
 
+    def _observed(
+        self,
+        log_likelihood: float,
+        bic: float,
+        information: tuple[Floats, Floats],
+        identified: Bools,
+    ) -> "IntervalFit":
+        """Complete the fit with what the intervals say, as against their expected counts."""
+        self._store(log_likelihood=log_likelihood, bic=bic)
+        self._store(_information=information, _identified=identified)
+        return self
+
     @property
     def _span(self) -> Span:
         return self._binned._start, self.data._end
 
     @property
-    def _telling(self) -> tuple[Floats, Floats]:
+    def _effective_sums(self) -> tuple[Floats, Floats]:
         return self._information
 
     def _limits(self, level: float) -> tuple[Floats, Floats]:

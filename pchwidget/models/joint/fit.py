@@ -58,8 +58,8 @@ class JointProblem(LatentProblem[JointModel]):
     def finish(self, model: JointModel, estimate: Estimate) -> None:
         """Store the marker, and count the visits."""
         visits = self.sums[:, 0]
-        model._store(_marker=self.marker, _n_visits=float(self.counts @ visits))
-        model._store(_n_unseen=float(self.counts @ (visits == 0)), _last_visit=self.last_visit)
+        seen, unseen = float(self.counts @ visits), float(self.counts @ (visits == 0))
+        model._complete(self.marker, seen, unseen, self.last_visit)
 
 
 @estimator()

@@ -58,6 +58,9 @@ class JointModel(LatentRegression):
         "predict(rows, visits=visits).survival(t)."
     )
 
+    def _complete(self, marker: Marker, n_visits: float, n_unseen: float, last: float) -> None:
+        self._store(_marker=marker, _n_visits=n_visits, _n_unseen=n_unseen, _last_visit=last)
+
     @property
     def _labels(self) -> list[str]:
         return [*self._terms, "association"]
@@ -70,8 +73,8 @@ class JointModel(LatentRegression):
         return betas[:, : len(self._scales)] / self._scales
 
     @property
-    def _origin(self) -> Floats:
-        return np.append(super()._origin, -self._marker.centre / self._marker.scale)
+    def _zero_row(self) -> Floats:
+        return np.append(super()._zero_row, -self._marker.centre / self._marker.scale)
 
     def _log_ratios(self, rows: Floats, betas: Floats) -> Floats:
         return rows @ betas[:, : rows.shape[1]].T

@@ -20,6 +20,7 @@ from pchwidget.grids.sums import per_bin
 from pchwidget.models.latent.likelihood import Latent
 from pchwidget.models.latent.result import VAGUE, LatentRegression
 from pchwidget.models.proportional.likelihood import refuse_overflow, refuse_terms
+from pchwidget.models.proportional.result import Estimates
 from pchwidget.models.search import Problem, Search
 from pchwidget.models.tuning import Tuning
 from pchwidget.results.base import Origin
@@ -122,17 +123,14 @@ class LatentProblem(Problem[Fitted]):
             events, exposure = whole.completed(estimate)
             rates, exposure = theta[others:] / self.unit, exposure * self.unit
         refuse_overflow(rates, exposure)
-        baseline = PiecewiseHazard(table.cuts[kept], rates)
-        baseline._store(_time_axis=(table._span, self.subjects.data._time_label))
         origin = origin._replace(converged=origin.converged and converged)
         binned = EventTable._of(*table._sums._replace(events=events))
-        model = self.kind._from(origin, binned, value + self.shift)
-        model._store(baseline_at_mean=baseline, cuts=baseline.cuts, _subjects=self.subjects)
-        model._store(bic=float(self.score("bic", model.log_likelihood, kept.sum())))
         values, slopes = self.reported(theta[:others], self.counts)
-        model._store(_beta=values, _covariance=slopes @ covariance @ slopes.T)
-        model._store(_open=undetermined[others:])
-        model._store(_adjusted_exposure=np.maximum(exposure, 1e-12 * table.exposure))
+        exposure = np.maximum(exposure, 1e-12 * table.exposure)
+        fitness = self.fitness(value + self.shift, kept)
+        found = Estimates(self.subjects, values, slopes @ covariance @ slopes.T, exposure, *fitness)
+        model = self.kind._of(origin, binned, found, PiecewiseHazard(table.cuts[kept], rates))
+        model._leave_open(undetermined[others:])
         self.finish(model, estimate)
         return model
 

@@ -28,6 +28,9 @@ class LatentRegression(Regression):
     _band_size, _off_steps = 200, True
     _latent_name = ""  # of the table of the model's own parameters
 
+    def _leave_open(self, rates: Bools) -> None:
+        self._store(_open=rates)
+
     def _latent_table(self, level: float) -> pd.DataFrame:
         """Tabulate the model's own parameters, in the order of `_latent_draws`."""
         raise NotImplementedError

@@ -61,7 +61,7 @@ class CovariateModel(Result[Draws]):
         return self._subjects.scale[self._pieces.term]
 
     @property
-    def _origin(self) -> Floats:
+    def _zero_row(self) -> Floats:
         """The scaled terms where every term is 0."""
         return -self._subjects.centre / self._subjects.scale
 

@@ -19,7 +19,7 @@ from pchwidget.models.proportional.likelihood import (
     located,
     refuse_overflow,
 )
-from pchwidget.models.proportional.result import Regression
+from pchwidget.models.proportional.result import Estimates, Regression
 from pchwidget.models.search import Problem, Search
 from pchwidget.results.base import Origin
 from pchwidget.results.hazard import PiecewiseHazard
@@ -77,15 +77,16 @@ class RegressionProblem(Problem[Regression]):
         with np.errstate(over="ignore"):
             rates, exposure = theta[terms:] / total, exposure * total
         refuse_overflow(rates, exposure)
-        baseline = PiecewiseHazard(table.cuts[kept], rates)
-        baseline._store(_time_axis=(table._span, self.subjects.data._time_label))
         origin = origin._replace(converged=origin.converged and converged)
-        model = Regression._from(origin, table, value + self.shift)
-        model._store(baseline_at_mean=baseline, cuts=baseline.cuts, _subjects=self.subjects)
-        model._store(bic=float(self.score("bic", model.log_likelihood, kept.sum())))
-        model._store(_beta=theta[:terms], _covariance=np.linalg.inv(information))
-        model._store(_adjusted_exposure=exposure)
-        return model
+        fitness = self.fitness(value + self.shift, kept)
+        found = Estimates(
+            self.subjects,
+            theta[:terms],
+            np.linalg.inv(information).astype(float),
+            exposure,
+            *fitness,
+        )
+        return Regression._of(origin, table, found, PiecewiseHazard(table.cuts[kept], rates))
 
     def sampler(self, search: Search[Any], result: Regression) -> Sampler:
         """Return a function that gives each resample's coefficients and then its rates per bin."""

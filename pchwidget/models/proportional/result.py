@@ -1,6 +1,6 @@
 """A fitted proportional hazards model."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from pchwidget._wording import in_a_row, number
 from pchwidget.data.base import WithoutRecords
 from pchwidget.data.binning import on_grid
 from pchwidget.data.event_table import EventTable
+from pchwidget.data.subjects import Subjects
 from pchwidget.drawing.panel import CURVES, Mark, Panel
 from pchwidget.drawing.units import RateUnit
 from pchwidget.models.proportional.bands import RegressionBands
@@ -31,6 +32,7 @@ from pchwidget.results.bands import (
     Resampled,
     with_limits,
 )
+from pchwidget.results.base import Origin
 from pchwidget.results.display import noted
 from pchwidget.results.forecast import Forecast, Request
 from pchwidget.results.hazard import PiecewiseHazard
@@ -47,7 +49,19 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+AnyRegression = TypeVar("AnyRegression", bound="Regression")
 _CHECK_NOTE = "A small p speaks against one constant hazard ratio. Name such a term in varying=."
+
+
+class Estimates(NamedTuple):
+    """What a regression's maximisation gives, besides the baseline."""
+
+    subjects: Subjects
+    beta: Floats
+    covariance: Floats
+    adjusted_exposure: Floats
+    log_likelihood: float
+    bic: float
 
 
 @storable("regression", "cuts baseline_at_mean _beta _covariance _adjusted_exposure _subjects")
@@ -76,6 +90,23 @@ class Regression(CovariateModel[RegressionBands]):
     _adjusted_exposure: Floats
     _off_steps = False  # whether its candidates lie between the steps of rounded times
 
+    @classmethod
+    def _of(
+        cls: type[AnyRegression],
+        origin: Origin,
+        table: EventTable,
+        found: Estimates,
+        baseline: PiecewiseHazard,
+    ) -> AnyRegression:
+        model = cls._from(origin, table, found.log_likelihood)
+        model._store(_subjects=found.subjects, _beta=found.beta, _covariance=found.covariance)
+        model._store(_adjusted_exposure=found.adjusted_exposure, bic=found.bic)
+        model._store(baseline_at_mean=model._on_its_axis(baseline), cuts=baseline.cuts)
+        return model
+
+    def _on_its_axis(self, hazard: PiecewiseHazard) -> PiecewiseHazard:
+        return hazard._drawn_over(self._binned._span, self._subjects.data._time_label)
+
     @property
     def _subject(self) -> Subject:
         base = self.baseline_at_mean
@@ -94,7 +125,7 @@ class Regression(CovariateModel[RegressionBands]):
     @property
     def baseline(self) -> PiecewiseHazard:
         """The hazard with every term at 0."""
-        origin, at_mean, terms = self._origin, self._base.rates[0], self._pieces.term
+        origin, at_mean, terms = self._zero_row, self._base.rates[0], self._pieces.term
         shifts = self._beta[: len(self._scales)] * np.r_[origin[terms], origin[len(self._terms) :]]
         with np.errstate(all="ignore"):
             rates = at_mean * np.exp(self._log_ratios(origin[None], self._own_draw)[0])
@@ -103,9 +134,7 @@ class Regression(CovariateModel[RegressionBands]):
                 f"The hazard at {self._labels[int(np.argmax(np.abs(shifts)))]} = 0 is too far "
                 "from the data to be a number. Use baseline_at_mean, or write center(...) for it."
             )
-        baseline = PiecewiseHazard(self.cuts, rates)
-        baseline._store(_time_axis=self.baseline_at_mean._time_axis)
-        return baseline
+        return self._on_its_axis(PiecewiseHazard(self.cuts, rates))
 
     @property
     def coefficients(self) -> pd.DataFrame:

@@ -109,11 +109,17 @@ class SplineProblem(TableProblem[SplineFit]):
                 f"Too few bins have events around the knot at {places}, so the spline has no "
                 "finite estimate. Leave it out, or use a finer grid."
             )
-        fit = SplineFit._from(origin, self.table, value)
-        fit._store(data=self.data, knots=self.candidates[kept], degree=self.degree)
-        fit._store(_dispersion=self.dispersion, _whole_bins=self.whole_bins)
-        fit._store(_coefficients=theta, bic=float(self.score("bic", value, kept.sum())))
-        return fit
+        return SplineFit._of(
+            origin,
+            self.data,
+            self.table,
+            *self.fitness(value, kept),
+            knots=self.candidates[kept],
+            degree=self.degree,
+            coefficients=theta,
+            dispersion=self.dispersion,
+            whole_bins=self.whole_bins,
+        )
 
     def cross_validate(
         self, events: Floats, exposure: Floats, schedule: Schedule

@@ -12,10 +12,11 @@ from pchwidget._types import Floats
 from pchwidget._wording import number
 from pchwidget.curves.base import middles
 from pchwidget.curves.log_polynomials import LogPolynomials
-from pchwidget.data.binning import Binned
+from pchwidget.data.binning import Binned, Data
 from pchwidget.data.event_table import EventTable
 from pchwidget.models.spline.basis import Basis, bin_edges
 from pchwidget.results.bands import About, Bands, band_frame, median_and_limits
+from pchwidget.results.base import Origin
 from pchwidget.results.display import noted
 from pchwidget.results.fitted import FittedHazard
 from pchwidget.results.notes import GIVEN_CUTS_NOTE, Support, describe_cuts
@@ -59,6 +60,26 @@ class SplineFit(FittedHazard):
     _dispersion: Floats | float = 1.0
     _whole_bins = False
     _doubt_label = "Unsupported knot"
+
+    @classmethod
+    def _of(
+        cls,
+        origin: Origin,
+        data: Data,
+        table: EventTable,
+        log_likelihood: float,
+        bic: float,
+        *,
+        knots: Floats,
+        degree: int,
+        coefficients: Floats,
+        dispersion: Floats | float,
+        whole_bins: bool,
+    ) -> "SplineFit":
+        fit = cls._from(origin, table, log_likelihood)
+        fit._store(data=data, bic=bic, knots=knots, degree=degree, _coefficients=coefficients)
+        fit._store(_dispersion=dispersion, _whole_bins=whole_bins)
+        return fit
 
     def __init__(self) -> None:
         raise TypeError("A SplineFit comes from fit_spline.")

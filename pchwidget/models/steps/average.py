@@ -18,7 +18,7 @@ from pchwidget._errors import InputError
 from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget._wording import number
-from pchwidget.data.binning import on_grid, with_exact_times
+from pchwidget.data.binning import Data, on_grid, with_exact_times
 from pchwidget.data.entrance import as_data, estimator
 from pchwidget.data.event_table import EventTable
 from pchwidget.drawing.panel import Mark, Panel
@@ -59,6 +59,14 @@ class AverageFit(Fit):
     _procedure: Averaging
     _panel_names = ("hazard", "cuts", "survival")
     _band_method = "posterior"
+
+    @classmethod
+    def _of_bins(
+        cls, origin: Origin, data: Data, table: EventTable, rates: Floats, cut_probability: Floats
+    ) -> "AverageFit":
+        fit = cls._of(origin, data, table, table, rates)
+        fit._store(cut_probability=cut_probability)
+        return fit
 
     def posterior(self, n_draws: int = 1000, *, seed: int | None = 0) -> Bands:
         """Draw hazards exactly from the posterior, for credible bands.
@@ -189,9 +197,7 @@ def fit_average(
     rates, probability = procedure.average(table)
     likely = probability > 0.5
     binned.check_heaps(table.cuts[likely], rates[np.append(likely, True)])
-    result = AverageFit._of(Origin("average", procedure), data, table, table, rates)
-    result._store(cut_probability=probability)
-    return result
+    return AverageFit._of_bins(Origin("average", procedure), data, table, rates, probability)
 
 
 MODEL = Model("average", "Average over cuts", fit_average)

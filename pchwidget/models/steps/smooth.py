@@ -10,7 +10,7 @@ from pchwidget._ext.smoothing import Smoother
 from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget._wording import counted
-from pchwidget.data.binning import on_grid, with_exact_times
+from pchwidget.data.binning import Data, on_grid, with_exact_times
 from pchwidget.data.entrance import as_data, estimator
 from pchwidget.data.event_table import EventTable
 from pchwidget.engine import kernel
@@ -92,6 +92,14 @@ class RidgeFit(Fit):
 
     _log_variances: Floats
     _procedure: Ridge
+
+    @classmethod
+    def _of_bins(
+        cls, origin: Origin, data: Data, table: EventTable, rates: Floats, log_variances: Floats
+    ) -> "RidgeFit":
+        fit = cls._of(origin, data, table, table, rates)
+        fit._store(_log_variances=log_variances)
+        return fit
 
     def _limits(self, level: float) -> tuple[Floats, Floats]:
         from scipy.special import ndtri
@@ -179,9 +187,7 @@ def fit_ridge(
     warn_unless(converged)
     binned.check_heaps(table.cuts, rates)
     origin = Origin("ridge", procedure, penalty=penalty, converged=converged)
-    result = RidgeFit._of(origin, data, table, table, rates)
-    result._store(_log_variances=np.maximum(variances, 0))
-    return result
+    return RidgeFit._of_bins(origin, data, table, rates, np.maximum(variances, 0))
 
 
 _SHAPES = {1: "a constant", 2: "a line", 3: "a parabola"}

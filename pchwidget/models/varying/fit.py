@@ -28,6 +28,7 @@ from pchwidget.models.proportional.changes import (
 )
 from pchwidget.models.proportional.likelihood import WeightedRows, located, refuse_overflow
 from pchwidget.models.proportional.places import Place, cuts_of, describe_places, place_changes
+from pchwidget.models.proportional.result import Estimates
 from pchwidget.models.proportional.strata import StratifiedRows
 from pchwidget.models.search import Problem, Search
 from pchwidget.models.varying.baselines import Baselines
@@ -209,21 +210,28 @@ class VaryingProblem(Problem[VaryingRegression]):
             rates = baselines.rates(polished._replace(kept=kept)) / total
         refuse_overflow(rates, exposure * total)
         origin = origin._replace(converged=origin.converged and polished.converged)
-        model = VaryingRegression._from(origin, table, polished.log_likelihood + self.shift)
-        model._store(bic=float(self.score("bic", model.log_likelihood, kept.sum())))
-        model._store(_beta=polished.theta[:terms], _covariance=np.linalg.inv(information))
-        model._store(_subjects=self.subjects, _layout=np.array(free.pieces))
-        model._store(_varying=np.array(sorted({*self.given, *self.alphas}), np.intp))
         sums = np.zeros((2, *rates.shape))
         sums[:, free.stratified.exposed] = free.rows.events, free.exposure * total
-        model._store(_events=sums[0], _adjusted_exposure=sums[1], _searched=bool(self.alphas))
+        fitness = self.fitness(polished.log_likelihood + self.shift, kept)
+        beta, covariance = polished.theta[:terms], np.linalg.inv(information).astype(float)
+        found = Estimates(self.subjects, beta, covariance, sums[1], *fitness)
         names, places = self.subjects.design.names, self.placed.places if self.placed else {}
         remarks = tuple(describe_places(repr(names[term]), each) for term, each in places.items())
         if (strata := self.strata) is not None:
-            model._store(_strata=(strata.column.name, strata.names))
             remarks += tuple(strata_notes(strata.names, sums[0].sum(axis=1)))
-        model._store(_remarks=remarks)
-        return model._with_baselines(kept.reshape(self.blocks, -1), rates)
+        return VaryingRegression._of_strata(
+            origin,
+            table,
+            found,
+            kept.reshape(self.blocks, -1),
+            rates,
+            pieces=free.pieces,
+            varying=sorted({*self.given, *self.alphas}),
+            searched=bool(self.alphas),
+            events=sums[0],
+            strata=None if strata is None else (str(strata.column.name), strata.names),
+            remarks=remarks,
+        )
 
     def sampler(self, search: Search[Any], result: VaryingRegression) -> Sampler:
         """Return the function that repeats both searches."""

@@ -22,12 +22,13 @@ from pchwidget.grids.sums import segment_starts
 from pchwidget.models.proportional.bands import RegressionBands
 from pchwidget.models.proportional.changes import FreeFit
 from pchwidget.models.proportional.contract import ratios_from
-from pchwidget.models.proportional.result import Regression
+from pchwidget.models.proportional.result import Estimates, Regression
 from pchwidget.models.proportional.strata import Pieces
 from pchwidget.models.search import Search
 from pchwidget.results import methods
 from pchwidget.results.answer import stacked
 from pchwidget.results.bands import Resampled
+from pchwidget.results.base import Origin
 from pchwidget.results.hazard import PiecewiseHazard
 from pchwidget.results.notes import GIVEN_CUTS_NOTE, Support, describe_choice, describe_cuts
 from pchwidget.results.pictures import Subject, View, fitted_panel
@@ -83,15 +84,35 @@ class VaryingRegression(Regression):
     _strata: tuple[str, list[Any]] | None = None
     _remarks: tuple[str, ...] = ()
 
-    def _with_baselines(self, kept: Bools, rates: Floats) -> "VaryingRegression":
-        baselines, changes = [], np.isin(np.arange(len(self.grid)) + 1, self._pieces.start)
-        for flags, row in zip(kept, rates, strict=True):
-            flags = flags | (np.diff(row) != 0)
-            baselines.append(PiecewiseHazard(self.grid[flags], row[segment_starts(flags)]))
-            baselines[-1]._store(_time_axis=(self._binned._span, self._data._time_label))
-        cuts = np.unique(np.concatenate([self.grid[changes], *(each.cuts for each in baselines)]))
-        self._store(_baselines=baselines, baseline_at_mean=baselines[0], cuts=cuts)
-        return self
+    @classmethod
+    def _of_strata(
+        cls,
+        origin: Origin,
+        table: EventTable,
+        found: Estimates,
+        kept: Bools,
+        rates: Floats,
+        *,
+        pieces: Pieces,
+        varying: list[int],
+        searched: bool,
+        events: Floats,
+        strata: tuple[str, list[Hashable]] | None,
+        remarks: tuple[str, ...],
+    ) -> "VaryingRegression":
+        """`kept`, `rates` and `events` have a row for each stratum."""
+        grid, flagged = table.cuts, kept | (np.diff(rates) != 0)
+        baselines = [
+            PiecewiseHazard(grid[flags], row[segment_starts(flags)])
+            for flags, row in zip(flagged, rates, strict=True)
+        ]
+        model = cls._of(origin, table, found, baselines[0])
+        changes = np.isin(np.arange(len(grid)) + 1, pieces.start)
+        model._store(cuts=grid[changes | flagged.any(axis=0)], _layout=np.array(pieces))
+        model._store(_baselines=[model._on_its_axis(each) for each in baselines], _events=events)
+        model._store(_varying=np.array(varying, np.intp), _searched=searched)
+        model._store(_strata=strata, _remarks=remarks)
+        return model
 
     @property
     def _pieces(self) -> Pieces:
