@@ -1,7 +1,6 @@
 """The base of every immutable object."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ import numpy as np
 class Outdated:
     """A part of an old pickle whose class is gone."""
 
-    def renewed(self, owner: dict[str, Any]) -> object:
+    def renewed(self, owner: dict[str, object]) -> object:
         """Return what takes its place, given the stored fields of the object that held it."""
         raise NotImplementedError
 
@@ -29,13 +28,13 @@ class Frozen:
     def __delattr__(self, name: str) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable: cannot delete {name!r}.")
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {
             name: value
             for name, value in self.__dict__.items()
             if not isinstance(getattr(type(self), name, None), cached_property)
         }
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         for name, value in state.items():
             self._store(**{name: value.renewed(state) if isinstance(value, Outdated) else value})

@@ -67,7 +67,7 @@ class _Procedure(Outdated):
 
 
 class _TableSource(Outdated):
-    def renewed(self, owner: dict[str, Any]) -> Search[Any]:
+    def renewed(self, owner: dict[str, object]) -> Search[Any]:
         old = vars(self)
         return Search(
             StepProblem(old["data"], old["table"], old["folds"], old["seed"]), old["schedule"]
@@ -75,7 +75,7 @@ class _TableSource(Outdated):
 
 
 class _IntervalSource(Outdated):
-    def renewed(self, owner: dict[str, Any]) -> Search[Any]:
+    def renewed(self, owner: dict[str, object]) -> Search[Any]:
         old = vars(self)
         return Search(
             IntervalProblem(old["data"], old["table"]), old["schedule"], old["scaled_rates"]
@@ -83,19 +83,19 @@ class _IntervalSource(Outdated):
 
 
 class _RegressionSource(Outdated):
-    def renewed(self, owner: dict[str, Any]) -> Search[Any]:
+    def renewed(self, owner: dict[str, object]) -> Search[Any]:
         old = vars(self)
         thetas = [np.append(refit.beta, refit.rates) for refit in old["refits"]]
         return Search(RegressionProblem(old["subjects"], old["table"]), old["schedule"], thetas)
 
 
-def _find(place: str, name: str) -> Any:
+def _find(place: str, name: str) -> object:
     module, _, renamed = place.partition(":")
     return getattr(importlib.import_module(f"pchwidget.{module}"), renamed or name)
 
 
 class _StandIn(ModuleType):
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         places = MOVED[self.__name__.removeprefix("pchwidget.")]
         if name not in places:
             raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")

@@ -8,7 +8,6 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from typing import Any
 
 from pchwidget._checks import false_alarm_rate, positive_number, whole_number
 from pchwidget._errors import InputError, require
@@ -27,7 +26,7 @@ def page() -> object:
     return classroom() if options is None else explore(**options)
 
 
-def _options(arguments: argparse.Namespace) -> dict[str, Any] | None:
+def _options(arguments: argparse.Namespace) -> dict[str, object] | None:
     from pchwidget.widgets.data_source import open_source
 
     columns = data_options(arguments) | file_options(arguments)
@@ -62,7 +61,7 @@ def _write_app(folder: Path, title: str) -> Path:
     command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
     (kernel / "kernel.json").write_text(json.dumps(about | {"argv": command}))
     source = "from pchwidget.cli.explore_command import page\npage()"
-    cell: dict[str, Any] = {
+    cell: dict[str, object] = {
         "cell_type": "code",
         "id": "page",
         "metadata": {},

@@ -43,7 +43,7 @@ def _warn_of_idle_options(arguments: argparse.Namespace) -> None:
             warn(f"--{name} has no effect {reason}.")
 
 
-def _estimator(arguments: argparse.Namespace) -> tuple[Callable[..., Fitted], dict[str, Any]]:
+def _estimator(arguments: argparse.Namespace) -> tuple[Callable[..., Fitted], dict[str, object]]:
     """Return the function to call and its options, refusing any that it would not use."""
     tuning = given(arguments, *_TUNING)
     model = chosen_model(arguments)

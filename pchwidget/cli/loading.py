@@ -2,7 +2,6 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 from tqdm import tqdm
 
@@ -30,7 +29,7 @@ def _streams(arguments: argparse.Namespace) -> bool:
     return not needs_rows and is_larger_than(Path(arguments.file).expanduser(), _STREAM_FROM_BYTES)
 
 
-def _streamed(arguments: argparse.Namespace, options: dict[str, Any]) -> EventTable:
+def _streamed(arguments: argparse.Namespace, options: dict[str, object]) -> EventTable:
     grid = arguments.grid if arguments.cuts is None else arguments.cuts
     shape = "Reading {percentage:3.0f}% |{bar}| {elapsed}<{remaining}"
     with tqdm(total=1.0, bar_format=shape, delay=1, leave=False, disable=None) as bar:
@@ -40,7 +39,7 @@ def _streamed(arguments: argparse.Namespace, options: dict[str, Any]) -> EventTa
         )  # fmt: skip
 
 
-def load_data(arguments: argparse.Namespace, tuning: dict[str, Any]) -> Data | None:
+def load_data(arguments: argparse.Namespace, tuning: dict[str, object]) -> Data | None:
     """Return the data, or None if covariates call for a frame. Streaming settles the grid."""
     options, layout = data_options(arguments), file_options(arguments)
     if set(options) & set(TABLE_OPTIONS):

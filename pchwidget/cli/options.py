@@ -292,7 +292,7 @@ def file_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return given(arguments, *FILE_OPTIONS)
 
 
-def column_list(names: Iterable[str] | None, columns: list[Any]) -> list[str]:
+def column_list(names: Iterable[str] | None, columns: list[object]) -> list[str]:
     """Return the names of columns; commas separate them too, unless a column has that very name."""
     return [
         part.strip()
@@ -310,7 +310,7 @@ def chosen_model(arguments: argparse.Namespace) -> Model:
     return max(MODELS.values(), key=lambda model: sum(o.name in options for o in model.options))
 
 
-def refuse_others(options: dict[str, Any], allowed: Container[str], context: str) -> None:
+def refuse_others(options: dict[str, object], allowed: Container[str], context: str) -> None:
     """Refuse any option that would have no effect."""
     for name in options:
         if name not in allowed:

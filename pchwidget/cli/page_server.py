@@ -71,7 +71,7 @@ def _configuration() -> Config:
 class PageServer(Voila):  # type: ignore[misc]
     """Runs in a private folder that is first on the Jupyter path."""
 
-    def init_handlers(self) -> list[Any]:
+    def init_handlers(self) -> list[object]:
         """Answer a visitor without the token in plain words."""
         return [("/login", _NeedsToken), *super().init_handlers()]
 

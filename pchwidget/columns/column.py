@@ -120,7 +120,7 @@ def as_column(source: Any, role: str, name: str | None = None) -> Column:
     return Column(values, role, name, index)
 
 
-def aligned(**sources: Any) -> dict[str, Column]:
+def aligned(**sources: object) -> dict[str, Column]:
     """Wrap the inputs that are not None, and check that their rows correspond."""
     columns = {
         role: as_column(source, role) for role, source in sources.items() if source is not None
@@ -150,7 +150,7 @@ def is_frame(source: object) -> bool:
     return named or isinstance(source, Mapping)
 
 
-def column_names(frame: Any) -> list[Any]:
+def column_names(frame: object) -> list[object]:
     """List the columns of a pandas or Polars frame, an Arrow table, a dict or a record array."""
     if isinstance(frame, Mapping):
         return list(frame)
@@ -172,7 +172,7 @@ def folded(name: object) -> str:
     return str(name).strip().casefold()
 
 
-def find_column(names: Sequence[Any], wanted: object, role: str) -> Any:
+def find_column(names: Sequence[object], wanted: object, role: str) -> Any:
     """Match a name regardless of case and outer spaces, or suggest the nearest."""
     if not isinstance(wanted, Hashable):
         raise InputError(f"{role} must be the name of a column, not a {type(wanted).__name__}.")
@@ -196,7 +196,7 @@ def find_column(names: Sequence[Any], wanted: object, role: str) -> Any:
 def pick(frame: Any, **wanted: object) -> dict[str, Any]:
     """Take the named columns of a frame, by role. A role without a name gets None."""
     names = column_names(frame)
-    picked: dict[str, Any] = dict.fromkeys(wanted)
+    picked: dict[str, object] = dict.fromkeys(wanted)
     for role, name in wanted.items():
         if name is not None:
             found = find_column(names, name, role)
@@ -204,7 +204,7 @@ def pick(frame: Any, **wanted: object) -> dict[str, Any]:
     return picked
 
 
-def _ordered_levels(source: Any) -> list[Any] | None:
+def _ordered_levels(source: Any) -> list[object] | None:
     """Return the levels of a Polars Enum or of an ordered Arrow dictionary."""
     if type(getattr(source, "dtype", None)).__name__ == "Enum":
         return list(source.dtype.categories)
@@ -213,7 +213,7 @@ def _ordered_levels(source: Any) -> list[Any] | None:
     return None
 
 
-def _any_column(source: Any, name: str) -> Column:
+def _any_column(source: object, name: str) -> Column:
     """Wrap a column that may never be used, and so may hold nested values."""
     try:
         return as_column(source, name)

@@ -110,7 +110,7 @@ def _with_numeric_zone(text: str) -> str:
     return _ZONE.sub(offset, _plain_offset(text))
 
 
-def _unambiguous(cell: Any, dayfirst: bool | None) -> Any:
+def _unambiguous(cell: object, dayfirst: bool | None) -> Any:
     """Put the year first, or return "?" for a cell that is not a whole date."""
     if isinstance(cell, int | float):  # such as 20240131
         cell = f"{cell:.15g}"

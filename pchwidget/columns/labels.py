@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,7 @@ def says_no_value(text: str) -> bool:
     return bool(_NO_VALUE.fullmatch(text.strip(" ()[]<>.")))
 
 
-def with_labels(values: Array, labels: Mapping[Any, str]) -> Array:
+def with_labels(values: Array, labels: Mapping[Hashable, str]) -> Array:
     """Return the values as objects, each with its label if it has one."""
     rows, codes = pd.factorize(values)
     uses = Counter(labels.get(code) for code in codes)
@@ -51,7 +51,7 @@ def with_labels(values: Array, labels: Mapping[Any, str]) -> Array:
     return cells[rows]
 
 
-def label_frame(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]]) -> pd.DataFrame:
+def label_frame(frame: pd.DataFrame, labels: Mapping[str, Mapping[Hashable, str]]) -> pd.DataFrame:
     """Show the labels of wholly labelled columns. The others stay numbers, with theirs in attrs."""
     partial = {}
     for name, own in labels.items():
@@ -71,7 +71,7 @@ def label_frame(frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]]) ->
     return frame
 
 
-def partial_labels(column: "pd.Series[Any]") -> dict[Any, str]:
+def partial_labels(column: "pd.Series[Any]") -> dict[Hashable, str]:
     """Return the labels of a column that stayed numeric, unless it has been recoded since."""
     about = column.attrs.get(_ATTRIBUTE, {}).get(column.name)
     if about is None or column.dtype.kind not in "fiu":

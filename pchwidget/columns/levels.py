@@ -14,7 +14,7 @@ from pchwidget.columns.labels import as_covariate
 from pchwidget.columns.status import code_of
 
 
-def plain_value(value: Any) -> Any:
+def plain_value(value: object) -> object:
     """Return a value as a boolean, a number or text, which JSON can hold."""
     value = value.item() if isinstance(value, np.number | np.bool_) else value
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
@@ -22,7 +22,7 @@ def plain_value(value: Any) -> Any:
     return value if type(value) in (bool, int, float) else str(value).removesuffix(" 00:00:00")
 
 
-def place_of(value: object, names: list[Any]) -> int | None:
+def place_of(value: object, names: list[object]) -> int | None:
     """Return where a value is among some names; 2 may be written "2", and "A" as "a"."""
     if (plain := plain_value(value)) in names:
         return names.index(plain)
@@ -40,7 +40,7 @@ class Levels:
     """The distinct values of a column in their order, and the place of each row's among them."""
 
     column: Column
-    names: list[Any]
+    names: list[object]
     codes: Indexes
 
     @classmethod

@@ -98,7 +98,7 @@ def frame_without_markers(frame: pd.DataFrame, na_values: object) -> pd.DataFram
     return frame
 
 
-def columns_named_in(options: Mapping[str, Any]) -> list[Any]:
+def columns_named_in(options: Mapping[str, object]) -> list[Any]:
     """List the columns that `where` and `na_values` name."""
     given = (options.get(name) for name in ("where", "na_values"))
     return [name for each in given if isinstance(each, Mapping) for name in each]
@@ -157,7 +157,7 @@ def select(frame: Any, where: object) -> tuple[Bools | None, Selection]:
 
 
 def pick_rows(
-    frame: Any, names: Mapping[str, object], where: object, na_values: object
+    frame: object, names: Mapping[str, object], where: object, na_values: object
 ) -> tuple[dict[str, Column], Selection]:
     """Take the named columns, by role, in the selected rows and without the markers."""
     for name in columns_named_in({"na_values": na_values}):

@@ -26,11 +26,11 @@ def _fits(role: str, cells: "pd.Series[Any]") -> bool:
     return holds_dates(as_column(np.asarray(cells), role))
 
 
-def suggested_columns(frame: pd.DataFrame) -> dict[str, Any]:
+def suggested_columns(frame: pd.DataFrame) -> dict[str, object]:
     """Return a time or two dates, and a status, by their names and their first values."""
-    found: dict[str, Any] = {}
+    found: dict[str, object] = {}
     for role, words in _NAMES.items():
-        ranked: list[tuple[int, int, Any]] = []
+        ranked: list[tuple[int, int, object]] = []
         for name, cells in frame.iloc[:1000, :200].items():
             ranks = [i for i, word in enumerate(words.split("|")) if re.search(word, folded(name))]
             if ranks and name not in found.values() and _fits(role, cells):

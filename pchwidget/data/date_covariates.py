@@ -1,6 +1,6 @@
 """Covariates that are dates or time spans, as numbers of years."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -35,10 +35,10 @@ def _is_dated(series: "pd.Series[Any]") -> bool:
 
 
 def with_dates_as_years(
-    frame: pd.DataFrame, names: Iterable[Any], dayfirst: bool | None
-) -> tuple[pd.DataFrame, dict[Any, bool | None]]:
+    frame: pd.DataFrame, names: Iterable[object], dayfirst: bool | None
+) -> tuple[pd.DataFrame, dict[Hashable, bool | None]]:
     """Convert those of the named columns that hold dates, and return the order of each."""
-    dated: dict[Any, bool | None] = {}
+    dated: dict[Hashable, bool | None] = {}
     for name in [name for name in names if _is_dated(frame[name])]:
         frame = frame.copy(deep=False)
         years, dated[name] = as_years(frame[name], dayfirst)
@@ -46,7 +46,7 @@ def with_dates_as_years(
     return frame, dated
 
 
-def date_notes(dated: Mapping[Any, object]) -> list[str]:
+def date_notes(dated: Mapping[Hashable, object]) -> list[str]:
     """Say what the effect of each such column means."""
     return [
         f"The covariate {name!r} was counted in years, so its effect is per year." for name in dated

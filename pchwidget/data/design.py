@@ -64,7 +64,7 @@ def used_columns(frame: pd.DataFrame, formula: str | Sequence[str]) -> list[Any]
     return [find_column(names, name, "covariate") for name in names if name in mentioned]
 
 
-def covariate_column(frame: pd.DataFrame, name: Any) -> tuple[Column, Any]:
+def covariate_column(frame: pd.DataFrame, name: object) -> tuple[Column, Any]:
     """Return a covariate for messages, and flags for its missing values."""
     series = frame[name]
     missing = as_measure(series).isna().to_numpy()
@@ -98,7 +98,7 @@ class Design(Frozen):
     _dates: Mapping[Any, bool | None] = {}  # whether the day comes first in each column of dates
 
     def __init__(
-        self, frame: pd.DataFrame, formula: str | Sequence[str], all_names: list[Any]
+        self, frame: pd.DataFrame, formula: str | Sequence[str], all_names: list[object]
     ) -> None:
         aliases = {name: name for name in frame.columns}
         if not isinstance(formula, str):
@@ -120,11 +120,11 @@ class Design(Frozen):
         for name, alias in aliases.items():
             self._check_levels(name, self._training[alias])
 
-    def _makes_levels(self, name: Any) -> bool:
+    def _makes_levels(self, name: object) -> bool:
         alias = re.escape(str(self._aliases[name]))
         return bool(re.search(rf"\bC\(\s*`?{alias}`?\s*[,)]", self.formula))
 
-    def _check_levels(self, name: Any, column: "pd.Series[Any]") -> None:
+    def _check_levels(self, name: object, column: "pd.Series[Any]") -> None:
         distinct = len(column.unique())
         if distinct < 2:
             raise InputError(
@@ -230,7 +230,7 @@ class Design(Frozen):
             self._named(term): [i - 1 for i in at] for term, at in indices.items() if 0 not in at
         }
 
-    def _finite(self, values: Any, index: "pd.Index[Any]") -> Floats:
+    def _finite(self, values: object, index: "pd.Index[Any]") -> Floats:
         matrix = np.asarray(values, dtype=np.float64)[:, 1:]
         if not np.isfinite(matrix).all():
             for name, column in zip(self.names, matrix.T, strict=True):
@@ -245,7 +245,7 @@ class Design(Frozen):
         matrix = np.column_stack([np.ones(len(rows)), *terms.values()]) if terms else self._learnt
         return self._finite(matrix, rows)
 
-    def matrix(self, frame: Any) -> Floats:
+    def matrix(self, frame: object) -> Floats:
         """Return the matrix of new rows."""
         if self._pooling_term is not None:
             raise InputError(

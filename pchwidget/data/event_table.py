@@ -1,7 +1,6 @@
 """Events and exposure per bin: all that a piecewise constant hazard sees of the data."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +24,7 @@ from pchwidget.io.python_text import base_name, call, file_name
 _SAME_CUT = 1e-9
 
 
-def _loading(method: str, source: object, arguments: dict[str, Any]) -> tuple[str, str | None]:
+def _loading(method: str, source: object, arguments: dict[str, object]) -> tuple[str, str | None]:
     """Return the Python that loads a table, and the name of any file."""
     first, file = (file_name(source), base_name(source)) if is_file(source) else ("frame", None)
     return call(f"EventTable.{method}", first, arguments), file
@@ -97,7 +96,7 @@ class EventTable(Described):
         return table
 
     @staticmethod
-    def from_chunks(frames: Iterable[Any], cuts: ArrayLike, **columns: Any) -> "EventTable":
+    def from_chunks(frames: Iterable[object], cuts: ArrayLike, **columns: object) -> "EventTable":
         """Tabulate records that come as a stream of frames, holding one frame at a time.
 
         Parameters
@@ -127,7 +126,7 @@ class EventTable(Described):
         return EventTable._of(*tabulate_chunks(frames, cut_points(cuts, "cuts"), columns))
 
     @staticmethod
-    def from_dask(frame: Any, cuts: ArrayLike, **columns: Any) -> "EventTable":
+    def from_dask(frame: object, cuts: ArrayLike, **columns: object) -> "EventTable":
         """Tabulate each partition of a Dask frame where it lies, on the active client.
 
         Parameters
@@ -158,14 +157,14 @@ class EventTable(Described):
 
     @staticmethod
     def from_life_table(
-        source: Any,
+        source: object,
         *,
         start: str = "start",
         end: str | None = "end",
         events: str = "events",
         exposure: str = "exposure",
         n: float | None = None,
-        **file_options: Any,
+        **file_options: object,
     ) -> "EventTable":
         """Load a published table with a row per interval.
 
@@ -210,7 +209,7 @@ class EventTable(Described):
 
     @staticmethod
     def from_counts(
-        source: Any,
+        source: object,
         *,
         start: str | None = None,
         end: str | None = None,
@@ -219,7 +218,7 @@ class EventTable(Described):
         at_risk: str | None = None,
         n: float | None = None,
         timing: str = "end",
-        **file_options: Any,
+        **file_options: object,
     ) -> "EventTable":
         """Load a table that counts events in each period, and has no person-time.
 

@@ -36,7 +36,7 @@ def plain_terms(formula: str, frame: pd.DataFrame) -> dict[str, Floats] | None:
     return terms if len(terms) < MAX_COLUMNS else None
 
 
-def evaluate_factors(formula: Any, frame: pd.DataFrame) -> dict[str, tuple[Any, bool]]:
+def evaluate_factors(formula: Any, frame: pd.DataFrame) -> dict[str, tuple[object, bool]]:
     """Return each factor's values, and whether they are levels. A faulty factor is left out."""
     from formulaic.transforms import TRANSFORMS
     from formulaic.utils.layered_mapping import LayeredMapping

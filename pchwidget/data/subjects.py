@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -40,7 +40,7 @@ class Subjects:
         """The weight of each row."""
         return np.ones(len(self.data)) if self.data.weights is None else self.data.weights
 
-    def scaled(self, frame: Any) -> Floats:
+    def scaled(self, frame: object) -> Floats:
         """Return the terms of new rows, on the scale of `covariates`."""
         return (self.design.matrix(frame) - self.centre) / self.scale
 
@@ -70,7 +70,7 @@ class Subjects:
         return f"{counted(self.n, noun)}, {counted(self.data.n_events, 'event')}"
 
 
-def _check_events_per_level(design: Design, matrix: Floats, events: Floats, used: Any) -> None:
+def _check_events_per_level(design: Design, matrix: Floats, events: Floats, used: object) -> None:
     names = design.names
     for term, columns in design.terms.items():
         block = matrix[:, columns]
@@ -126,7 +126,10 @@ def with_design(rows: CheckedRows, frame: pd.DataFrame, formula: Formula) -> Sub
 
 
 def check_subjects(
-    source: Any, formulas: Sequence[Formula], sorting: Mapping[str, object], options: dict[str, Any]
+    source: object,
+    formulas: Sequence[Formula],
+    sorting: Mapping[str, object],
+    options: dict[str, object],
 ) -> tuple[CheckedRows, list[Subjects]]:
     """Check the outcome and the covariates of one or more formulas together."""
     frame = as_pandas(as_frame(source, options))

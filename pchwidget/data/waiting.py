@@ -1,6 +1,6 @@
 """Those whose events a forecast counts, and the calendar that it reports in."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,7 @@ class Calendar(NamedTuple):
         return dates.round("D") if self.seconds >= 86400 else dates
 
 
-def times_ahead(values: Any, name: str, calendar: Calendar | None) -> Floats:
+def times_ahead(values: object, name: str, calendar: Calendar | None) -> Floats:
     """Return times from now, which may have been given as dates."""
     cells = np.atleast_1d(np.asarray(values))
     numeric = cells.dtype.kind in "fiu" or pd.api.types.infer_dtype(cells.ravel()) in (

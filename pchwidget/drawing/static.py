@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DASHES = ("-", "--", ":", "-.")
-_BENEATH: dict[str, Any] = {
+_BENEATH: dict[str, object] = {
     "loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "ncols": 2, "fontsize": "small"
 }  # fmt: skip
 
@@ -162,7 +162,9 @@ def sheet(
     top = list(range(len(columns)))
     beneath = [[-1, *top[1:]]] * bool(strip)
     axes = figure.subplot_mosaic([top, *beneath], height_ratios=[6, 1][: 1 + len(beneath)])
-    entries: dict[str, Any] = {f" {label}": None for label in labels if label}  # groups come first
+    entries: dict[str, object] = {
+        f" {label}": None for label in labels if label
+    }  # groups come first
     for place, panels in [*enumerate(columns), *[(-1, strip)] * bool(strip)]:
         ax = axes[place]
         for panel, label in zip(panels, labels, strict=True):

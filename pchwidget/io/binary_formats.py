@@ -102,7 +102,9 @@ def _encoding_option(path: Path, encoding: str | None) -> dict[str, str]:
     return {"encoding": _ICONV_NAMES.get(name, name.replace("_", "-").replace("iso8", "iso-8"))}
 
 
-def _catalog_labels(path: Path, formats: dict[str, str], options: dict[str, str]) -> dict[str, Any]:
+def _catalog_labels(
+    path: Path, formats: dict[str, str], options: dict[str, str]
+) -> dict[str, object]:
     """Return the labels of a SAS file, which SAS keeps in a catalog beside it."""
     for catalog in (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")):
         if catalog.is_file():

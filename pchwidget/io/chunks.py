@@ -55,7 +55,7 @@ class Subtotal:
             )
         self.dayfirst = other.dayfirst if self.dayfirst is None else self.dayfirst
 
-    def finish(self, options: dict[str, Any]) -> Sums:
+    def finish(self, options: dict[str, object]) -> Sums:
         """Report on all the data, and return their table."""
         self.findings.report(options.get("event_value"))
         if isinstance(self.calendar, Renewals) and self.calendar.always:
@@ -90,7 +90,7 @@ def _sums(records: Records, cuts: Floats) -> Sums:
     return Sums(cuts, *tabulate(records, cuts, records.tolerance), *extent(records))
 
 
-def _used_columns(frame: Any, options: dict[str, Any]) -> list[Any]:
+def _used_columns(frame: object, options: dict[str, object]) -> list[Any]:
     names = column_names(frame)
     found = (find_column(names, options[r], r) for r in ROLES if options.get(r) is not None)
     others = (find_column(names, name, "where") for name in columns_named_in(options))
@@ -109,7 +109,7 @@ def _numbered(frame: Any, options: dict[str, Any], first_row: int) -> pd.DataFra
 
 
 def checked_chunks(
-    frames: Iterable[Any], options: dict[str, Any], total: Subtotal
+    frames: Iterable[object], options: dict[str, object], total: Subtotal
 ) -> Iterator[Records]:
     """Yield the records of each frame, and gather the findings in `total`."""
     first_row = 0
@@ -125,9 +125,9 @@ def checked_chunks(
 
 
 def tabulate_chunks(
-    frames: Iterable[Any],
+    frames: Iterable[object],
     cuts: Floats,
-    options: dict[str, Any],
+    options: dict[str, object],
     observe: Callable[[Records], None] | None = None,
 ) -> Sums:
     """Check and tabulate one frame after another. `observe` gets the records of each."""
@@ -146,7 +146,7 @@ def tabulate_chunks(
 
 
 def _partition_subtotal(
-    frame: pd.DataFrame, number: int, cuts: Floats, options: dict[str, Any]
+    frame: pd.DataFrame, number: int, cuts: Floats, options: dict[str, object]
 ) -> Subtotal | str:
     # Returning the message keeps bad input out of the workers' logs, and errors in order.
     try:

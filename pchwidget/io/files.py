@@ -56,7 +56,7 @@ def name_and_content(stream: Any) -> tuple[str, bytes]:
 
 
 @contextmanager
-def _on_disk(source: Any) -> Iterator[Path]:
+def _on_disk(source: object) -> Iterator[Path]:
     if not is_file(source):
         raise InputError(
             f"Expected a path, not a {type(source).__name__}. For frames, use from_frame."
@@ -231,7 +231,7 @@ def _explained(error: Exception, path: Path) -> Exception:
 
 
 def load_blocks(
-    source: Any,
+    source: object,
     wanted: Sequence[str],
     rows: int | None,
     *,

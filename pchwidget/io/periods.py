@@ -141,7 +141,7 @@ def _bounds(labels: list[Label]) -> tuple[Floats, Floats]:
     return start, end
 
 
-def _frame(source: Any, names: dict[str, str], options: dict[str, Any]) -> Any:
+def _frame(source: object, names: dict[str, str], options: dict[str, object]) -> Any:
     if not is_file(source):
         return source
     layout = {name: value for name, value in options.items() if name != "where"}
@@ -153,7 +153,9 @@ def _frame(source: Any, names: dict[str, str], options: dict[str, Any]) -> Any:
     return frame
 
 
-def load_periods(source: Any, given: Mapping[str, str | None], options: dict[str, Any]) -> Periods:
+def load_periods(
+    source: object, given: Mapping[str, str | None], options: dict[str, object]
+) -> Periods:
     """Read the columns of a table by role, and sum the rows that share a period."""
     names = {role: name for role, name in given.items() if name is not None}
     frame = _frame(source, names, options)

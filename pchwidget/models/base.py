@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from pchwidget._types import Floats
 from pchwidget.data.event_table import EventTable
@@ -74,7 +74,7 @@ class Question:
     triggers: int = 1
     on_page: bool = True
     resamples: int = 200  # for the bands on a page
-    written: Callable[[dict[str, Any]], str] | None = None  # as Python, if it is not one call
+    written: Callable[[dict[str, object]], str] | None = None  # as Python, if it is not one call
     follow_up: Callable[..., Summary] | None = None  # asks more of the answer's summary
 
     @property
@@ -88,20 +88,20 @@ class Question:
         parameters = inspect.signature(self.ask).parameters.values()
         return [p.name for p in parameters if p.kind is p.KEYWORD_ONLY and p.default is p.empty]
 
-    def _apart(self, arguments: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    def _apart(self, arguments: dict[str, object]) -> tuple[dict[str, object], dict[str, object]]:
         names = [option.name for option in self.options if option.afterwards]
         later = {name: value for name, value in arguments.items() if name in names}
         return {name: value for name, value in arguments.items() if name not in names}, later
 
-    def answer(self, frame: Any, arguments: dict[str, Any]) -> Answer:
+    def answer(self, frame: object, arguments: dict[str, object]) -> Answer:
         """Put the question to a frame."""
         return self.ask(frame, **self._apart(arguments)[0])
 
-    def followed_up(self, summary: Summary, arguments: dict[str, Any]) -> Summary:
+    def followed_up(self, summary: Summary, arguments: dict[str, object]) -> Summary:
         """Add what the question asks of its answer."""
         return self.follow_up(summary, **self._apart(arguments)[1]) if self.follow_up else summary
 
-    def code(self, arguments: dict[str, Any]) -> str:
+    def code(self, arguments: dict[str, object]) -> str:
         """Write the call as Python."""
         arguments, _ = self._apart(arguments)
         if self.written is not None:

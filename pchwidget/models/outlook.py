@@ -17,7 +17,7 @@ from pchwidget.results.forecast import Forecast
 _OWN = "horizon", "dropout", "entrants", "entry_period", "target", "seed"
 
 
-def _forecast_arguments(given: dict[str, Any]) -> dict[str, Any]:
+def _forecast_arguments(given: dict[str, object]) -> dict[str, Any]:
     horizon, period = given.get("horizon"), given.get("entry_period")
     number = read_number(horizon, ".") if isinstance(horizon, str) else None
     arguments = {name: given.get(name) or None for name in ("dropout", "target", "seed")}
@@ -32,13 +32,13 @@ def _forecast_arguments(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def forecast_frame(
-    frame: Any,
+    frame: object,
     *,
     cuts: ArrayLike | None = None,
     grid: ArrayLike | None = None,
     spacing: float | None = None,
     seed: int = 0,
-    **options: Any,
+    **options: object,
 ) -> Forecast:
     """Fit and forecast, with `entrants` spread evenly over an `entry_period`."""
     refuse_intervals(options, "A forecast from a file")

@@ -62,7 +62,7 @@ def fit_regression(
     penalties: ArrayLike | None = None,
     alpha: float = 0.05,
     means: Mapping[str, float] | None = None,
-    **options: Any,
+    **options: object,
 ) -> Regression:
     """Fit proportional hazards on a piecewise constant baseline.
 

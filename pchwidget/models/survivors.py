@@ -38,7 +38,7 @@ def fit_frame(
     return fit(data, grid=grid, spacing=spacing) if cuts is None else fit_fixed(data, cuts)
 
 
-def written_fit(arguments: dict[str, Any]) -> str:
+def written_fit(arguments: dict[str, object]) -> str:
     """Write what `fit_frame` does as Python."""
     columns = {name: value for name, value in arguments.items() if name not in _SEARCH}
     search = {name: arguments.get(name) for name in _SEARCH}

@@ -81,7 +81,7 @@ class Decoder:
     def __init__(self) -> None:
         self.places: dict[str, object] = {}
 
-    def __call__(self, value: Any, place: str) -> Any:
+    def __call__(self, value: object, place: str) -> Any:
         """Return what a JSON value stands for."""
         if isinstance(value, list):
             return [self(item, f"{place}/{i}") for i, item in enumerate(value)]
@@ -113,7 +113,7 @@ class Decoder:
         array.flags.writeable = False
         return array
 
-    def _object(self, kind: type, value: dict[str, Any], place: str) -> object:
+    def _object(self, kind: type, value: dict[str, object], place: str) -> object:
         loaded: Any = object.__new__(kind)
         for key, name in fields_of(kind).items():
             if key in value or not hasattr(kind, name):  # a field that is new has a default

@@ -1,7 +1,5 @@
 """The panel that picks the groups and the covariates."""
 
-from typing import Any
-
 import ipywidgets as w
 
 from pchwidget._errors import code_of
@@ -31,14 +29,14 @@ class ComparePanel:
             self._note, row(self._group.widget, self._id.widget, drop), self._covariates.box
         )
 
-    def _adjust(self, names: list[Any]) -> None:
+    def _adjust(self, names: list[object]) -> None:
         estimator, criterion = self._session.settings.estimator, self._session.settings.criterion
         able = [name for name, model in MODELS.items() if model.with_covariates]
         if estimator not in able or criterion not in (None, *INFORMATION_CRITERIA, "calibrated"):
             estimator, criterion = able[0], "bic"
         self._session.update(covariates=tuple(names), estimator=estimator, criterion=criterion)
 
-    def _identify(self, name: Any) -> None:
+    def _identify(self, name: object) -> None:
         source = self._session.source
         self._session.load(source.changed(id=None if name == "" else name))
 

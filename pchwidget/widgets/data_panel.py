@@ -1,6 +1,6 @@
 """The panel that shows a file, and says what its columns mean."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from typing import Any
 
@@ -61,7 +61,7 @@ def _preview(frame: pd.DataFrame) -> str:
     return f"<table><thead>{line(first.columns, 'th')}</thead>{rows}</table>"
 
 
-def _roles(picks: dict[str, Any]) -> dict[str, Any]:
+def _roles(picks: dict[str, object]) -> dict[str, Any]:
     """Turn the pickers' values into options, clearing those that the kind of data has not."""
     picks |= {"left": None, "end": None}
     if picks["events"] is not None:
@@ -79,7 +79,7 @@ def _roles(picks: dict[str, Any]) -> dict[str, Any]:
 class _RowFilter:
     """A column, and those of its values whose rows are used."""
 
-    def __init__(self, action: Callable[[dict[Any, Any] | None], None]) -> None:
+    def __init__(self, action: Callable[[dict[Hashable, object] | None], None]) -> None:
         self._action, self._source = action, Source("", "")
         self.picker = dropdown("Only rows by", "pick-where", self._picked)
         self.ticks = Ticks("Keep", "where-value", self._ticked)
@@ -89,11 +89,11 @@ class _RowFilter:
         if self._source.options.get("where"):
             self._action(None)
 
-    def _ticked(self, values: list[Any]) -> None:
+    def _ticked(self, values: list[object]) -> None:
         where = {**self._source.options.get("where", {}), self.picker.widget.value: values}
         self._action({name: each for name, each in where.items() if each != []} or None)
 
-    def _offer(self, where: Mapping[Any, Any]) -> None:
+    def _offer(self, where: Mapping[Hashable, object]) -> None:
         name = self.picker.widget.value
         kept = [code_of(value) for value in as_list(where.get(name, []))]
         self.ticks.put(common_values(self._source, name, 30), lambda value: code_of(value) in kept)
@@ -166,7 +166,7 @@ class DataPanel:
         self.box = column(self._offer, file, self._preview, self._columns)
         self._shown: Source | None = None
 
-    def _reread(self, **layout: Any) -> None:
+    def _reread(self, **layout: object) -> None:
         self._session.open(partial(self._session.source.reread, **layout))
 
     def _show_file(self, source: Source) -> None:
@@ -180,7 +180,7 @@ class DataPanel:
         self._name.value = text(loaded) + text(kinds, "pch-muted")
         self._preview.value = "" if frame is None else _preview(frame)
 
-    def _set(self, **changes: Any) -> None:
+    def _set(self, **changes: object) -> None:
         self._session.load(self._session.source.changed(**changes))
 
     def _censor(self, written: str) -> None:
@@ -190,7 +190,7 @@ class DataPanel:
     def _mark(self, written: str) -> None:
         self._set(na_values=[each.strip() for each in written.split(";") if each.strip()] or None)
 
-    def _picked(self, role: str, _: Any) -> None:
+    def _picked(self, role: str, _: object) -> None:
         picks = {name: picker.widget.value for name, picker in self._pickers.items()}
         picks = _roles({name: None if value == "" else value for name, value in picks.items()})
         if role == "event" or picks["event"] is None:

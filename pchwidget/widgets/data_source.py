@@ -45,7 +45,7 @@ _USUAL_NAMES = {"time": ("time", "duration"), "event": ("event", "status")}
 class _Bundled(NamedTuple):
     title: str
     frame: Callable[[], pd.DataFrame]
-    options: dict[str, Any]
+    options: dict[str, object]
 
 
 _DAYS = {"time": "time", "event": "status"}
@@ -87,11 +87,11 @@ class Source:
     sheet: str | int | None = None
     origin: Path | bytes | None = None
     warnings: tuple[str, ...] = ()  # from reading the file
-    layout: dict[str, Any] = field(default_factory=dict)
+    layout: dict[str, object] = field(default_factory=dict)
     bundled: str = ""  # its name among the bundled data sets
 
     @property
-    def columns(self) -> list[Any]:
+    def columns(self) -> list[object]:
         """The names that can be picked."""
         return [] if self.frame is None else list(dict.fromkeys(self.frame.columns))
 
@@ -107,25 +107,25 @@ class Source:
         return self.frame is None or bool(needed & set(self.options))
 
     @property
-    def possible_covariates(self) -> list[Any]:
+    def possible_covariates(self) -> list[object]:
         """The columns that the outcome leaves free."""
         if "left" in self.options or self.is_table:
             return []
         return [name for name in self.columns if name not in named_columns(self.options)]
 
-    def has_times_of(self, options: dict[str, Any]) -> bool:
+    def has_times_of(self, options: dict[str, object]) -> bool:
         """Tell whether other picks would leave the time axis as it is."""
         roles = ("time", "start", "end", "left", "right")
         same = all(options.get(role) == self.options.get(role) for role in roles)
         return same and ("start" not in options or options.get("unit") == self.options.get("unit"))
 
-    def changed(self, **changes: Any) -> "Source":
+    def changed(self, **changes: object) -> "Source":
         """Return the source with other picks. A grid was meant for the times it came with."""
         options = {k: v for k, v in (self.options | changes).items() if v is not None}
         same = self.has_times_of(options)
         return replace(self, options=options, grid=self.grid if same else None)
 
-    def reread(self, **layout: Any) -> "Source":
+    def reread(self, **layout: object) -> "Source":
         """Return the same file, read in another way, such as another sheet."""
         if isinstance(self.origin, bytes):
             return from_upload(self.name, self.origin, **self.layout | layout)
@@ -165,7 +165,7 @@ class Source:
         return {value: frame[labels == value] for value in values}
 
 
-def _picked(frame: pd.DataFrame, options: dict[str, Any]) -> dict[str, Any]:
+def _picked(frame: pd.DataFrame, options: dict[str, object]) -> dict[str, object]:
     """Spell the given columns as the frame does; with none given, propose the usual names."""
     for name in set(options) - {*RECORD_OPTIONS, *TABLE_OPTIONS}:
         raise TypeError(f"explore() got an unexpected keyword argument {name!r}")
@@ -182,7 +182,7 @@ def _picked(frame: pd.DataFrame, options: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def _from_file(path: Path, written: str, options: dict[str, Any]) -> Source:
+def _from_file(path: Path, written: str, options: dict[str, object]) -> Source:
     layout = {name: options.pop(name) for name in FILE_OPTIONS if name in options}
     layout = {name: value for name, value in layout.items() if value is not None}
     try:
@@ -208,7 +208,7 @@ def _from_file(path: Path, written: str, options: dict[str, Any]) -> Source:
     )
 
 
-def from_upload(name: str, content: bytes, **options: Any) -> Source:
+def from_upload(name: str, content: bytes, **options: object) -> Source:
     """Read an uploaded file."""
     name = Path(name.replace("\\", "/")).name or "upload"
     with tempfile.TemporaryDirectory() as folder:
@@ -217,7 +217,7 @@ def from_upload(name: str, content: bytes, **options: Any) -> Source:
         return replace(_from_file(path, name, options), origin=content)
 
 
-def bundled(name: str, options: dict[str, Any] | None = None) -> Source:
+def bundled(name: str, options: dict[str, object] | None = None) -> Source:
     """Open a bundled data set, by default with its usual outcome, and PBC on the paper's grid."""
     title, load, usual = BUNDLED[name]
     frame, loading = load(), f"frame = pch.datasets.{load.__name__}()"

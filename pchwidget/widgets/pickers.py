@@ -1,6 +1,6 @@
 """The ways to pick a column, and some of its values."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import ipywidgets as w
@@ -13,7 +13,7 @@ from pchwidget.widgets.data_source import Source
 from pchwidget.widgets.elements import Control, checkbox, close_all, row, show, styled, text
 
 
-def column_choices(source: Source, nothing: str) -> tuple[tuple[str, Any], ...]:
+def column_choices(source: Source, nothing: str) -> tuple[tuple[str, object], ...]:
     """Return the options of a list of columns."""
     # A dropdown takes None to mean that nothing is selected, so "" stands for no column.
     return ((nothing, ""), *((str(name), name) for name in source.columns if name != ""))
@@ -24,8 +24,8 @@ class Ticks:
 
     def __init__(self, label: str, css: str, action: Callable[[list[Any]], None]) -> None:
         self._label, self._css, self._action = styled(w.HTML(text(label)), "caption"), css, action
-        self._boxes: dict[Any, Control] = {}
-        self._options: dict[Any, str] = {}
+        self._boxes: dict[Hashable, Control] = {}
+        self._options: dict[Hashable, str] = {}
         self.box = row(self._label)
 
     def _changed(self, _: bool) -> None:
@@ -45,7 +45,7 @@ class Ticks:
         show(self.box, bool(options))
 
 
-def common_values(source: Source, name: object, most: int = 12) -> dict[Any, str]:
+def common_values(source: Source, name: object, most: int = 12) -> dict[Hashable, str]:
     """Label the commonest values of a column with their counts."""
     values = None if source.frame is None or name is None else source.frame.get(name)
     if not isinstance(values, pd.Series):

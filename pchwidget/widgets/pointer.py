@@ -34,7 +34,7 @@ class Pointer:
     ) -> None:
         gestures, hovering = styled(w.Text(), "gesture-channel"), styled(w.Text(), "hover-channel")
 
-        def heard(change: Any) -> None:
+        def heard(change: object) -> None:
             if gesture := _read(change):
                 act(gesture)
 

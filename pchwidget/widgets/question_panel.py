@@ -46,8 +46,8 @@ class Reply(NamedTuple):
 
 def _reply(
     question: Question,
-    frame: Any,
-    arguments: dict[str, Any],
+    frame: object,
+    arguments: dict[str, object],
     bands: bool,
     progress: Callable[[float], None],
 ) -> Reply:
@@ -120,7 +120,7 @@ class QuestionPanel:
             return dropdown(option.label, css, action)
         return text_box(option.label, css, action, option.usual or "")
 
-    def _set(self, name: str, value: Any) -> None:
+    def _set(self, name: str, value: object) -> None:
         with self._session.lock:
             self._values[name] = value
             self._session.listener()

@@ -19,7 +19,7 @@ def upload_limit() -> str:
     return os.environ.get(UPLOAD_LIMIT_VARIABLE, _JUPYTER_LIMIT_MB)
 
 
-def upload_button(action: Callable[[str, bytes], None]) -> Any:
+def upload_button(action: Callable[[str, bytes], None]) -> object:
     """Return a button whose `action` gets the name and the content of a file."""
 
     def uploaded(change: Any) -> None:

@@ -1,7 +1,5 @@
 """A hazard for each of several kinds of event."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -26,8 +24,8 @@ from pchwidget.models.tuning import Tuning
 
 
 def _causes(
-    frame: pd.DataFrame, event: str, censored: object, options: dict[str, Any]
-) -> list[Any]:
+    frame: pd.DataFrame, event: str, censored: object, options: dict[str, object]
+) -> list[object]:
     """List the statuses that are neither censored nor missing, each spelt once."""
     columns, _ = pick_rows(frame, {"event": event}, options.get("where"), options.get("na_values"))
     column = columns["event"]
@@ -104,7 +102,7 @@ def fit_competing(
     penalty: float | None = None,
     penalties: ArrayLike | None = None,
     alpha: float = 0.05,
-    **options: Any,
+    **options: object,
 ) -> CompetingRisks:
     """Fit a hazard to each of several causes, of which only the first to occur is seen.
 

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -64,7 +64,7 @@ class CompetingBands(Frozen, Displayed):
     """
 
     __module__ = "pchwidget"
-    causes: dict[Any, Bands]
+    causes: dict[Hashable, Bands]
 
     @classmethod
     def _of(cls, causes: dict[Hashable, Bands]) -> "CompetingBands":
@@ -114,7 +114,7 @@ class CompetingRisks(Answer):
 
     __module__ = "pchwidget"
     method = "competing"
-    fits: dict[Any, Fit]
+    fits: dict[Hashable, Fit]
     _data: SurvivalData  # with every cause as an event
     _times: Floats
     _steps: Floats  # Aalen–Johansen by cause, before the first time and after each
@@ -330,7 +330,7 @@ class CompetingRisks(Answer):
         ]
 
     def _figure(self, kind: str, bands: CompetingBands | None, level: float) -> list[Panel]:
-        causes: Mapping[Any, Bands] = {} if bands is None else bands.causes
+        causes: Mapping[Hashable, Bands] = {} if bands is None else bands.causes
         panels = (
             self._incidence_panels(bands, level)
             if kind == "incidence"

@@ -1,7 +1,6 @@
 """The way into the mixture cure model."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,7 +52,7 @@ def fit_cure(
     penalty: float | None = None,
     penalties: ArrayLike | None = None,
     alpha: float = 0.05,
-    **options: Any,
+    **options: object,
 ) -> CureModel:
     """Fit a model in which some subjects never have the event.
 

@@ -1,7 +1,6 @@
 """The way into the shared frailty model."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -34,7 +33,7 @@ def fit_frailty(
     penalty: float | None = None,
     penalties: ArrayLike | None = None,
     alpha: float = 0.05,
-    **options: Any,
+    **options: object,
 ) -> FrailtyModel:
     """Fit proportional hazards in which each cluster has an unseen factor of its own.
 

@@ -1,7 +1,7 @@
 """The bootstrap of a comparison."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,7 @@ from pchwidget.results.display import Displayed, noted
 from pchwidget.results.fit import Fit
 
 
-def few_events(fits: Mapping[Any, Fit], weight: float, *, or_none: bool) -> str:
+def few_events(fits: Mapping[Hashable, Fit], weight: float, *, or_none: bool) -> str:
     """List the groups with fewer than five events."""
     counts = {name: fit._binned.events.sum() / weight for name, fit in fits.items()}
     few = [name for name, count in counts.items() if count < 5 and (count or or_none)]
@@ -48,7 +48,7 @@ class ComparisonBands(Frozen, Displayed):
     """
 
     __module__ = "pchwidget"
-    groups: dict[Any, Bands]
+    groups: dict[Hashable, Bands]
     _reference: int
     _grid: Floats
     _ratios: Floats  # by resample, group and bin
@@ -117,7 +117,7 @@ class ComparisonBands(Frozen, Displayed):
 
 
 def resample_groups(
-    fits: Mapping[Any, Fit],
+    fits: Mapping[Hashable, Fit],
     reference: int,
     grid: Floats,
     prices: Mapping[int, float],

@@ -1,5 +1,6 @@
 """Whether groups differ, and when."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ from pchwidget.results.kaplan_meier import kaplan_meier
 from pchwidget.results.report import Summary
 
 
-def _reference(levels: Levels, wanted: object, groups: dict[Any, SurvivalData]) -> int:
+def _reference(levels: Levels, wanted: object, groups: dict[Hashable, SurvivalData]) -> int:
     names, label = list(groups), levels.column.label
     with_events = [place for place, name in enumerate(names) if groups[name].n_events]
     if len(names) < 2:
@@ -50,7 +51,7 @@ def _reference(levels: Levels, wanted: object, groups: dict[Any, SurvivalData]) 
 
 
 def _coefficients(
-    ratios: Ratios, fit: FreeFit, names: list[Any], grid: Floats, weight: float
+    ratios: Ratios, fit: FreeFit, names: list[object], grid: Floats, weight: float
 ) -> Floats:
     """Return a row for each coefficient: its group, start, end, value and standard error."""
     if not fit.sound:
@@ -80,7 +81,7 @@ def compare(
     penalty: float | None = None,
     penalties: ArrayLike | None = None,
     alpha: float = 0.05,
-    **options: Any,
+    **options: object,
 ) -> Comparison:
     """Compare groups: their hazards, their restricted means, and their hazard ratios over time.
 

@@ -1,7 +1,7 @@
 """What a comparison of groups found."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -63,8 +63,8 @@ class Comparison(Answer):
 
     __module__ = "pchwidget"
     method = "compare"
-    fits: dict[Any, Fit]
-    reference: Any
+    fits: dict[Hashable, Fit]
+    reference: object
     logrank_p: float
     proportional_p: float
     _group: str

@@ -131,7 +131,7 @@ class JointModel(LatentRegression):
         root = np.array([[level, 0], [own[at.LEAN] * level, slope]]) * self._line_scales[:, None]
         return pd.DataFrame(root @ root.T, self._line_names, self._line_names)
 
-    def _rows(self, frame: pd.DataFrame, known: Mapping[str, Any]) -> Floats:
+    def _rows(self, frame: pd.DataFrame, known: Mapping[str, object]) -> Floats:
         """Add the sums of each row's visits, and the time of the last."""
         rest, marker = dict(known), self._marker
         source, rows = rest.pop("visits", None), super()._rows(frame, rest)

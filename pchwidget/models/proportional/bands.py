@@ -1,7 +1,5 @@
 """The bootstrap of a proportional hazards model."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -65,7 +63,7 @@ class RegressionBands(Resampled):
         names, draws = self._model._latent_draws(self._betas)
         return self._table(median_and_limits(draws, level), names)
 
-    def predict(self, row: Any, **known: Any) -> Bands:
+    def predict(self, row: object, **known: object) -> Bands:
         """Return the bands of all curves for one new row.
 
         Parameters

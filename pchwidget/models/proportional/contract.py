@@ -5,7 +5,6 @@ subject, beginning with the scaled terms. A *draw* is one value of each paramete
 """
 
 from collections.abc import Hashable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -83,7 +82,7 @@ class CovariateModel(Result[Draws]):
         rates = self.baseline_at_mean._curves.hazard(np.append(self.cuts, np.inf))
         return Steps(self.cuts, rates)
 
-    def _rows(self, frame: pd.DataFrame, known: Mapping[str, Any]) -> Floats:
+    def _rows(self, frame: pd.DataFrame, known: Mapping[str, object]) -> Floats:
         """Return what predictions need of new rows, beginning with the scaled terms.
 
         A model takes what it can use of what else is `known`, and passes the rest on.

@@ -1,6 +1,7 @@
 """A fitted proportional hazards model."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -162,7 +163,7 @@ class Regression(CovariateModel[RegressionBands]):
         return pd.Series(self._subjects.centre, pd.Index(self._terms, name="term"), name="mean")
 
     @property
-    def strata(self) -> dict[Any, PiecewiseHazard]:
+    def strata(self) -> dict[Hashable, PiecewiseHazard]:
         """Each stratum's hazard, all at the same `means`. It is empty without strata."""
         return {}
 

@@ -1,7 +1,6 @@
 """A step fit for each part of the data, such as a group or a cause."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 
@@ -26,7 +25,9 @@ from pchwidget.results.fit import Fit
 from pchwidget.results.notes import NOT_CONVERGED
 
 
-def fit_parts(parts: Mapping[Any, SurvivalData], noun: str, tuning: Tuning) -> dict[Any, Fit]:
+def fit_parts(
+    parts: Mapping[Hashable, SurvivalData], noun: str, tuning: Tuning
+) -> dict[Hashable, Fit]:
     """Fit each part as `fit` or `fit_fixed` would. Errors and warnings name the part."""
     tuning.check()
     fits = {}
@@ -42,7 +43,7 @@ def fit_parts(parts: Mapping[Any, SurvivalData], noun: str, tuning: Tuning) -> d
     return fits
 
 
-def doubts_of(fits: Mapping[Any, Fit], noun: str) -> list[Note]:
+def doubts_of(fits: Mapping[Hashable, Fit], noun: str) -> list[Note]:
     """Say which of the cuts that BIC gave each part may be chance."""
     counts = [
         f"{len(doubts)} of {len(fit.cuts)} for {name!r}"
@@ -59,7 +60,7 @@ def doubts_of(fits: Mapping[Any, Fit], noun: str) -> list[Note]:
 class SharedTables:
     """Repeats several fits on tables that were drawn on the union of their grids."""
 
-    def __init__(self, fits: Mapping[Any, Fit], *further: Floats) -> None:
+    def __init__(self, fits: Mapping[Hashable, Fit], *further: Floats) -> None:
         self.fits, grids = fits, [fit.grid for fit in fits.values()]
         self.cuts = np.unique(np.concatenate([*grids, *further]))
         self._ends = np.cumsum([len(grid) + 1 for grid in grids])
@@ -84,7 +85,7 @@ class SharedTables:
 
         return refit
 
-    def bands(self, values: Floats, converged: Bools) -> dict[Any, Bands]:
+    def bands(self, values: Floats, converged: Bools) -> dict[Hashable, Bands]:
         """Return each fit's bands."""
         return {
             name: fit._bands(np.array(rates), fit._about(converged))
