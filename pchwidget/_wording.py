@@ -38,3 +38,8 @@ def listed(items: Iterable[object], total: int, most: int = 5) -> str:
     """Write the first few of `total` items."""
     text = ", ".join(map(str, islice(items, most)))
     return text if total <= most else f"{text} and {total - most:,} more"
+
+
+def led_by(opening: str, sentence: str) -> str:
+    """Put an opening phrase before a sentence."""
+    return f"{opening}, {sentence[0].lower()}{sentence[1:]}"

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pchwidget._storable import storable
 from pchwidget._types import Floats, Line
-from pchwidget._wording import listed, number
+from pchwidget._wording import led_by, listed, number
 from pchwidget.curves.base import as_given
 from pchwidget.curves.mixtures import CureMixed, logistic
 from pchwidget.curves.steps import Steps
@@ -135,12 +135,13 @@ class CureModel(LatentRegression):
 
     def _findings(self, unit: RateUnit) -> list[str]:
         lower, upper = self.cure_interval()
-        *ratios, level = super()._findings(unit)
-        return [
-            f"An estimated {self.cure_fraction:.1%} never have the event (95% interval {lower:.1%} "
-            f"to {upper:.1%}).",
-            *(f"Among the others: {each}" for each in (*ratios, level)),
-        ]
+        share, limits = f"{self.cure_fraction:.1%}", f"95% interval {lower:.1%} to {upper:.1%}"
+        title = f"An estimated {share} never have the event ({limits})."
+        if self.cure_fraction < _NEXT_TO_NONE:
+            title = "The data show no sign that anyone is cured."
+        elif self._uncured_left > _MOST_LEFT:
+            title = f"The follow-up is too short to tell how many are cured. The fit says {share}."
+        return [title, *(led_by("Among the uncured", each) for each in super()._findings(unit))]
 
     def _curves_for(self, rows: Floats, base: Steps, betas: Floats) -> CureMixed:
         terms = len(self._terms)

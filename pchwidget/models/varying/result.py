@@ -9,7 +9,7 @@ import pandas as pd
 from pchwidget._checks import MAX_BINS_CALIBRATED
 from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats, Indexes
-from pchwidget._wording import counted, number
+from pchwidget._wording import counted, led_by, number
 from pchwidget.columns.column import find_column
 from pchwidget.columns.levels import Levels, listed_names, place_of
 from pchwidget.curves.steps import Steps
@@ -241,7 +241,7 @@ class VaryingRegression(Regression):
     def _findings(self, unit: RateUnit) -> list[str]:
         *ratios, level = super()._findings(unit)
         if self._strata is not None:
-            level = f"In the stratum {self._strata[1][0]!r}: {level}"
+            level = led_by(f"In the stratum {self._strata[1][0]!r}", level)
         return [*ratios, level]
 
     def _methods(self) -> str:
