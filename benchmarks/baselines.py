@@ -121,7 +121,9 @@ DESIGNS = {
 def has_cuts(model):
     if isinstance(model, pch.SplineFit):
         return len(model.knots) > 0
-    return any(len(each.cuts) for each in [model.baseline_at_mean, *model.strata.values()])
+    baselines = [model.baseline_at_mean, *model.strata.values()]
+    # Where an effect changes, so does the hazard at the means.
+    return any(len(np.setdiff1d(each.cuts, model.effects["start"])) for each in baselines)
 
 
 def false_cuts(name, n, seed):

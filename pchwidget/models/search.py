@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -99,17 +100,32 @@ class Problem(Frozen, Generic[Built]):
         """How many weighted events tell as much as one independent event."""
         raise NotImplementedError
 
-    def calibrated_charges(self, alpha: float, kept: Bools) -> Floats:
-        """Return what the calibrated criterion adds to -2 log-likelihood, for each row of cuts.
+    @property
+    def null_table(self) -> EventTable:
+        """The table whose events follow its exposure, if the baseline is constant."""
+        return self.table
+
+    def cut_price(self, alpha: float) -> float:
+        """Return the price at which a constant baseline gets a cut by the chance `alpha`.
 
         The likelihood ratio of a cut has about the same distribution with covariates or an unseen
-        part as without, so the price is that of the plain table.
+        part as without, so this is the price of a plain table.
         """
-        table = self.table
-        counts = table._merged(exposed_cuts(table.exposure))
+        counts = self.null_table._merged(exposed_cuts(self.null_table.exposure))
         counts._store(_event_weight=self.event_weight)
+        return Calibration(counts, counts, alpha, 0).price
+
+    @cached_property
+    def _cut_prices(self) -> dict[float, float]:
+        return {}
+
+    def calibrated_charges(self, alpha: float, kept: Bools) -> Floats:
+        """Return what the calibrated criterion adds to -2 log-likelihood, for each row of cuts."""
+        table = self.null_table
+        if alpha not in self._cut_prices:
+            self._cut_prices[alpha] = self.cut_price(alpha)
         # Each further hazard is one more chance of a false cut, and its tail falls as exp(-x / 2).
-        price = Calibration(counts, counts, alpha, 0).price + 2 * math.log(self.blocks)
+        price = self._cut_prices[alpha] + 2 * math.log(self.blocks)
         rows, each = np.unique(kept.reshape(-1, len(table.cuts)), axis=0, return_inverse=True)
         exposure = np.maximum(table.exposure, 1e-300)
         charges = price * rows.sum(axis=1) - [log_shares(exposure, row) for row in rows]

@@ -78,6 +78,19 @@ class CureProblem(LatentProblem[CureModel]):
         likelihood.guesses.append((many, exposure * np.maximum(-np.expm1(-to_come), 0.005)))
         return likelihood
 
+    @cached_property
+    def null_table(self) -> EventTable:
+        """The time at risk of the uncured alone. Late bins hold little else than the cured."""
+        constant = self.whole.refit(np.zeros(len(self.table.cuts), dtype=bool))
+        exposure = np.maximum(
+            self.whole.completed(constant)[1] * self.unit, 1e-12 * self.table.exposure
+        )
+        return EventTable._of(*self.table._sums._replace(exposure=exposure))
+
+    def cut_price(self, alpha: float) -> float:
+        """Return a stricter price, since the share cured can shift to suit a late cut."""
+        return super().cut_price(alpha / 2)
+
     def draws(self) -> Callable[..., Floats]:
         """Return the function that draws subjects."""
         columns = [*self.subjects.covariates, *self.cure.covariates]

@@ -18,6 +18,7 @@ from pchwidget.engine.resampling import draw_counts
 from pchwidget.engine.schedule import Schedule
 from pchwidget.grids.spans import Spans
 from pchwidget.grids.sums import per_bin
+from pchwidget.models.interval.calibration import IntervalCalibration
 from pchwidget.models.interval.likelihood import Observed, Rows
 from pchwidget.models.interval.result import CUT_AT_VISITS, EXPECTED_NOTE
 from pchwidget.models.latent.likelihood import Latent
@@ -125,6 +126,11 @@ class IntervalRegressionProblem(LatentProblem[IntervalRegression]):
     def on(self, table: EventTable) -> "IntervalRegressionProblem":
         """Return the same problem on another table."""
         return IntervalRegressionProblem(self.subjects, table, self.intervals)
+
+    def cut_price(self, alpha: float) -> float:
+        """Return the price of the intervals without their covariates."""
+        rows = Rows(self.intervals, self.table.cuts)
+        return IntervalCalibration(rows, self.table, self.intervals, alpha, 0).price
 
     @cached_property
     def layout(self) -> Layout:

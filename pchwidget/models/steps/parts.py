@@ -14,7 +14,7 @@ from pchwidget._errors import (
     warn,
 )
 from pchwidget._types import Bools, Floats
-from pchwidget._wording import in_a_row
+from pchwidget._wording import counted, in_a_row
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.engine.bootstrap import Refits, TableFitter
 from pchwidget.grids.sums import segment_starts
@@ -46,7 +46,7 @@ def fit_parts(
 def doubts_of(fits: Mapping[Hashable, Fit], noun: str) -> list[Note]:
     """Say which of the cuts that BIC gave each part may be chance."""
     counts = [
-        f"{len(doubts)} of {len(fit.cuts)} for {name!r}"
+        f"{len(doubts)} of {counted(len(fit.cuts), 'cut')} for the {noun} {name!r}"
         for name, fit in fits.items()
         if len(doubts := fit._doubted.doubts)
     ]
