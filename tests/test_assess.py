@@ -234,7 +234,7 @@ def test_the_explorer():
     find(explorer, "calibrated").click()
     assert len(explorer.fit.cuts) == 0
     explorer.covariates = ("age",)
-    assert explorer.criterion == "bic"
+    assert explorer.criterion == explorer.fit.criterion == "calibrated"
     explorer.close()
 
 

@@ -168,7 +168,7 @@ class ModelPanel:
         ]
         self._controls["estimator"].put(disabled=able == [model])
         records = display is not None and display.analysis.has_records and not settings.covariates
-        possible = {"cv": records, "calibrated": not settings.covariates}
+        possible = {"cv": records}
         for name, widget in self._buttons.items():
             show(widget, name in model.criteria and possible.get(name, True))
             mark_active(widget, name == settings.criterion and settings.cuts is None)

@@ -9,18 +9,19 @@ from pchwidget._errors import InputError
 from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats
 from pchwidget.curves.base import Curves
+from pchwidget.data.base import WithoutRecords
 from pchwidget.data.binning import Data
 from pchwidget.drawing.panel import Mark, Panel, band_mark, curve_panel
 from pchwidget.models.proportional.bands import RegressionBands
 from pchwidget.models.proportional.result import Regression
 from pchwidget.results.bands import Resampled, with_limits
-from pchwidget.results.notes import unidentified_notes
+from pchwidget.results.notes import Support, unidentified_notes
 from pchwidget.results.pictures import kaplan_meier_marks
 
 VAGUE = 1e7  # the variance of a scaled parameter, times the events, that means "not estimable"
 
 
-@storable(None, "_open")
+@storable(None, "_open _support")
 class LatentRegression(Regression):
     """`_beta` goes on with the model's own parameters."""
 
@@ -43,6 +44,18 @@ class LatentRegression(Regression):
 
     def _free_fit(self) -> NoReturn:
         raise InputError("This test needs a plain regression on exact times. Use fit_regression.")
+
+    @property
+    def _support(self) -> tuple[str, Floats]:
+        """The doubts about the cuts. They are saved, since their price needs the records."""
+        return self._doubted.note, self._doubted.doubts
+
+    def _test_cuts(self) -> Support:
+        if "_support" in vars(self):
+            return Support(*vars(self)["_support"])
+        if isinstance(self._data, WithoutRecords):  # saved by a version without the test
+            return Support("", np.empty(0))
+        return super()._test_cuts()
 
     def _adjusted_data(self) -> Data:
         return self._subject.table._describing(self._data)
