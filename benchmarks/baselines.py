@@ -145,6 +145,7 @@ def forecast(n, seed):
     """Stop a study whose baseline has a Weibull shape, and forecast the events of 20 more units."""
     rng = stream("forecast", n, seed)
     frame, shape = subjects(n, rng), rng.uniform(0.7, 1.5)
+    frame.loc[0, "stay"] = 1e-3  # so that somebody is still at risk
     life = 50 * (rng.exponential(size=n) / (50 * frame["rate"])) ** (1 / shape)
     frame = followed(frame, life)
     later = (~frame["event"] & (life <= frame["stay"] + 20)).sum()

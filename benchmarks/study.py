@@ -10,6 +10,9 @@ python benchmarks/study.py intervals    both of those on interval-censored data
 python benchmarks/study.py verdicts     `assess` on jumps, trends, scatter and heaps drawn at random
 python benchmarks/study.py baselines    the false cuts of each model
 python benchmarks/study.py outlooks     forecasts with covariates
+python benchmarks/study.py robust       standard errors under weights, recurrences and clusters
+python benchmarks/study.py strata       hazard ratios within many small strata
+python benchmarks/study.py arms         changes in the ratios of several arms
 """
 
 import argparse
@@ -23,6 +26,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 import pandas as pd
 from baselines import baselines, outlooks
+from real_studies import arms, robust, strata
 from timing import PAPER_GRID, table
 from trust import assess, false_alarms
 from trust_intervals import intervals
@@ -233,6 +237,9 @@ if __name__ == "__main__":
             verdicts,
             baselines,
             outlooks,
+            robust,
+            strata,
+            arms,
         )
     }
     parser = argparse.ArgumentParser(

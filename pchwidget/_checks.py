@@ -21,6 +21,7 @@ MAX_RESAMPLES = 100_000
 MAX_RESAMPLED_RATES = 200_000_000
 MAX_FOLDS = 1_000
 MAX_WEIGHT = 1e18
+MAX_PARTS = 200  # groups or causes; a column with more values is the wrong one
 PENALTY_RANGE = (1e-6, 1e30)
 
 

@@ -161,7 +161,7 @@ class PiecewiseHazardRegressor(BaseEstimator):  # type: ignore[misc]
                     roles[role] += " of y"
                 frame[roles[role]] = values
         self.model_ = fit_regression(frame, features, **roles, **self.get_params())
-        self.coef_ = self.model_.coefficients["coef"].to_numpy()
+        self.coef_ = self.model_.coefficients["coef"].reindex(features, fill_value=0.0).to_numpy()
         self.cuts_, self.unique_times_ = self.model_.cuts, np.unique(data.time)
         return self
 

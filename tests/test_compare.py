@@ -83,7 +83,9 @@ def test_proportional_hazards_seldom_get_a_cut(rng):
 def test_weights_spells_and_order_change_nothing(rng):
     frame = TRIAL[::4].assign(w=rng.integers(1, 4, 500), id=range(500), entry=0.0)
     weighted = pch.compare(frame, "arm", **MONTHS, weights="w")
-    repeated = pch.compare(frame.loc[frame.index.repeat(frame["w"])][::-1], "arm", **MONTHS)
+    repeated = pch.compare(
+        frame.drop(columns="id").loc[frame.index.repeat(frame["w"])][::-1], "arm", **MONTHS
+    )
     halves = [
         frame.assign(months=frame["months"] / 2, died=0),
         frame.assign(entry=frame["months"] / 2),
@@ -124,7 +126,6 @@ def test_a_group_without_events():
     ("changes", "options", "message"),
     [
         ({"trt": 1}, {}, "only the value 1"),
-        ({"trt": range(137)}, {}, "137 different values"),
         ({"trt": [None, *[1, 2] * 68]}, {}, r"'trt' \(group\) is missing in row 0"),
         ({"status": 0}, {}, "no events"),
         ({}, {"reference": 3}, "Choose among 1, 2"),

@@ -196,9 +196,9 @@ def test_bad_options_are_refused_at_once(pbc, options):
         pch.fit(pbc, **options)
 
 
-def test_weights_that_count_nobody_are_pointed_out(pbc):
+def test_tables_that_count_nobody_are_pointed_out():
     with pytest.warns(pch.DataWarning, match="Weights count subjects"):
-        pch.fit(pch.SurvivalData(pbc.time, pbc.event, weights=np.full(418, 1 / 418)))
+        pch.fit(pch.EventTable([1, 2], [0.1, 0.2, 0.6], [1, 1, 1]))
 
 
 def test_failure_to_converge_is_reported(pbc, monkeypatch):

@@ -143,7 +143,7 @@ def test_a_marker_without_noise_is_reported(frames, rng):
     ("column", "value", "message"),
     [
         ("t", 50, r"'t' .* is after the subject's event or censoring in row 3 \(50"),
-        ("t", -1, "is negative in row 3"),
+        ("t", -999, "is far below 0 in row 3"),
         ("id", 999, r"has an id that no subject has in row 3 \(999"),
         ("value", np.nan, "'value' .* is missing in row 3"),
         ("value", np.inf, "is infinite in row 3"),
@@ -159,7 +159,10 @@ def test_bad_visits_are_named(frames, column, value, message):
 def test_other_bad_input(frames):
     subjects, visits = frames
     for change, message in (
-        ((pd.concat([subjects, subjects[:1]]), visits), "repeats a subject in row 0"),
+        (
+            (pd.concat([subjects, subjects[:1].assign(time=99)]), visits),
+            "another value of 'time', in row 0",
+        ),
         ((subjects, visits.assign(value=2)), "never varies"),
         ((subjects, visits[:0]), "no visits"),
         ((subjects, visits.query("t == 0")), "No subject has three values"),

@@ -156,6 +156,9 @@ def test_no_code_looks_for_words_in_a_message():
 def test_a_report_does_not_open_with_a_share_cured_that_cannot_be_trusted():
     with pytest.warns(pch.DataWarning, match="too short"):
         model = pch.fit_cure(
-            pch.datasets.colon_frame(), time="time", event="status", cuts=[75, 775, 1325]
+            pch.datasets.colon_frame().drop(columns=["id", "etype"]),
+            time="time",
+            event="status",
+            cuts=[75, 775, 1325],
         )
     assert "<h1>The follow-up is too short" in model.to_html()

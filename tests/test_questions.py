@@ -7,7 +7,7 @@ import time
 import ipywidgets as w
 import pandas as pd
 import pytest
-from test_widgets import explore, find, page_text, tick  # noqa: F401
+from test_widgets import explore, find, page_text, tick, walk  # noqa: F401
 
 import pchwidget as pch
 from pchwidget.cli import main
@@ -28,6 +28,13 @@ CASES = {
         {"varying": "bili", "strata": "arm"},
         lambda: pch.fit_regression(
             FRAME, ["age", "bili"], **DEATH, varying=["bili"], strata="arm", spacing=400
+        ),
+    ),
+    "residuals": (
+        "--event-value 2 --covariates age bili --varying bili --residuals --robust",
+        {"varying": "bili", "robust": "Always robust"},
+        lambda: pch.fit_regression(
+            FRAME, ["age", "bili"], **DEATH, varying=["bili"], robust=True, spacing=400
         ),
     ),
     "competing": ("--competing", {}, lambda: pch.fit_competing(FRAME, **COLUMNS, spacing=400)),
@@ -93,6 +100,7 @@ def test_the_command_line(name, run, tmp_path):
             rows
             for rows in document.values()
             if isinstance(rows, list) and rows and isinstance(rows[0], dict) and "lower" in rows[0]
+            if "observed" not in rows[0]
         )
     )
     assert table["lower"].tolist() == pytest.approx(result.summary()["lower"].tolist())
@@ -142,6 +150,10 @@ def test_the_explorer_tests_the_ticked_covariates(explore):  # noqa: F811
     assert "answer.proportionality()" in page_text(explorer)
 
 
+def widget_row(explorer, widget):
+    return next(box for box in walk(explorer) if widget in getattr(box, "children", ()))
+
+
 def wait_for_answer(explorer):
     deadline = time.monotonic() + 60
     while "Working…" in page_text(explorer) and time.monotonic() < deadline:
@@ -161,7 +173,7 @@ def test_the_explorer(name, explore):  # noqa: F811
     find(explorer, "question").value = name
     for control, value in controls.items():
         if isinstance(widget := find(explorer, f"ask-{control}"), w.Checkbox):
-            tick(find(explorer, "drawer"), value)
+            tick(widget_row(explorer, widget), value)
         else:
             widget.value = value
     assert_same(wait_for_answer(explorer).summary(), expected().summary())

@@ -45,13 +45,13 @@ def test_fixed_knots_are_a_poisson_regression(rng, degree, knots):
     )
     times = np.linspace(4.5, data.time.max(), 50)
     assert_allclose(fit.hazard(times), np.exp(spline(times)), rtol=1e-7)
-    assert_allclose(
-        [fit.log_likelihood, fit.bic], [value, len(spline.c) * np.log(data.n) - 2 * value]
-    )
+    weight = np.average(data.weights[data.event], weights=data.weights[data.event])  # Kish's
+    bic = len(spline.c) * np.log(data.n / weight) - 2 * value / weight
+    assert_allclose([fit.log_likelihood, fit.bic], [value, bic])
     table = fit.summary(0.9)
     each = BSpline(spline.t, np.eye(len(spline.c)), degree)
     rows = each((table["start"] + table["end"]) / 2, nu=int(degree == 1))
-    errors = np.sqrt(np.diag(rows @ covariance @ rows.T))
+    errors = np.sqrt(weight * np.diag(rows @ covariance @ rows.T))
     logs = (rows @ spline.c)[:, None] + np.outer(errors, norm.ppf([0.5, 0.05, 0.95]))
     assert_allclose(
         table.iloc[:, -3:], 100 * np.expm1(logs) if degree == 1 else np.exp(logs), rtol=1e-6

@@ -203,7 +203,8 @@ class Verdict(NamedTuple):
             f"events per {own or 'unit of time'} at risk" if plain else f"events {self.unit.label}"
         )
         if not len(fit.cuts):
-            (events, exposure), weight = fit._effective_sums, fit.data._event_weight
+            events, exposure = fit._effective_sums
+            weight = fit._inflation if np.any(fit._inflation != 1) else fit.data._event_weight
             limits = poisson_limits(events / weight, exposure / weight, 0.95)
             lower, upper = (number(factor * float(each[0]), 3) for each in limits)
             return (

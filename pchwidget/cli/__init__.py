@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from pchwidget._errors import InputError, collect_warnings
 from pchwidget.cli import assess_command, explore_command, fit_command
-from pchwidget.cli.options import parser
+from pchwidget.cli.options import parser, with_lists_spelt_out
 from pchwidget.cli.wording import in_flags
 
 _COMMANDS = {"assess": assess_command.run, "fit": fit_command.run, "explore": explore_command.run}
@@ -14,11 +14,13 @@ _COMMANDS = {"assess": assess_command.run, "fit": fit_command.run, "explore": ex
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
-    arguments = parser().parse_args(argv)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     failure, status = "", 0
     with collect_warnings() as warnings:
+        arguments = parser().parse_args(
+            with_lists_spelt_out(sys.argv[1:] if argv is None else argv)
+        )
         try:
             status = _COMMANDS[arguments.command](arguments)
             sys.stdout.flush()

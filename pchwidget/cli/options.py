@@ -7,12 +7,12 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from pchwidget._errors import InputError
+from pchwidget._errors import InputError, warn
 from pchwidget.columns.numbers import SECONDS_PER
 from pchwidget.data.reading import RECORD_OPTIONS, TABLE_OPTIONS
 from pchwidget.engine.criteria import CRITERION_NAMES
 from pchwidget.io.files import FILE_OPTIONS
-from pchwidget.models.base import Model, Option
+from pchwidget.models.base import Columns, Model, Option, Switch
 from pchwidget.models.catalogue import DEFAULT, MODELS, OPTIONS, QUESTION_OPTIONS
 
 _EXAMPLES = """examples:
@@ -69,6 +69,21 @@ def _separator(text: str) -> str:
     return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
 
 
+class _Once(argparse.Action):
+    """Stores a value, and says so if that replaces another."""
+
+    def __call__(
+        self,
+        parser: object,
+        namespace: argparse.Namespace,
+        values: object,
+        option_string: str | None = None,
+    ) -> None:
+        if getattr(namespace, self.dest) not in (self.default, values):
+            warn(f"{option_string} takes one value, and was given twice. Only the last counts.")
+        setattr(namespace, self.dest, values)
+
+
 def _add_data(command: argparse.ArgumentParser, *, covariates: bool = True) -> None:
     group = command.add_argument_group("columns")
     for name, meaning in {
@@ -93,7 +108,7 @@ def _add_data(command: argparse.ArgumentParser, *, covariates: bool = True) -> N
         metavar="VALUE",
         help="status that means an event; repeatable",
     )
-    add("--missing", choices=["raise", "drop"], help="what to do with missing values (raise)")
+    add("--missing", choices=["raise", "drop"], help="for missing and impossible values (raise)")
     add(
         "--unit",
         choices=list(SECONDS_PER),
@@ -148,6 +163,9 @@ _KINDS: dict[object, dict[str, object]] = {
     object: {"metavar": "VALUE"},
     list[str]: {"metavar": "COLUMN", "nargs": "*", "action": "extend", "const": None},
     list[float]: {"type": _numbers, "metavar": "A,B,..."},
+    list[object]: {"metavar": "VALUE", "action": "append"},
+    Columns: {"metavar": "COLUMN", "action": "append"},
+    Switch: {"metavar": "COLUMN", "nargs": "?", "const": True},
     Path: {"metavar": "FILE"},
 }
 
@@ -161,6 +179,9 @@ def _add_options(add: Callable[..., object], options: Iterable[Option]) -> None:
             {} if option.usual is None else {"nargs": "?", "const": option.usual}
         )
         add(flag(option.name), help=option.help, **bare | kind)
+        if option.kind is Switch:
+            off = {"action": "store_const", "const": False, "help": f"turn {flag(option.name)} off"}
+            add(flag(f"no_{option.name}"), dest=option.name, **off)
 
 
 def _add_grid(add: Callable[..., object]) -> None:
@@ -246,17 +267,26 @@ def parser() -> argparse.ArgumentParser:
         ("explore", "open the explorer in a browser", "[FILE]", _EXPLORE_EXAMPLES, _add_explore),
     ):
         line = f"pchwidget {name} {usage} --time COLUMN --event COLUMN [options]"
-        add(
-            commands.add_parser(
-                name,
-                help=purpose,
-                description=f"{purpose.capitalize()}.",
-                usage=line,
-                epilog=examples,
-                **style,
-            )
-        )
+        about: dict[str, Any] = style | {
+            "description": f"{purpose.capitalize()}.",
+            "epilog": examples,
+        }
+        command = commands.add_parser(name, help=purpose, usage=line, **about)
+        command.register("action", None, _Once)
+        add(command)
     return top
+
+
+def with_lists_spelt_out(argv: Sequence[str]) -> list[str]:
+    """Read "FILE --strata a b" as two such flags. "--strata a FILE" must keep its meaning."""
+    several = {flag(name) for name, each in QUESTION_OPTIONS.items() if each.kind is Columns}
+    if len(argv) < 2 or argv[1].startswith("-"):
+        return list(argv)
+    words: list[str] = []
+    for word in argv:
+        further = len(words) > 2 and words[-2] in several and not word.startswith("-")
+        words += [words[-2], word] if further else [word]
+    return words
 
 
 def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from pchwidget.cli.options import (
     refuse_others,
 )
 from pchwidget.data.reading import RECORD_OPTIONS, frame_for, read_frame
-from pchwidget.models.base import Question
+from pchwidget.models.base import Columns, Question
 from pchwidget.models.catalogue import OPTIONS, QUESTION_OPTIONS, QUESTIONS
 from pchwidget.results.answer import Answer
 from pchwidget.results.report import Summary
@@ -24,12 +24,17 @@ from pchwidget.results.report import Summary
 def asked(arguments: argparse.Namespace) -> tuple[Question, str] | None:
     """Return the question that the flags ask, if any, and the flag that asks it."""
     names = given(arguments, *QUESTION_OPTIONS)
-    for question in QUESTIONS.values():
-        for option in question.options[: question.triggers]:
-            if option.name in names:
-                own = [each.name for each in question.options]
-                refuse_others(names, own, f"with {flag(option.name)}")
-                return question, flag(option.name)
+    triggered = [
+        (question, flag(option.name))
+        for question in QUESTIONS.values()
+        for option in question.options[: question.triggers]
+        if option.name in names
+    ]
+    for question, trigger in triggered:
+        if set(names) <= {each.name for each in question.options}:
+            return question, trigger
+    for question, trigger in triggered:
+        refuse_others(names, [each.name for each in question.options], f"with {trigger}")
     for name in names:
         owner = next(each for each in QUESTIONS.values() if QUESTION_OPTIONS[name] in each.options)
         raise InputError(f"{flag(name)} needs {flag(owner.options[0].name)}.")
@@ -52,15 +57,17 @@ def answer(
         refuse_others(given(arguments, "covariates"), (), context)
     for option in question.options:
         if (value := getattr(arguments, option.name)) is not None:
-            if option.kind == list[str]:
+            if option.kind in (list[str], Columns):
                 value = column_list(value, list(frame))
+            if option.kind in (list[object], Columns) and len(value) == 1:
+                (value,) = value
             options[option.argument or option.name] = (
                 read_frame(value) if option.kind is Path else value
             )
     for name in question.needs:
         if options.get(name) is None:
             raise InputError(f"{trigger} needs {flag(name)}.")
-    if trigger == "--varying" and not (options["formula"] or options.get("strata")):
-        raise InputError("--varying needs --covariates.")
+    if trigger in ("--varying", "--robust") and not (options["formula"] or options.get("strata")):
+        raise InputError(f"{trigger} needs --covariates.")
     options |= tuning | given(arguments, *["seed"] * ("seed" in parameters))
     return question.answer(frame, options), partial(question.followed_up, arguments=options)

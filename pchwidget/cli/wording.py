@@ -6,7 +6,9 @@ from pchwidget.cli.options import flag
 from pchwidget.models.glossary import reworded
 
 
-def _as_flag(name: str, value: str | None) -> str:
+def _as_flag(name: str, value: str | list[str] | None) -> str:
+    if isinstance(value, list):
+        return " ".join(_as_flag(name, each) for each in value)
     name = flag("subjects" if name == "n" else name)
     if value == "False":
         return f"--no-{name[2:]}"

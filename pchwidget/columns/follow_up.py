@@ -95,6 +95,7 @@ class FollowUp:
     open: Bools  # no end was given
     closed: Bools  # censored at the closing date
     unborn: Bools  # came under observation only after it
+    early: dict[str, tuple[Bools, str]]  # by role, the dates before the start, and the remedy
     through_midnight: bool = False  # whether the closed run to the end of the closing day
     closing: Array | None = None
 
@@ -228,15 +229,14 @@ def follow_up(
             np.where(zero, np.datetime64("NaT", "us"), dates["end"]),
             early & ~zero,
         )
-    dated["end"].refuse(early, "is before the start", "Correct the dates.")
+    impossible = {"end": (early, "Correct the dates.")}
     if "entry" in dates:
-        dated["entry"].refuse(
-            dates["entry"] < dates["start"],
-            "is before the start",
-            "For a subject observed from the start, repeat the start date.",
-        )
+        remedy = "For a subject observed from the start, repeat the start date."
+        impossible["entry"] = dates["entry"] < dates["start"], remedy
     nobody = np.zeros(len(early), dtype=bool)
-    found = FollowUp(dated, dates, dayfirst, np.isnat(dates["end"]), nobody, nobody.copy())
+    found = FollowUp(
+        dated, dates, dayfirst, np.isnat(dates["end"]), nobody, nobody.copy(), impossible
+    )
     if closing_date is None:
         found._check_ends(has_status="event" in columns)
     else:

@@ -1,6 +1,7 @@
 """Columns that sort rows into groups, strata, clusters or causes."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,7 @@ class Levels:
     column: Column
     names: list[object]
     codes: Indexes
+    parts: tuple["Levels", ...] = ()  # if it is several columns
 
     @classmethod
     def of(cls, series: "pd.Series[Any]", role: str) -> "Levels":
@@ -52,6 +54,25 @@ class Levels:
         codes, distinct = pd.factorize(values, sort=True)
         column = Column(series.to_numpy(), role, str(series.name), series.index)
         return cls(column, list(map(plain_value, distinct)), codes)
+
+    @classmethod
+    def crossed(cls, parts: Sequence["Levels"]) -> "Levels":
+        """Join several columns. The names are then tuples, of the combinations that occur."""
+        if len(parts) == 1:
+            return parts[0]
+        codes = np.zeros(len(parts[0].codes), np.intp)
+        for part in parts:
+            _, first, codes = np.unique(
+                codes * len(part.names) + part.codes, return_index=True, return_inverse=True
+            )
+        names = zip(*([part.names[i] for i in part.codes[first]] for part in parts), strict=True)
+        name = ", ".join(str(part.column.name) for part in parts)
+        return cls(replace(parts[0].column, name=name), list(names), codes, tuple(parts))
+
+    @property
+    def counts(self) -> list[int]:
+        """The number of rows with each value."""
+        return [int(count) for count in np.bincount(self.codes, minlength=len(self.names))]
 
     def at_most(self, limit: int) -> "Levels":
         """Refuse a column that has too many values for its role."""

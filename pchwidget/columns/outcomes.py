@@ -1,6 +1,8 @@
 """The one checker of outcomes: from raw columns to arrays that the kernels can trust."""
 
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,12 +11,14 @@ from pchwidget._checks import MAX_WEIGHT, positive_number
 from pchwidget._errors import InputError, warn
 from pchwidget._types import Bools, Floats, Indexes
 from pchwidget.columns import spells, status
+from pchwidget.columns.calendar_years import calendar_year_notes, years_between
 from pchwidget.columns.column import Column, aligned
 from pchwidget.columns.follow_up import FollowUp, check_placeholders, follow_up
 from pchwidget.columns.numbers import SECONDS_PER, time_unit, with_spans
 from pchwidget.columns.renewals import Renewals, calendar_spans, find_renewals, whole_periods
+from pchwidget.columns.repeats import check_repeats, frame_rows, overlap_advice
 from pchwidget.columns.screen import Findings, Screen
-from pchwidget.columns.selection import pick_rows
+from pchwidget.columns.selection import pick_rows, select
 
 TOLERANCE = 1e-11
 FLOAT32_TOLERANCE = 1.2e-7
@@ -44,7 +48,8 @@ def entry_and_weights(
         entry = screen.amounts(with_spans(columns["entry"]), unit)
         late = entry > exit_time
         if late.any():
-            columns["entry"].refuse(
+            screen.impossible(
+                columns["entry"],
                 late & (entry * (1 - tolerance) > exit_time),
                 *_LATE_ENTRY["left" if "left" in columns else "time"],
             )
@@ -75,6 +80,7 @@ class Records:
     notes: tuple[str, ...] = ()
     gone: Bools | None = None  # censored, and known to be no longer at risk
     clock: tuple[str, float] | None = None  # the last date, and the seconds in a unit of time
+    sampled: bool = False  # whether even whole weights are sampling weights
     # The largest time, if it is known. `replace` forgets it, as it must.
     latest: float | None = field(default=None, init=False)
 
@@ -111,13 +117,15 @@ def _spans(
     columns, dates, start = dated.columns, dated.dates, dated.dates["start"]
     if dated.unborn.any():
         screen.leave_out(dated.unborn)
+    for role, (early, remedy) in dated.early.items():
+        screen.impossible(columns[role], early, "is before the start", remedy)
     screen.note(columns["start"], np.isnat(start))
     remedy = "If these subjects have no end yet, give closing_date=. Otherwise fill them in"
     screen.note(columns["end"], np.isnat(dates["end"]), remedy)
     if "entry" in dates:
         screen.note(columns["entry"], np.isnat(dates["entry"]))
         late = dates["entry"] > dates["end"]
-        columns["entry"].refuse(late, *_LATE_ENTRY["time"])
+        screen.impossible(columns["entry"], late, *_LATE_ENTRY["time"])
     renewals = find_renewals(start, dates["end"], event) if calendar is True else calendar or None
     spans = {}
     for role, source, ends in (("time", "end", event), ("entry", "entry", event & False)):
@@ -138,9 +146,9 @@ def _spans(
     return spans, renewals
 
 
-def _by_subject(records: Records, ids: Column) -> Records:
+def _by_subject(records: Records, ids: Column, advise: spells.Adviser | None = None) -> Records:
     """Join each subject's spells, so that it makes no difference how they were split."""
-    subject, n = spells.number_subjects(ids, records, records.tolerance)
+    subject, n = spells.number_subjects(ids, records, records.tolerance, advise)
     first, last = spells.joined_spells(subject, records, records.tolerance)
     entry = (
         None if records.entry is None or not records.entry[first].any() else records.entry[first]
@@ -173,8 +181,12 @@ def check_records(
     dayfirst: bool | None = None,
     censor_at: float | None = None,
     calendar: bool | Renewals = True,
+    advise: Callable[[Screen], spells.Adviser] | None = None,
 ) -> Records:
-    """Check columns given by role: time, or start and end; event, entry, weights and id."""
+    """Check columns given by role: time, or start and end; event, entry, weights and id.
+
+    `advise` knows the rest of the frame, and so what to say of a subject's overlapping rows.
+    """
     given = {role for role in ("time", "start", "end") if sources.get(role) is not None}
     if given not in ({"time"}, {"start", "end"}):
         raise InputError(
@@ -185,6 +197,12 @@ def check_records(
         raise InputError(f"calendar must be True or False, not {calendar!r}.")
     columns, dated, renewals = aligned(**sources), None, None
     screen = Screen(len(columns[min(given)].values), missing)
+    if "time" not in given and (elapsed := years_between(columns, unit)) is not None:
+        if closing_date is not None:
+            raise InputError(
+                "closing_date= needs dates. With years, give each row's last as its end."
+            )
+        columns, given = elapsed, {"time"}
     if "time" not in given:
         dated = follow_up(columns, closing_date, dayfirst, drop=screen.drop)
     elif closing_date is not None:
@@ -220,19 +238,22 @@ def check_records(
         gone = None if gone is None else gone & ~(time * (1 - tolerance) > limit)
         event, time = event & ~(time * (1 - tolerance) > limit), np.minimum(time, limit)
         entry = None if entry is None else np.minimum(entry, limit)
+    clock_notes = calendar_year_notes(time, entry) if numeric else ()
     if ids := columns.get("id"):
         screen.note(ids, spells.missing_ids(ids))
     time, event, entry, weights = map(screen.keep, (time, event, entry, weights))
     records = Records(
         time, event, entry, weights, tolerance, label, screen, renewals, period or None
     )
-    records.notes, records.gone = screen.findings.notes(event_value), screen.keep(gone)
+    records.notes = (*screen.findings.notes(event_value), *clock_notes)
+    records.gone = screen.keep(gone)
     if dated is not None and censor_at is None and len(time):
         records.clock = str(dated.last_date), SECONDS_PER[unit]
     if screen.kept is None and censor_at is None:
         records.latest = screen.largest[column.role]
     if ids and len(time):
-        return _by_subject(records, ids if screen.kept is None else ids.subset(screen.kept))
+        ids = ids if screen.kept is None else ids.subset(screen.kept)
+        return _by_subject(records, ids, advise(screen) if advise else None)
     return records
 
 
@@ -243,18 +264,39 @@ OPTIONS = (
 )
 
 
-def check_frame(frame: Any, *, identified: bool = False, **options: Any) -> Records:
+def check_frame(
+    frame: Any, *, identified: bool = False, sorted_by: Collection[object] = (), **options: Any
+) -> Records:
     """Check the columns of a frame that the options name by role.
 
-    A caller that checks the subjects' ids itself says that the rows are `identified`.
+    A caller that checks the subjects' ids itself says that the rows are `identified`. It names in
+    `sorted_by` the columns that have other roles in its model, such as groups or strata.
     """
     names = {role: options.pop(role, None) for role in ROLES}
     for name in sorted(set(options) - set(OPTIONS)):
         raise TypeError(f"{name!r} is no option. They are {', '.join((*ROLES, *OPTIONS))}.")
     where, na_values = options.pop("where", None), options.pop("na_values", None)
     columns, selection = pick_rows(frame, names, where, na_values)
-    records = check_records(columns, **options)
+    roles = {role: name for role, name in names.items() if name is not None}
+    advise = partial(adviser, frame, where, roles)
+    records = check_records(columns, **options, advise=advise)
     records.findings.selection = selection
-    if "time" in columns and not ({"entry", "id"} & set(columns) or identified):
-        spells.check_unused_start(frame, columns["time"], records.event)
+    if identified or "id" in columns:
+        return records
+    unentered = "time" in columns and "entry" not in columns
+    if not (unentered and spells.check_unused_start(frame, columns["time"], records.event)):
+        rows = frame_rows(select(frame, where)[0], records.screen.kept, len(records.time))
+        records.notes += check_repeats(frame, rows, roles, records, sorted_by)
     return records
+
+
+def adviser(
+    frame: object, where: object, roles: Mapping[str, object], screen: Screen
+) -> spells.Adviser:
+    """Return what explains, from the rest of a frame, why a subject's rows overlap."""
+
+    def advise(outcome: spells.Spells, subject: Indexes) -> str:
+        rows = frame_rows(select(frame, where)[0], screen.kept, len(subject))
+        return overlap_advice(frame, rows, roles, outcome, subject)
+
+    return advise

@@ -16,6 +16,7 @@ from pchwidget.columns.numbers import as_numbers_in_range
 from pchwidget.columns.selection import Selection
 
 _EVENTS, _CENSORED, _UNKNOWN = "event", "censored row", "row without a status"
+_MOST_IMPOSSIBLE = 0.05  # the share of the rows that may be dropped as impossible
 
 
 def _loss(total: "Counter[str]", lost: "Counter[str]") -> str:
@@ -40,6 +41,7 @@ class Findings:
     rows: int = 0
     dropped: int = 0
     where_missing: dict[str, str] = field(default_factory=dict)
+    where_impossible: dict[str, str] = field(default_factory=dict)
     outcomes: "Counter[str]" = field(default_factory=Counter)
     lost: "Counter[str]" = field(default_factory=Counter)
     status_names: tuple[str, str | None] | None = None
@@ -51,6 +53,7 @@ class Findings:
         self.rows += other.rows
         self.dropped += other.dropped
         self.where_missing = other.where_missing | self.where_missing
+        self.where_impossible = other.where_impossible | self.where_impossible
         self.outcomes += other.outcomes
         self.lost += other.lost
         self.status_names = self.status_names or other.status_names
@@ -70,10 +73,17 @@ class Findings:
         if self.status_names:
             status.review_coding(*self.status_names, self.status_counts, event_value)
         if self.dropped:
-            places = "; ".join(f"{label} in {rows}" for label, rows in self.where_missing.items())
+            reasons = " and ".join(
+                f"as {kind}: " + "; ".join(f"{label} in {rows}" for label, rows in places.items())
+                for kind, places in (
+                    ("missing", self.where_missing),
+                    ("impossible", self.where_impossible),
+                )
+                if places
+            )
             loss = _loss(self.outcomes, self.lost)
             warn(
-                f"Dropped {self.dropped:,} of {counted(self.rows, 'row')} as missing: {places}."
+                f"Dropped {self.dropped:,} of {counted(self.rows, 'row')} {reasons}."
                 + f" That removed {loss}, so the hazard is probably wrong." * bool(loss)
             )
 
@@ -124,11 +134,27 @@ class Screen:
             )
             code = "missing" if loss else "droppable"
             column.refuse(missing, "is missing", Note(remedy, code), show=False)
-        new = missing if self.kept is None else missing & self.kept
-        self.kept = ~missing if self.kept is None else self.kept & ~missing
+        self._drop(missing)
+        self.findings.where_missing[column.label] = column.rows(missing)
+
+    def impossible(self, column: Column, rows: Bools, problem: str, remedy: str) -> None:
+        """Refuse rows that cannot be right. A few may be dropped; many point to a wrong column."""
+        rows = rows if self.kept is None else rows & self.kept
+        if not (count := int(np.count_nonzero(rows))):
+            return
+        if count > max(1, _MOST_IMPOSSIBLE * len(rows)) or count == len(rows):
+            column.refuse(rows, problem, remedy)
+        if not self.drop:
+            way_out = f'{remedy} Or pass missing="drop" to leave them out.'
+            column.refuse(rows, problem, Note(way_out, "droppable"))
+        self._drop(rows)
+        self.findings.where_impossible[f"{column.label} {problem}"] = column.rows(rows, show=True)
+
+    def _drop(self, rows: Bools) -> None:
+        new = rows if self.kept is None else rows & self.kept
+        self.kept = ~rows if self.kept is None else self.kept & ~rows
         self.findings.dropped += int(np.count_nonzero(new))
         self.findings.lost += self._count(new)
-        self.findings.where_missing[column.label] = column.rows(missing)
 
     def amounts(
         self, column: Column, unit: str, remedy: str | None = "Fill them in", *, finite: bool = True
@@ -137,7 +163,8 @@ class Screen:
         values, least, most = as_numbers_in_range(column, unit)
         self.largest[column.role] = float(np.fmax.reduce(values)) if np.isnan(most) else most
         if not (least >= 0 and most < np.inf):
-            column.refuse(
+            self.impossible(
+                column,
                 values < 0,
                 "is negative",
                 "Correct or remove these rows. If such a number means that there is no value, "

@@ -1,7 +1,8 @@
 """Rows that are spells of one subject's follow-up."""
 
 import re
-from typing import Any, Protocol
+from collections.abc import Callable
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,9 @@ class Spells(Protocol):
     event: Bools
     entry: Floats | None
     weights: Floats | None
+
+
+Adviser: TypeAlias = Callable[[Spells, Indexes], str]  # from rows and their subjects to a remedy
 
 
 def missing_ids(column: Column) -> Bools:
@@ -59,7 +63,9 @@ def _check_sequence(
         )
 
 
-def number_subjects(column: Column, rows: Spells, tolerance: float) -> tuple[Indexes, float]:
+def number_subjects(
+    column: Column, rows: Spells, tolerance: float, advise: Adviser | None = None
+) -> tuple[Indexes, float]:
     """Return each row's subject, numbered in the order of their ids, and the number of subjects."""
     ids = column.values
     subject, distinct = pd.factorize(ids.astype(str) if ids.dtype == object else ids, sort=True)
@@ -77,11 +83,12 @@ def number_subjects(column: Column, rows: Spells, tolerance: float) -> tuple[Ind
         entry[order][1:] < rows.time[order][:-1] * (1 - tolerance)
     )
     if overlaps.any():
-        warn(
-            f"{column.label} repeats a subject over the same time in "
-            f"{column.rows(overlaps, show=True)}. For start/stop rows, name each row's start as "
-            "entry=. With dates, start= must then hold the subject's first date in every row."
+        advice = (advise and advise(rows, subject)) or (
+            "For start/stop rows, name each row's start as entry=. With dates, start= must then "
+            "hold the subject's first date in every row."
         )
+        where = column.rows(overlaps, show=True)
+        warn(f"{column.label} repeats a subject over the same time in {where}. {advice}")
     _check_sequence(column, subject[order], order, entry, rows)
     if rows.weights is None:
         return subject, float(len(distinct))
@@ -118,11 +125,16 @@ def look_like_spells(entry: Floats, time: Floats, event: Bools) -> bool:
     return bool(wanted.sum() >= 3 and np.minimum(wanted, offered).sum() >= 0.98 * wanted.sum())
 
 
-def check_unused_start(frame: Any, column: Column, event: Bools) -> None:
-    """Warn if a column that was not given seems to hold the starts of spells."""
+def start_columns(frame: object) -> list[Any]:
+    """List the columns whose names speak of a start."""
+    return [each for each in column_names(frame)[:200] if _START_NAME.search(folded(each))]
+
+
+def check_unused_start(frame: Any, column: Column, event: Bools) -> bool:
+    """Warn if a column that was not given seems to hold the starts of spells, and tell if so."""
     if column.values.dtype.kind not in "fiu" or len(event) != len(column.values):
-        return
-    for name in [each for each in column_names(frame)[:200] if _START_NAME.search(folded(each))]:
+        return False
+    for name in start_columns(frame):
         if (
             getattr(getattr(frame[name], "dtype", None), "kind", "f") not in "fiu"
             or np.ndim(frame[name]) != 1
@@ -140,4 +152,5 @@ def check_unused_start(frame: Any, column: Column, event: Bools) -> None:
                 f"from time 0. If the rows are spells, give entry={name!r}, and name the subjects' "
                 "column with id=."
             )
-            return
+            return True
+    return False

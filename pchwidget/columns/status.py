@@ -32,6 +32,12 @@ _EVENT_WORDS = re.compile(
     r"dead|died|death|deceased|event|fail(ed|ure)?|broken?|worn[ _-]?out|churn(ed)?|cancell?ed"
     r"|relapsed?|recurrence|attrited( customer)?|terminated|defaulted"
 )
+_NO_EVENT_WORDS = re.compile(
+    r"\bcens|\blost\b|\bloss (to|of) f|^l(t?fu|tf)$|withdr|drop(ped)?[ _-]?out|\balive\b|emigrat"
+    r"|(end of|completed|closed?) (the )?(study|follow|trial|obs)|(study|trial) (end|clos|complet)"
+    r"|administrative|\bmoved\b|transferred out|^(ongoing|active|none|still .*|suspen(ded|sion))$"
+    r"|event[ _-]?free|no[ _-]event|lost_"
+)
 
 
 class Status(NamedTuple):
@@ -209,6 +215,11 @@ def decode(column: Column, event_value: object) -> Status:
 def means_censored(code: Code) -> bool:
     """Tell whether a code is one of the usual ones for "no event"."""
     return _meaning(code) == 0
+
+
+def sounds_censored(code: Code) -> bool:
+    """Tell whether a code is one of those, or words such as "lost to follow-up"."""
+    return means_censored(code) or (isinstance(code, str) and bool(_NO_EVENT_WORDS.search(code)))
 
 
 def _rivals(counts: "Counter[Code]", wanted: list[Code]) -> list[Code]:

@@ -12,7 +12,8 @@ _DENIAL = re.compile(r"\b(?:is|has)?(?:(?:not|non|no|never|no ?longer|isnt) ?|un
 _LEGEND = re.compile(r"(?<![\d.])([01])\s*[=:]\s*([^,;/()\d]+)")
 
 
-def _words(text: str) -> str:
+def words_of(text: str) -> str:
+    """Return the words of a name in lower case, however they are joined."""
     return " ".join(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()))
 
 
@@ -22,7 +23,7 @@ def _says(pattern: re.Pattern[str], words: str) -> set[bool]:
 
 
 def _one_is_no_event(text: str) -> bool | None:
-    words = _words(text)
+    words = words_of(text)
     loud = _says(_EVENT, _NO_EVENT.sub("-", words))
     meanings = _says(_NO_EVENT, words) | {not said for said in loud}
     return meanings.pop() if len(meanings) == 1 else None
@@ -39,6 +40,6 @@ def is_reversed(name: str | None) -> bool:
 
 def is_two_faced(name: str | None) -> bool:
     """Tell whether a name, such as "censor", is used with either meaning."""
-    words = _words(name or "")
+    words = words_of(name or "")
     bare = re.search(r"cens(?!ored|us|e)", words) and _one_is_no_event(words) is None
     return bool(bare) and not _LEGEND.search(name or "")

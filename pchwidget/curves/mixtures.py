@@ -90,7 +90,10 @@ class CureMixed(Mixed):
 
     def cumulative_hazard(self, t: Floats) -> Floats:
         """Return minus the logarithm of the mean survival."""
-        total = self.steps.cumulative_hazard(t)
+        return self.of_everyone(self.steps.cumulative_hazard(t))
+
+    def of_everyone(self, total: Floats) -> Floats:
+        """Return the cumulative hazard of all, from that of the uncured."""
         return np.logaddexp(self.log_odds, 0) - np.logaddexp(self.log_odds, -total)
 
     def time_to_reach(self, targets: Floats) -> Floats:

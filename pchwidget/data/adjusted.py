@@ -37,11 +37,13 @@ class AdjustedRecords(SurvivalData):
             data._time_label,
             period=data._period,
             notes=data._notes,
+            sampled=data._sampled,
         )
         records.n = data.n if rows.all() else data._part(rows).n
         adjusted = cls.__new__(cls)
         adjusted._take(records)
         adjusted._store(_ratios=np.exp(logs[stretch, row].clip(-200, 200)))
+        adjusted._store(_n_ids=(data._n_ids or len(data)) if rows.all() else float(rows.sum()))
         return adjusted
 
     @property

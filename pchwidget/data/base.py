@@ -24,10 +24,17 @@ class Described(Frozen):
     _events_at_zero = 0.0
     _clock: tuple[str, float] | None = None  # the last date, and the seconds in a unit of time
     _event_weight = 1.0  # how many weighted events tell as much as one independent event
+    _heads: tuple[float, float] | None = (
+        None  # under sampling weights, the subjects and events seen
+    )
     _survival_outline: Line | None = None  # Kaplan–Meier, as coarse as a picture: ends and heights
 
     def _headline(self) -> str:
         raise NotImplementedError
+
+    def _counts(self, subjects: float | None, events: float) -> dict[str, object]:
+        """Return the numbers that a document states. Sampling weights do not add to them."""
+        return dict(zip(("subjects", "events"), self._heads or (subjects, events), strict=True))
 
     def _survival_within(self, span: Span) -> Line | None:
         """Return Kaplan–Meier, if possible finely enough for a picture of these times."""
@@ -46,7 +53,12 @@ class Counted(Described):
     _tolerance: float
 
     def _headline(self) -> str:
-        return f"{counted(self.n, 'subject')}, {counted(self.n_events, 'event')}"
+        return self._tally(self.n, "subject")
+
+    def _tally(self, n: float, noun: str) -> str:
+        subjects, events = self._heads or (n, self.n_events)
+        weighted = ", with sampling weights" * bool(self._heads)
+        return f"{counted(subjects, noun)}, {counted(events, 'event')}{weighted}"
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._headline()}>"
@@ -60,7 +72,7 @@ class Counted(Described):
 @storable(
     "without records",
     "n n_events _start _end _tolerance _time_label _exact_times _events_at_zero _event_weight "
-    "_survival_outline _notes _clock",
+    "_survival_outline _notes _clock _heads",
 )
 class WithoutRecords(Counted):
     """What a loaded result has in place of its records."""

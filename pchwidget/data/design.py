@@ -11,16 +11,20 @@ import pandas as pd
 
 from pchwidget._errors import InputError
 from pchwidget._frozen import Frozen
-from pchwidget._types import Floats
+from pchwidget._types import Bools, Floats
 from pchwidget.columns.column import Column, as_pandas, find_column, holds_text
 from pchwidget.columns.labels import as_covariate, as_measure
 from pchwidget.columns.numbers import as_numbers, is_missing_text, is_no_measure, is_number
+from pchwidget.columns.twins import misspelt, warn_of_twins
 from pchwidget.data.date_covariates import as_years
+from pchwidget.data.eventless import Level
 from pchwidget.data.factors import MAX_COLUMNS, MAX_LEVELS, evaluate_factors, plain_terms, width
 
 _NAME = re.compile(
     r"`([^`]+)`|Q\(\s*[\"']([^\"']+)[\"']|(?<![\w.\"'])([^\W\d][\w.]*)(?![\w.]|\s*\(|\s*=[^=])"
 )
+_SPECIALS = {"strata": "strata", "cluster": "robust", "frailty": "cluster", "tt": "varying"}
+_SPECIAL = re.compile(rf"(?:^|[+~*:])\s*({'|'.join(_SPECIALS)})\(([^()]*)\)")
 
 
 def _plain(column: "pd.Series[Any]", *, levels: bool) -> "pd.Series[Any]":
@@ -39,6 +43,19 @@ def _plain(column: "pd.Series[Any]", *, levels: bool) -> "pd.Series[Any]":
     return column.astype(object).map(str).astype(object)
 
 
+def _rare_twins_last(column: "pd.Series[Any]", name: object) -> "pd.Series[Any]":
+    """Warn of a label that is typed in two ways. Its rare spelling is never the reference."""
+    if column.dtype.kind != "O" or len(counts := column.value_counts(sort=False)) > MAX_LEVELS:
+        return column
+    names, sizes = counts.index.tolist(), counts.tolist()
+    warn_of_twins(f"Column {name!r} (covariate)", names, sizes)
+    rare = [names[place] for place in misspelt(names, sizes)]
+    if not holds_text(column) or min(names) not in rare:
+        return column
+    order = sorted(names, key=lambda label: (label in rare, label))
+    return column.astype(pd.CategoricalDtype(pd.Index(order, dtype=object)))
+
+
 def _like(column: "pd.Series[Any]", training: "pd.Series[Any]") -> "pd.Series[Any]":
     """Return new values as the kind that the training values were: numbers, text or levels."""
     values = column.astype(object)
@@ -54,11 +71,24 @@ def _like(column: "pd.Series[Any]", training: "pd.Series[Any]") -> "pd.Series[An
     return values.map(str).astype(object)
 
 
+def _refuse_specials(formula: str) -> None:
+    """Point from the terms of R's formulas to the arguments that do their work here."""
+    for special, inside in _SPECIAL.findall(formula):
+        names = [name.strip(" `") for name in inside.split(",")]
+        value = names if len(names) > 1 else names[0]
+        owner = " to fit_frailty()" * (special == "frailty")
+        raise InputError(
+            f"A formula has no {special}(). Take it out, and give {_SPECIALS[special]}={value!r}"
+            f"{owner}."
+        )
+
+
 def used_columns(frame: pd.DataFrame, formula: str | Sequence[str]) -> list[Any]:
     """List the columns that a formula, or a list of names, draws on."""
     names = list(frame.columns)
     if not isinstance(formula, str):
         return list(dict.fromkeys(find_column(names, name, "covariate") for name in formula))
+    _refuse_specials(formula)
     mentioned = {"".join(groups) for groups in _NAME.findall(formula)}
     mentioned |= {name.partition(".")[0] for name in mentioned}
     return [find_column(names, name, "covariate") for name in names if name in mentioned]
@@ -96,6 +126,9 @@ class Design(Frozen):
     _training: pd.DataFrame
     _aliases: dict[Any, str]
     _dates: Mapping[Any, bool | None] = {}  # whether the day comes first in each column of dates
+    _eventless: Sequence[Sequence[Any]] = ()  # the fields of each `Level` that the fit leaves out
+    _idle: Sequence[int] = ()  # the columns that it then has no use for
+    _omitted: Bools | None = None  # and the rows of the first frame
 
     def __init__(
         self, frame: pd.DataFrame, formula: str | Sequence[str], all_names: list[object]
@@ -116,6 +149,8 @@ class Design(Frozen):
             alias: _plain(as_covariate(frame[name]), levels=self._makes_levels(name))
             for name, alias in aliases.items()
         }
+        for name, alias in aliases.items():
+            plain[alias] = _rare_twins_last(plain[alias], name)
         self._store(_training=_as_frame(plain, frame.index))
         for name, alias in aliases.items():
             self._check_levels(name, self._training[alias])
@@ -216,15 +251,38 @@ class Design(Frozen):
         return plain_terms(self.formula, self._training)
 
     @property
+    def _columns_made(self) -> list[str]:
+        """The name of each column that the formula makes."""
+        return [self._named(name) for name in self._plain_terms or self._spec.column_names[1:]]
+
+    @property
     def names(self) -> list[str]:
         """The name of each column of the matrix."""
-        return [self._named(name) for name in self._plain_terms or self._spec.column_names[1:]]
+        return [name for i, name in enumerate(self._columns_made) if i not in self._idle]
 
     @property
     def terms(self) -> dict[str, list[int]]:
         """The matrix columns of each term."""
+        places = np.cumsum([i not in self._idle for i in range(len(self._columns_made))]) - 1
+        terms = {
+            term: [int(places[i]) for i in columns if i not in self._idle]
+            for term, columns in self._terms_made.items()
+        }
+        return {term: columns for term, columns in terms.items() if columns}
+
+    @property
+    def fitted_rows(self) -> pd.DataFrame:
+        """The rows of the first frame that the fit used."""
+        return self._training if self._omitted is None else self._training[~self._omitted]
+
+    def leave_out(self, levels: list[Level], rows: Bools, columns: list[int]) -> None:
+        """Take note of levels that cannot be fitted, with their rows and their columns."""
+        self._store(_eventless=[list(level) for level in levels], _omitted=rows, _idle=columns)
+
+    @property
+    def _terms_made(self) -> dict[str, list[int]]:
         if self._plain_terms:
-            return {name: [i] for i, name in enumerate(self.names)}
+            return {name: [i] for i, name in enumerate(self._columns_made)}
         indices = self._spec.term_indices
         return {
             self._named(term): [i - 1 for i in at] for term, at in indices.items() if 0 not in at
@@ -233,14 +291,14 @@ class Design(Frozen):
     def _finite(self, values: object, index: "pd.Index[Any]") -> Floats:
         matrix = np.asarray(values, dtype=np.float64)[:, 1:]
         if not np.isfinite(matrix).all():
-            for name, column in zip(self.names, matrix.T, strict=True):
+            for name, column in zip(self._columns_made, matrix.T, strict=True):
                 Column(column, f"The term {name!r}", None, index).refuse(
                     ~np.isfinite(column), "is not finite", "Correct these rows, or the transform."
                 )
         return matrix
 
     def training_matrix(self) -> Floats:
-        """Return the matrix of the first frame."""
+        """Return all that the formula makes of the first frame."""
         rows, terms = self._training.index, self._plain_terms
         matrix = np.column_stack([np.ones(len(rows)), *terms.values()]) if terms else self._learnt
         return self._finite(matrix, rows)
@@ -268,7 +326,15 @@ class Design(Frozen):
                 column.refuse(codes < 0, "has a level that the fit has not seen", "Correct it.")
                 values = pd.Series(pd.Categorical.from_codes(codes, dtype=training.dtype))
             columns[alias] = values
-        return self._finite(self._evaluate(_as_frame(columns, frame.index)), frame.index)
+        matrix = self._finite(self._evaluate(_as_frame(columns, frame.index)), frame.index)
+        for level in (Level(*fields) for fields in self._eventless):
+            Column(matrix[:, 0], f"The term {level.term!r}", None, frame.index).refuse(
+                level.rows(matrix),
+                "has a level without events, which the fit left out,",
+                "Merge that level with another and fit again, or leave these rows out.",
+                show=False,
+            )
+        return np.delete(matrix, list(self._idle), axis=1) if self._idle else matrix
 
     def _evaluate(self, rows: pd.DataFrame) -> Floats:
         from formulaic.errors import DataMismatchWarning
@@ -290,12 +356,12 @@ class Design(Frozen):
             return None
         matrix = self.training_matrix()
         slack = 1e-9 * np.ptp(matrix, axis=0)
-        probed = [at[0] for at in self.terms.values() if at]
+        probed = [at[0] for at in self._terms_made.values() if at]
         extremes = {*matrix[:, probed].argmin(axis=0), *matrix[:, probed].argmax(axis=0)}
         for row in sorted(extremes):
             alone = self._evaluate(self._training.iloc[[row]])[0, 1:]
             for i in np.flatnonzero(~np.isclose(alone, matrix[row], rtol=1e-9, atol=slack)):
-                return self.names[int(i)]
+                return self._columns_made[int(i)]
         return None
 
     def _refuse_unseen(self, name: Any, column: "pd.Series[Any]", states: dict[str, Any]) -> None:

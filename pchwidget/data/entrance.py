@@ -28,7 +28,7 @@ from pchwidget.io.python_text import Name, base_name, call, file_name
 
 Arguments = ParamSpec("Arguments")
 Made = TypeVar("Made")
-_OWNERS = dict.fromkeys(["strata", "varying", "means"], "fit_regression") | {
+_OWNERS = dict.fromkeys(["strata", "robust", "varying", "means"], "fit_regression") | {
     "group": "compare",
     "cluster": "fit_frailty",
     "cure": "fit_cure",

@@ -31,7 +31,8 @@ def _loading(method: str, source: object, arguments: dict[str, object]) -> tuple
 
 
 @storable(
-    "table", "cuts events exposure n _start _end _events_at_zero _notes _time_label _event_weight"
+    "table",
+    "cuts events exposure n _start _end _events_at_zero _notes _time_label _event_weight _heads",
 )
 class EventTable(Described):
     """Events and time at risk in each bin of a grid.
@@ -88,11 +89,18 @@ class EventTable(Described):
 
     @classmethod
     def _of(
-        cls, cuts: Floats, events: Floats, exposure: Floats, n: float | None, span: Span
+        cls,
+        cuts: Floats,
+        events: Floats,
+        exposure: Floats,
+        n: float | None,
+        span: Span,
+        weight: float = 1.0,
     ) -> "EventTable":
         """Wrap arrays that are already checked."""
         table, (start, end) = cls.__new__(cls), span
         table._store(cuts=cuts, events=events, exposure=exposure, n=n, _start=start, _end=end)
+        table._store(_event_weight=weight)
         return table
 
     @staticmethod
@@ -296,7 +304,7 @@ class EventTable(Described):
             )
         kept = np.zeros(len(self.cuts), dtype=bool)
         kept[where] = True
-        return self._merged(kept)
+        return self._of(*self._merged(kept)._sums._replace(weight=self._event_weight))
 
     def _spaced(self, spacing: object) -> Floats:
         step, cuts = positive_number(spacing, "spacing"), self.cuts
@@ -319,7 +327,7 @@ class EventTable(Described):
     def _describing(self, data: Described) -> "EventTable":
         """Return the same sums, with what else a result needs to know of the data behind them."""
         table, known = self._of(*self._sums), ("_time_label", "_event_weight", "_events_at_zero")
-        table._store(**{name: getattr(data, name) for name in (*known, "_notes")})
+        table._store(**{name: getattr(data, name) for name in (*known, "_notes", "_heads")})
         return table
 
     def _for_results(self, table: "EventTable") -> "EventTable":
@@ -386,14 +394,15 @@ class EventTable(Described):
             )
         if (self.n is None) != (other.n is None):
             raise InputError("One table has a number of subjects and one has none. Give both an n.")
-        return self._of(*self._sums.plus(other._sums))
+        own, added = (each._sums._replace(weight=each._event_weight) for each in (self, other))
+        return self._of(*own.plus(added))
 
     def __radd__(self, other: int) -> "EventTable":
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
     def _headline(self) -> str:
-        subjects = "" if self.n is None else f"{counted(self.n, 'subject')}, "
-        return subjects + counted(self.events.sum(), "event")
+        n, events = self._heads or (self.n, self.events.sum())
+        return ("" if n is None else f"{counted(n, 'subject')}, ") + counted(events, "event")
 
     def __repr__(self) -> str:
         return f"<EventTable: {self._headline()} in {counted(len(self.events), 'bin')}>"

@@ -57,6 +57,7 @@ class IntervalData(Counted):
     weights: Floats | None
     _ratios: Floats | None = None  # of each row's hazard to a regression's baseline
     _exact_times = False
+    _declared_sampled = False
 
     def __init__(
         self,
@@ -88,9 +89,8 @@ class IntervalData(Counted):
         high[np.isnan(high)] = np.inf
         low = screen.amounts(columns["left"], unit, "Write 0 where the event preceded all visits")
         tolerance = max(tie_tolerance(low), tie_tolerance(high))
-        columns["right"].refuse(
-            high < low * (1 - tolerance), "is before left", "Correct or remove these rows."
-        )
+        reversed_ends = high < low * (1 - tolerance)
+        screen.impossible(columns["right"], reversed_ends, "is before left", "Correct these rows.")
         high = np.where(high * (1 - tolerance) <= low, low, high)
         begin, counts = entry_and_weights(columns, screen, unit, low, tolerance)
         self._store(left=low, right=high, entry=begin, weights=counts)
@@ -152,7 +152,8 @@ class IntervalData(Counted):
 
     def _as_records(self, time: Floats, event: Bools) -> SurvivalData:
         rows = time, event, self.entry, self.weights
-        return SurvivalData._of(Records(*rows, self._tolerance, self._time_label))
+        records = Records(*rows, self._tolerance, self._time_label, sampled=self._declared_sampled)
+        return SurvivalData._of(records)
 
     @cached_property
     def _known(self) -> SurvivalData:
@@ -176,6 +177,10 @@ class IntervalData(Counted):
     @property
     def _event_weight(self) -> float:  # type: ignore[override]
         return self._seen._event_weight
+
+    @property
+    def _heads(self) -> tuple[float, float] | None:  # type: ignore[override]
+        return self._seen._heads
 
     @property
     def _events_at_zero(self) -> float:  # type: ignore[override]

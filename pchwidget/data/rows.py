@@ -1,21 +1,23 @@
 """An outcome and further columns of one frame, checked together."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from pchwidget._errors import InputError
-from pchwidget._types import Indexes
+from pchwidget._types import Bools, Indexes
 from pchwidget.columns.column import Column, as_column, find_column
 from pchwidget.columns.labels import as_status
 from pchwidget.columns.levels import Levels
 from pchwidget.columns.numbers import as_numbers, is_missing_text
-from pchwidget.columns.outcomes import check_frame
+from pchwidget.columns.outcomes import ROLES, adviser, check_frame
 from pchwidget.columns.screen import Screen
-from pchwidget.columns.selection import frame_without_markers, pick_rows, select
+from pchwidget.columns.selection import as_list, frame_without_markers, pick_rows, select
 from pchwidget.columns.spells import number_subjects
+from pchwidget.columns.twins import warn_of_twins
 from pchwidget.data.date_covariates import date_notes, with_dates_as_years
 from pchwidget.data.design import covariate_column
 from pchwidget.data.interval_data import IntervalData
@@ -23,6 +25,7 @@ from pchwidget.data.reading import constructor
 from pchwidget.data.survival_data import SurvivalData
 
 Outcome: TypeAlias = SurvivalData | IntervalData
+_MOST_LABELS = 200
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,11 @@ class CheckedRows:
         """The records; for intervals, with each event at the time when it was seen."""
         return self.outcome._seen if isinstance(self.outcome, IntervalData) else self.outcome
 
+    def add_notes(self, notes: Sequence[str]) -> None:
+        """Have every result of these rows say something more."""
+        name = "_notes" if isinstance(self.outcome, IntervalData) else "_reading_notes"
+        self.outcome._store(**{name: (*getattr(self.outcome, name), *notes)})
+
     def by_subject(self) -> SurvivalData:
         """Return the records, such that criteria and resamples count subjects."""
         self.data._store(n=self.n, _subject=self.subject)
@@ -53,7 +61,12 @@ def _measured(column: "pd.Series[Any]") -> "pd.Series[Any]":
 
 
 def _outcome(
-    frame: pd.DataFrame, options: dict[str, Any], *, identified: bool
+    frame: pd.DataFrame,
+    options: dict[str, Any],
+    sorted_by: list[Any],
+    *,
+    identified: bool,
+    sampled: bool,
 ) -> tuple[Screen, Callable[[], Outcome]]:
     """Check the outcome. The function makes it, less the rows that the screen has lost since."""
     if options.get("left") is not None or options.get("right") is not None:
@@ -61,11 +74,13 @@ def _outcome(
         names = {role: given.get(role) for role in ("left", "right", "entry", "weights")}
         columns, selection = pick_rows(frame, names, given.get("where"), given.get("na_values"))
         data = IntervalData.__new__(IntervalData)
+        data._store(_declared_sampled=sampled)
         screen = data._check(columns, given.get("missing", "raise"), given.get("unit"))
         screen.findings.selection = selection
         return screen, lambda: data._keeping(screen)
     options = {name: value for name, value in options.items() if name not in ("left", "right")}
-    records = check_frame(frame, identified=identified, **options)
+    records = check_frame(frame, identified=identified, sorted_by=sorted_by, **options)
+    records.sampled = sampled
     screen, with_outcome = records.screen, records.screen.kept
 
     def make() -> SurvivalData:
@@ -81,18 +96,44 @@ def _outcome(
     return screen, make
 
 
+def _role_columns(frame: pd.DataFrame, sorting: Mapping[str, object]) -> dict[str, list[Any]]:
+    """Find the columns of each role. Only strata may have several."""
+    roles = {}
+    for role, given in sorting.items():
+        several = role == "strata" and isinstance(given, list | tuple | pd.Index)
+        wanted = as_list(given) if several else [] if given is None else [given]
+        roles[role] = list(dict.fromkeys(find_column(list(frame), name, role) for name in wanted))
+    return {role: names for role, names in roles.items() if names}
+
+
+def _levels(labels: pd.DataFrame, role: str, names: list[Any]) -> Levels:
+    parts = [Levels.of(labels[name], role) for name in names]
+    for part in parts:
+        # Among very many, as the ids of matched sets are, case may well be all that differs.
+        if role in ("group", "strata", "cluster", "robust") and len(part.names) <= _MOST_LABELS:
+            warn_of_twins(part.column.label, part.names, part.counts)
+    return Levels.crossed(parts)
+
+
 def check_rows(
-    frame: pd.DataFrame, names: list[Any], sorting: Mapping[str, object], options: dict[str, Any]
+    frame: pd.DataFrame,
+    names: list[Any],
+    sorting: Mapping[str, object],
+    options: dict[str, Any],
+    *,
+    sampled: bool = False,
+    omitted: Bools | None = None,
 ) -> CheckedRows:
-    """Check the outcome, the covariates and the columns named by role; report gaps once."""
-    roles = {
-        role: find_column(list(frame.columns), name, role)
-        for role, name in sorting.items()
-        if name is not None
-    }
-    screen, make = _outcome(frame, options, identified="id" in roles)
+    """Check the outcome, the covariates and the columns named by role; report gaps once.
+
+    With `sampled`, even whole weights are sampling weights. `omitted` flags some of the rows that
+    would otherwise be used.
+    """
+    whole, roles = frame, _role_columns(frame, sorting)
+    used = list(dict.fromkeys([*names, *(name for each in roles.values() for name in each)]))
+    screen, make = _outcome(frame, options, used, identified="id" in roles, sampled=sampled)
     selected, _ = select(frame, options.get("where"))
-    frame = frame[list(dict.fromkeys([*names, *roles.values()]))]
+    frame = frame[used]
     frame = frame if selected is None else frame[selected]
     frame = labels = frame_without_markers(frame, options.get("na_values"))
     frame, dated = with_dates_as_years(frame[names], names, options.get("dayfirst"))
@@ -104,19 +145,23 @@ def check_rows(
             isinstance(cell, str) and not is_missing_text(cell) for cell in column.values[missing]
         ):
             worded.append(name)
-    for role, name in roles.items():
+    for role, name in ((role, name) for role, each in roles.items() for name in each):
         column, missing = covariate_column(labels, name)
         if role != "event":  # the outcome's check has seen to its gaps
             screen.note(replace(column, role=role), missing)
     screen.findings.report(options.get("event_value"))
+    if omitted is not None:
+        flags = np.zeros(len(frame), dtype=bool)
+        flags[slice(None) if screen.kept is None else screen.kept] = omitted
+        screen.leave_out(flags)
     if screen.kept is not None:
         frame, labels = frame[screen.kept], labels[screen.kept]
     frame = frame.assign(**{name: _measured(frame[name]) for name in worded})
     outcome = make()
     if "event" in roles:
         labels = labels.copy(deep=False)
-        labels[roles["event"]] = as_status(labels[roles["event"]])
-    levels = {role: Levels.of(labels[name], role) for role, name in roles.items() if role != "id"}
+        labels[roles["event"][0]] = as_status(labels[roles["event"][0]])
+    levels = {role: _levels(labels, role, each) for role, each in roles.items() if role != "id"}
     rows = CheckedRows(outcome, frame, dated, levels, None, outcome.n)
     if isinstance(outcome, IntervalData):
         outcome._store(_notes=tuple(date_notes(dated)))
@@ -125,8 +170,12 @@ def check_rows(
     outcome._store(_identified="id" in roles, _reading_notes=notes)
     if "id" not in roles:
         return rows
-    ids = Column(labels[roles["id"]].to_numpy(), "id", str(roles["id"]), labels.index)
-    subject, n = number_subjects(ids, outcome, outcome._tolerance)
+    (name,) = roles["id"]
+    ids = Column(labels[name].to_numpy(), "id", str(name), labels.index)
+    taken = {role: options[role] for role in ROLES if options.get(role) is not None} | {"id": name}
+    advise = adviser(whole, options.get("where"), taken, screen)
+    subject, n = number_subjects(ids, outcome, outcome._tolerance, advise)
+    outcome._store(_n_ids=float(subject.max() + 1))
     return replace(rows, subject=subject, n=n, levels=levels | {"id": Levels(ids, [], subject)})
 
 

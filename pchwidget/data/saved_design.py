@@ -22,7 +22,10 @@ def _kind(column: "pd.Series[Any]") -> dict[str, object]:
     return {"type": {"b": "bool", "i": "int64", "f": "float64"}.get(column.dtype.kind, "object")}
 
 
-@storable("design", "formula _aliases _names _columns _transforms _levels _pooling _dates")
+@storable(
+    "design",
+    "formula _aliases _names _columns _transforms _levels _pooling _dates _eventless _idle",
+)
 class SavedDesign(Design):
     """Makes the matrix of new rows only."""
 
@@ -40,9 +43,10 @@ class SavedDesign(Design):
             if "categories" in state
         }
         columns = {alias: _kind(column) for alias, column in design._training.items()}
-        self._store(formula=design.formula, _aliases=design._aliases, _names=design.names)
+        self._store(formula=design.formula, _aliases=design._aliases, _names=design._columns_made)
         self._store(_columns=columns, _transforms=design._spec.transform_state, _levels=levels)
         self._store(_pooling=design._pooling_term, _dates=design._dates)
+        self._store(_eventless=list(design._eventless), _idle=list(design._idle))
 
     @property
     def is_code(self) -> bool:
@@ -52,8 +56,7 @@ class SavedDesign(Design):
         return not all(word in known and re.fullmatch(r"\w*", word) for word in words)
 
     @property
-    def names(self) -> list[str]:
-        """The name of each column of the matrix."""
+    def _columns_made(self) -> list[str]:
         return self._names
 
     @cached_property

@@ -2,27 +2,31 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pchwidget._checks import float_array
-from pchwidget._errors import InputError, warn
+from pchwidget._errors import InputError, Note, collect_warnings, warn
 from pchwidget._storable import storable
-from pchwidget._types import Floats, Indexes
+from pchwidget._types import Bools, Floats, Indexes
 from pchwidget._wording import counted
 from pchwidget.columns.column import as_pandas
+from pchwidget.columns.levels import plain_value
 from pchwidget.data.design import Design, used_columns
 from pchwidget.data.entrance import as_frame
-from pchwidget.data.rows import CheckedRows, check_rows
+from pchwidget.data.eventless import Level, eventless_levels, idle_columns
+from pchwidget.data.rows import CheckedRows
 from pchwidget.data.saved_design import SavedDesign
 from pchwidget.data.survival_data import SurvivalData
+from pchwidget.data.units import Units, checked_for_errors, independent_units
 
 Formula: TypeAlias = str | Sequence[str]
 
 
-@storable("subjects", "n data design centre scale")
+@storable("subjects", "n data design centre scale robust error_notes")
 @dataclass(frozen=True)
 class Subjects:
     """Checked rows. `covariates` has a row per term, less `centre` and over `scale`."""
@@ -34,11 +38,19 @@ class Subjects:
     scale: Floats
     subject: Indexes | None
     n: float
+    units: Units | None = None  # of the standard errors, if those are robust
+    robust: bool = False  # the same, for a saved result, which has no rows
+    error_notes: tuple[str, ...] = ()
+
+    @property
+    def clusters(self) -> Indexes | None:
+        """The cluster of each row, if resamples must draw those whole."""
+        return self.units.codes if self.units is not None and self.units.are_clusters else None
 
     @property
     def weights(self) -> Floats:
         """The weight of each row."""
-        return np.ones(len(self.data)) if self.data.weights is None else self.data.weights
+        return _weights(self.data)
 
     def scaled(self, frame: object) -> Floats:
         """Return the terms of new rows, on the scale of `covariates`."""
@@ -67,23 +79,7 @@ class Subjects:
 
     def headline(self, noun: str = "subject") -> str:
         """Count the subjects, under this name, and the events."""
-        return f"{counted(self.n, noun)}, {counted(self.data.n_events, 'event')}"
-
-
-def _check_events_per_level(design: Design, matrix: Floats, events: Floats, used: object) -> None:
-    names = design.names
-    for term, columns in design.terms.items():
-        block = matrix[:, columns]
-        if not ((block == 0) | (block == 1)).all():
-            continue
-        levels = {f"where {names[i]} is 1": matrix[:, i] == 1 for i in columns}
-        levels["at its reference level"] = ~block.any(axis=1)
-        for where, rows in levels.items():
-            if (rows & used).any() and not events[rows].any():
-                raise InputError(
-                    f"The term {term!r} has no events {where}, so its effect would be "
-                    "infinite. Merge that level with another, or leave its rows out."
-                )
+        return self.data._tally(self.n, noun)
 
 
 def _standardised(design: Design, matrix: Floats, shares: Floats) -> tuple[Floats, Floats, Floats]:
@@ -107,22 +103,77 @@ def _standardised(design: Design, matrix: Floats, shares: Floats) -> tuple[Float
         others = ", ".join(repr(names[i]) for i in np.flatnonzero(np.abs(mix) > 1e-5))
         spline = names[last].startswith(("cr(", "cc(", "cs("))
         remedy = "Give the spline constraints='center'." if spline else "Leave one out."
+        involved = matrix[:, [*np.flatnonzero(np.abs(mix) > 1e-5), last]]
+        if np.isin(involved, [0, 1]).all() and (involved.sum(axis=1) == 1).all():
+            remedy = (
+                "They flag all the levels of one factor, so leave one out as the reference. "
+                'OneHotEncoder does that with drop="first".'
+            )
         raise InputError(f"The term {names[last]!r} is collinear with {others}. {remedy}")
     return covariates, centre * size, scale * size
 
 
-def with_design(rows: CheckedRows, frame: pd.DataFrame, formula: Formula) -> Subjects:
+def _design(rows: CheckedRows, frame: pd.DataFrame, formula: Formula) -> tuple[Design, Floats]:
     """Make the matrix of a formula on checked rows. `frame` is where they came from."""
-    data = rows.data
     design = Design(rows.covariates[used_columns(frame, formula)], formula, list(frame.columns))
     design._store(_dates=rows.dated)
     matrix = design.training_matrix()
-    weights = np.ones(len(data)) if data.weights is None else data.weights
-    if design.names and not data.n_events:
+    if design.names and not rows.data.n_events:
         raise InputError("There are no events, so there are no hazard ratios. Check the status.")
-    standardised = _standardised(design, matrix, weights / data.n)
-    _check_events_per_level(design, matrix, weights * data.event, weights > 0)
-    return Subjects(data, design, *standardised, rows.subject, rows.n)
+    return design, matrix
+
+
+def _weights(data: SurvivalData) -> Floats:
+    return np.ones(len(data)) if data.weights is None else data.weights
+
+
+def _eventless_note(design: Design, level: Level, rows: Bools, idle: list[int]) -> str:
+    where, against = level.where, ""
+    names = [name for name in design._aliases if level.term in (str(name), f"C({name})")]
+    if names and len(values := design._training[design._aliases[names[0]]][rows].unique()) == 1:
+        where = f"at the level {plain_value(values[0])!r}"
+    if level.is_reference and len(level.columns) > 1:
+        against = f" The reference is now {design.names[min(set(idle) & set(level.columns))]}."
+    return (
+        f"The term {level.term!r} has no events {where} ({counted(rows.sum(), 'row')}), so that "
+        "level has no hazard ratio, and its rows are left out. That does not change the other "
+        f"ratios.{against}"
+    )
+
+
+def _leave_out_eventless(
+    designs: list[tuple[Design, Floats]], data: SurvivalData
+) -> tuple[Bools, list[str]] | None:
+    """Flag the rows whose level has no events, and say so.
+
+    The likelihood is highest where their hazard is 0, and there they tell nothing of other terms.
+    """
+    weights = _weights(data)
+    found = [
+        eventless_levels(d.terms, d.names, matrix, weights, data.event) for d, matrix in designs
+    ]
+    flags = [
+        (x, x.rows(each[1])) for levels, each in zip(found, designs, strict=True) for x in levels
+    ]
+    if not flags:
+        return None
+    omitted = np.any([rows for _, rows in flags], axis=0)
+    idle = [
+        idle_columns(levels, matrix[~omitted & (weights > 0)])
+        for levels, (_, matrix) in zip(found, designs, strict=True)
+    ]
+    nothing_left = all(len(i) == m.shape[1] for i, (_, m) in zip(idle, designs, strict=True))
+    # With a second formula the model has a share cured, which such rows would add to.
+    if nothing_left or (len(designs) > 1 and omitted.mean() > 0.01):
+        raise InputError(
+            f"The term {flags[0][0].term!r} has no events {flags[0][0].where}, so its effect would "
+            "be infinite. Merge that level with another, or leave its rows out."
+        )
+    notes = []
+    for (design, matrix), levels, columns in zip(designs, found, idle, strict=True):
+        notes += [_eventless_note(design, level, level.rows(matrix), columns) for level in levels]
+        design.leave_out(levels, omitted, columns)
+    return omitted, list(dict.fromkeys(notes))
 
 
 def check_subjects(
@@ -130,6 +181,7 @@ def check_subjects(
     formulas: Sequence[Formula],
     sorting: Mapping[str, object],
     options: dict[str, object],
+    robust: object = None,
 ) -> tuple[CheckedRows, list[Subjects]]:
     """Check the outcome and the covariates of one or more formulas together."""
     frame = as_pandas(as_frame(source, options))
@@ -139,5 +191,24 @@ def check_subjects(
                 f"A formula must be text or a list of column names, not {formula!r:.60}."
             )
     names = list(dict.fromkeys(name for each in formulas for name in used_columns(frame, each)))
-    rows = check_rows(frame, names, sorting, options)
-    return rows, [with_design(rows, frame, formula) for formula in formulas]
+    check = partial(checked_for_errors, frame, names, sorting, options, robust)
+    rows = check()
+    designs = [_design(rows, frame, formula) for formula in formulas]
+    scaled = [_standardised(*each, _weights(rows.data) / rows.data.n) for each in designs]
+    if (left_out := _leave_out_eventless(designs, rows.data)) is not None:
+        omitted, notes = left_out
+        with collect_warnings():  # they were given the first time
+            rows = check(omitted=omitted)
+        for note in notes:
+            warn(note)
+        rows.add_notes([Note(note, "caution") for note in notes])
+        shares = _weights(rows.data) / rows.data.n
+        scaled = [
+            _standardised(design, np.delete(matrix[~omitted], list(design._idle), axis=1), shares)
+            for design, matrix in designs
+        ]
+    units, notes = independent_units(rows, robust)
+    return rows, [
+        Subjects(rows.data, design, *each, rows.subject, rows.n, units, bool(units), tuple(notes))
+        for (design, _), each in zip(designs, scaled, strict=True)
+    ]

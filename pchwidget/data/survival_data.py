@@ -1,5 +1,6 @@
 """Right-censored records."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -17,7 +18,7 @@ from pchwidget.data.base import Counted
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.product_limit import RiskSets, risk_sets
 from pchwidget.grids.event_times import EventTimes, event_times
-from pchwidget.grids.sums import extent, tabulate
+from pchwidget.grids.sums import are_counts, event_weight, extent, tabulate
 from pchwidget.io.python_text import call
 
 
@@ -46,7 +47,8 @@ class SurvivalData(Counted):
     entry : array-like, optional
         When each row comes under observation, on the scale of `time`.
     weights : array-like, optional
-        How many subjects each row stands for.
+        How many subjects each row stands for. Weights that are not all whole numbers are taken as
+        sampling weights, which do not add to the evidence.
     event_value : scalar or list, optional
         The status, or statuses, that mean an event. All others are censored.
     missing : {"raise", "drop"}
@@ -89,6 +91,8 @@ class SurvivalData(Counted):
     _period: float | None = None
     _reading_notes: tuple[str, ...] = ()
     _gone: Bools | None = None
+    _declared_sampled = False  # whether even whole weights are sampling weights
+    _n_ids: float | None = None  # the subjects with a weight, where only a model knows their rows
 
     def __init__(
         self,
@@ -260,7 +264,7 @@ class SurvivalData(Counted):
         if records.renewals is not None:
             notes += (records.renewals.note,) * records.renewals.always
         self._store(_period=records.period, _reading_notes=notes)
-        self._store(_gone=records.gone, _clock=records.clock)
+        self._store(_gone=records.gone, _clock=records.clock, _declared_sampled=records.sampled)
 
     def _part(self, rows: Bools, event: Bools | None = None) -> "SurvivalData":
         """Return all the rows of some subjects, perhaps with other events."""
@@ -269,7 +273,7 @@ class SurvivalData(Counted):
         records = Records(
             self.time[rows], (self.event if event is None else event)[rows], entry, weights,
             self._tolerance, self._time_label, period=self._period, notes=self._reading_notes,
-            gone=gone, clock=self._clock,
+            gone=gone, clock=self._clock, sampled=self._sampled,
         )  # fmt: skip
         if event is not None:
             records.gone = self.event[rows] | (False if gone is None else gone)
@@ -277,6 +281,21 @@ class SurvivalData(Counted):
             _, first, records.subject = np.unique(subject, return_index=True, return_inverse=True)
             records.n = float(len(first) if weights is None else weights[first].sum())
         return self._of(records)
+
+    def _in_effective_weights(self) -> "SurvivalData":
+        """Return the records with sampling weights on the scale of independent events."""
+        if self.weights is None or not self._sampled:
+            return self
+        scaled, weight = copy.copy(self), self._event_weight
+        scaled._store(
+            weights=self.weights / weight, n=self.n / weight, n_events=self.n_events / weight
+        )
+        note = (
+            f"The weights are taken as sampling weights, and were divided by {weight:.3g}, so that "
+            "events count for what they tell."
+        )
+        scaled._store(_declared_sampled=True, _reading_notes=(*self._reading_notes, note))
+        return scaled
 
     def _still_at_risk(self) -> Bools:
         """Flag the rows that end a subject's follow-up without ending their risk."""
@@ -300,7 +319,8 @@ class SurvivalData(Counted):
         """
         cuts = cut_points(cuts, "cuts")
         events, exposure = tabulate(self, cuts, self._tolerance)
-        return EventTable._of(cuts, events, exposure, self.n, (self._start, self._end))
+        span = self._start, self._end
+        return EventTable._of(cuts, events, exposure, self.n, span, self._event_weight)
 
     @property
     def _exposure_weights(self) -> Floats | None:
@@ -332,12 +352,21 @@ class SurvivalData(Counted):
         return float(self._event_times.masses[self._event_times.values == 0].sum())
 
     @cached_property
+    def _sampled(self) -> bool:
+        """Whether the weights are sampling weights, and not counts of subjects."""
+        return self.weights is not None and (self._declared_sampled or not are_counts(self.weights))
+
+    @cached_property
+    def _heads(self) -> tuple[float, float] | None:  # type: ignore[override]
+        if self.weights is None or not self._sampled:
+            return None
+        used = self.weights > 0
+        subjects = used.sum() if self._subject is None else len(np.unique(self._subject[used]))
+        return float(self._n_ids or subjects), float(np.count_nonzero(used & self.event))
+
+    @cached_property
     def _event_weight(self) -> float:  # type: ignore[override]
-        """1 for weights that count subjects; for others, Kish's design effect times their mean."""
-        if self.weights is None or not self.n_events or not (self.weights % 1).any():
-            return 1.0
-        weights = self.weights[self.event]
-        return float(weights @ (weights / self.n_events))
+        return event_weight(self, sampled=self._sampled)
 
     @cached_property
     def _focus(self) -> float:

@@ -1,6 +1,6 @@
 """A picture as plain numbers, which static and live figures both draw."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -61,6 +61,33 @@ class Panel(NamedTuple):
     title: str = ""
     label: str = ""  # whose curve it is, where several share the axes
     colour: int | None = None  # its place in the palette, if not the next
+
+
+def largest(sizes: Floats) -> list[int]:
+    """Return the places, in their order, of as many of the largest as there are colours."""
+    return sorted(int(place) for place in np.argsort(-sizes, kind="stable")[: len(PALETTE)])
+
+
+def drawn_panels(
+    sizes: Floats, panel: Callable[[int], Panel], which: str = "largest"
+) -> list[Panel]:
+    """Return a panel for each of the largest parts. Their title says so if some are left out."""
+    panels = [panel(place) for place in largest(sizes)]
+    return with_shortfall(panels, len(panels), len(sizes), which)
+
+
+def with_shortfall(
+    panels: list[Panel], shown: int, count: int, which: str = "largest"
+) -> list[Panel]:
+    """Say in the panels' title that they show only some of the parts, if that is so."""
+    said = (
+        f"The {shown} {which} of {count:,}"
+        if which != "first"
+        else f"The first {shown} of {count:,}"
+    )
+    if shown == count:
+        return panels
+    return [each._replace(title=". ".join(filter(None, [each.title, said]))) for each in panels]
 
 
 def curve_panel(kind: str, marks: Sequence[Mark], span: Span, time_label: str) -> Panel:

@@ -144,11 +144,28 @@ def draw_together(panels: Sequence[Panel], ax: "Axes | None") -> "Axes":
     return ax
 
 
+def _grid(figure: Any, count: int) -> list["Axes"]:
+    """Give a figure some pairs of axes, three to a row at most, and the size that they need."""
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    figure.set_size_inches({1: (7.5, 4.2), 2: (11, 4 * rows), 3: (13, 4 * rows)}[columns])
+    return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def draw_beside(panels: Sequence[Panel], ax: "Axes | None") -> "Axes":
+    """Draw each panel on axes of its own, and return the first. A single one may be given `ax`."""
+    if len(panels) == 1:
+        return draw(panels[0], ax)
+    axes = _grid(require("matplotlib.pyplot", "plot").figure(layout="constrained"), len(panels))
+    for panel, own in zip(panels, axes, strict=True):
+        draw(panel, own)
+    return axes[0]
+
+
 def picture(panels: Sequence[Sequence[Panel]], kind: str) -> bytes:
     """Return the content of a PNG, SVG or PDF file that has figures side by side."""
-    size = (11, 4) if len(panels) > 1 else (7.5, 4.2)
-    figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
-    for each, ax in zip(panels, figure.subplots(1, len(panels), squeeze=False)[0], strict=True):
+    figure = require("matplotlib.figure", "plot").Figure(layout="constrained")
+    for each, ax in zip(panels, _grid(figure, len(panels)), strict=True):
         draw_together(each, ax)
     return _content(figure, kind, 200)
 

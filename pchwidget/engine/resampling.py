@@ -42,6 +42,14 @@ def distinct_rows(columns: list[Floats], weights: Floats | None) -> tuple[Indexe
     return order[starts], np.add.reduceat(ordered, starts)
 
 
+def drawn_rows(columns: list[Floats], data: SurvivalData) -> tuple[Indexes, Floats, Floats | float]:
+    """Return the distinct rows, how many subjects each is, and what one draw of it is worth."""
+    if data.weights is None or not data._sampled:
+        return *distinct_rows(columns, data.weights), 1.0
+    rows, counts = distinct_rows([data.weights, *columns], (data.weights > 0).astype(np.float64))
+    return rows, counts, data.weights[rows]
+
+
 def draw_counts(rng: Generator, weights: Floats, count: int, folds: int = 1) -> Floats:
     """Draw subjects with replacement: counts by resample, fold and row."""
     total = weights.sum()
@@ -52,26 +60,43 @@ def draw_counts(rng: Generator, weights: Floats, count: int, folds: int = 1) -> 
     return scaled
 
 
+def _whole_units(data: SurvivalData, unit: Indexes, *, once: bool) -> tuple[Floats, Floats | float]:
+    """Return how many subjects each unit is, and what one draw of it makes each row worth."""
+    if data.weights is None:
+        return np.ones(unit.max() + 1), 1.0
+    if once or data._sampled:
+        return (np.bincount(unit, data.weights) > 0).astype(np.float64), data.weights
+    counts = np.zeros(unit.max() + 1)
+    counts[unit] = data.weights
+    return counts, 1.0
+
+
 def subject_draws(
-    data: SurvivalData, subject: Indexes | None, columns: Iterable[Floats]
+    data: SurvivalData,
+    subject: Indexes | None,
+    columns: Iterable[Floats],
+    clusters: Indexes | None = None,
 ) -> Callable[..., Floats]:
     """Return the function that draws subjects, as a weight for each resample (or fold) and row.
 
-    Without `subject`, each row is one, and `columns` hold what else tells rows apart.
+    Without `subject`, each row is one, and `columns` hold what else tells rows apart. With
+    `clusters`, those are drawn whole.
     """
-    if subject is None:
+    unit = subject if clusters is None else clusters
+    if unit is None:
         entry = [] if data.entry is None else [data.entry]
         keys = [*columns, data.event.astype(np.float64), *entry, data.time]
-        rows, weights = distinct_rows(keys, data.weights)
+        places, counts, _ = drawn_rows(keys, data)
         unit = np.arange(len(data))
+        worth = data.weights if data.weights is not None and data._sampled else 1.0
     else:
-        (rows, weights), unit = distinct_rows([subject.astype(np.float64)], data.weights), subject
-        weights = np.ones(len(rows)) if data.weights is None else data.weights[rows]
+        counts, worth = _whole_units(data, unit, once=clusters is not None)
+        places, counts = np.flatnonzero(counts), counts[counts > 0]
 
     def draw(rng: Generator, count: int, folds: int = 1) -> Floats:
         drawn = np.zeros((count * folds, len(data)))
-        drawn[:, unit[rows]] = draw_counts(rng, weights, count, folds).reshape(len(drawn), -1)
-        return np.ascontiguousarray(drawn[:, unit])
+        drawn[:, places] = draw_counts(rng, counts, count, folds).reshape(len(drawn), -1)
+        return np.ascontiguousarray(drawn[:, unit] * worth)
 
     return draw
 
@@ -82,17 +107,18 @@ class RowResampler:
     spans: Spans
     event: Floats
     weights: Floats
+    worth: Floats | float = 1.0  # of one draw of each row
 
     def __init__(self, data: SurvivalData, cuts: Floats) -> None:
         event = data.event.astype(np.float64)
         columns = [event, data.time] if data.entry is None else [event, data.entry, data.time]
-        rows, self.weights = distinct_rows(columns, data.weights)
+        rows, self.weights, self.worth = drawn_rows(columns, data)
         entry = None if data.entry is None else data.entry[rows]
         self.spans = Spans.between(entry, data.time[rows], cuts, data._tolerance)
         self.event = event[rows]
 
     def _tables(self, counts: Floats) -> Tables:
-        flat, shape = counts.reshape(-1, counts.shape[-1]), (*counts.shape[:-1], -1)
+        flat, shape = counts.reshape(-1, counts.shape[-1]) * self.worth, (*counts.shape[:-1], -1)
         events = self.spans.endings(flat * self.event)
         return events.reshape(shape), self.spans.exposure(flat).reshape(shape)
 
@@ -140,6 +166,9 @@ class CellResampler(RowResampler):
         first, last = (part.astype(np.intc) for part in np.divmod(keys // 2, bins))
         self.spans = Spans(first, last, head_mean * scale, tail_mean * scale, rows.widths)
         self.event = (keys % 2).astype(np.float64)
+        if data.weights is not None and data._sampled:  # a cell is drawn at its effective size
+            self.worth = mean(data.weights)
+            self.weights = self.weights / self.worth
 
     def _with_noise(self, rng: Generator, counts: Floats, *, fixed_total: bool) -> Tables:
         events, exposure = self._tables(counts)
@@ -152,7 +181,7 @@ class CellResampler(RowResampler):
             (spans.first, spans.head, shared * noise[0] + own * noise[1]),
         ):
             bound = 0.99 * counts * mean
-            flat = np.clip(change, -bound, bound).reshape(-1, len(bins))
+            flat = (np.clip(change, -bound, bound) * self.worth).reshape(-1, len(bins))
             exposure += count_by_bin(bins, flat, len(spans.widths)).reshape(exposure.shape)
         return events, exposure
 
@@ -174,9 +203,7 @@ class SubjectResampler(RowResampler):
     def __init__(self, data: SurvivalData, cuts: Floats) -> None:
         assert data._subject is not None
         self.subject, self.event = data._subject, data.event.astype(np.float64)
-        self.weights = np.ones(self.subject.max() + 1)
-        if data.weights is not None:
-            self.weights[self.subject] = data.weights
+        self.weights, self.worth = _whole_units(data, self.subject, once=False)
         self.spans = Spans.between(data.entry, data.time, cuts, data._tolerance)
 
     def _tables(self, counts: Floats) -> Tables:
@@ -186,25 +213,26 @@ class SubjectResampler(RowResampler):
 class PoissonResampler:
     """Draws a table's events as Poisson counts, given its exposure."""
 
-    def __init__(self, table: EventTable) -> None:
-        self.table = table
+    def __init__(self, table: EventTable, weight: float = 1.0) -> None:
+        self.table, self.weight = table, weight
 
     def draw(self, rng: Generator, count: int, folds: int = 1) -> Tables:
         """Draw `count` tables, each dealt into folds."""
         shape = (count, folds, len(self.table.events))
-        events = rng.poisson(self.table.events / folds, shape).astype(np.float64)
-        return events, np.broadcast_to(self.table.exposure / folds, shape).copy()
+        events = rng.poisson(self.table.events / folds / self.weight, shape) * self.weight
+        return events.astype(np.float64), np.broadcast_to(self.table.exposure / folds, shape).copy()
 
 
 def record_resampler(data: SurvivalData, cuts: Floats) -> RowResampler:
     """Return the resampler that suits the number of subjects."""
     if data._subject is not None:
         return SubjectResampler(data, cuts)
-    return (RowResampler if data.n <= ROW_BY_ROW_UP_TO else CellResampler)(data, cuts)
+    size = len(data) if data._sampled else data.n
+    return (RowResampler if size <= ROW_BY_ROW_UP_TO else CellResampler)(data, cuts)
 
 
 def resampler(data: Data, table: EventTable) -> Resampler:
     """Return the resampler for records, or else for their table."""
     if isinstance(data, EventTable):
-        return PoissonResampler(table)
+        return PoissonResampler(table, data._event_weight)
     return record_resampler(cast("SurvivalData", data), table.cuts)

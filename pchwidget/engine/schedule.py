@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pchwidget._checks import false_alarm_rate, one_of, penalty_list, positive_number
+from pchwidget._checks import PENALTY_RANGE, false_alarm_rate, one_of, penalty_list, positive_number
 from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget.engine.criteria import CRITERION_NAMES
@@ -55,11 +55,19 @@ def make_schedule(
     penalty: float | None,
     penalties: ArrayLike | None,
     alpha: float = 0.05,
+    weight: float = 1.0,
 ) -> Schedule:
-    """Check the arguments that steer a path."""
+    """Check the arguments that steer a path.
+
+    The default penalties grow with the `weight` of an event, as the likelihood does.
+    """
     criterion = one_of(criterion, "criterion", list(CRITERION_NAMES))
     alpha = false_alarm_rate(alpha)
     values = _DEFAULT if penalties is None else penalty_list(penalties, "penalties")
+    if weight != 1 and penalties is None:
+        weight = float(np.clip(weight, PENALTY_RANGE[0] * 100, 1e15))
+        values, events = values * weight, events / weight
+        values = values[values <= PENALTY_RANGE[1]]
     if penalty is not None:
         last = penalty_list([positive_number(penalty, "penalty")], "penalty")
         values = np.append(values[values < last[0] * (1 - 1e-12)], last)

@@ -28,6 +28,7 @@ class Sums(NamedTuple):
     exposure: Floats
     n: float | None
     span: Span
+    weight: float = 1.0  # how many weighted events tell as much as one independent event
 
     def plus(self, other: "Sums") -> "Sums":
         """Add further subjects on the same cuts."""
@@ -35,7 +36,21 @@ class Sums(NamedTuple):
         check_sums(events, exposure)
         n = None if self.n is None or other.n is None else self.n + other.n
         span = min(self.span[0], other.span[0]), max(self.span[1], other.span[1])
-        return Sums(self.cuts, events, exposure, n, span)
+        share = float(other.events.sum() / (events.sum() or 1))
+        weight = self.weight + share * (other.weight - self.weight)
+        return Sums(self.cuts, events, exposure, n, span, weight)
+
+
+def are_counts(weights: Floats) -> bool:
+    """Tell whether all weights are whole numbers, but for rounding."""
+    return bool((np.abs(weights - np.rint(weights)) <= 1e-12 * weights).all())
+
+
+def event_weight(rows: Rows, *, sampled: bool) -> float:
+    """Return 1 for counts; for sampling weights, Kish's design effect times the events' mean."""
+    if rows.weights is None or not sampled or not (weights := rows.weights[rows.event]).any():
+        return 1.0
+    return float(weights @ (weights / weights.sum()))
 
 
 def extent(rows: Rows, latest: float | None = None) -> tuple[float, Span]:

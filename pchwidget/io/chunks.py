@@ -16,7 +16,7 @@ from pchwidget.columns.outcomes import ROLES, Records, check_frame
 from pchwidget.columns.renewals import Renewals
 from pchwidget.columns.screen import Findings
 from pchwidget.columns.selection import columns_named_in
-from pchwidget.grids.sums import Sums, extent, tabulate
+from pchwidget.grids.sums import Sums, are_counts, event_weight, extent, tabulate
 
 
 def _kind(message: str) -> str:
@@ -79,7 +79,9 @@ def _check_chunk(frame: Any, options: dict[str, Any]) -> tuple[Records | None, S
         dated = pick(frame, **{role: options.get(role) for role in ("start", "end", "entry")})
         dayfirst = dates.settle_order([column for column in dated.values() if column], dayfirst)
     with collect_warnings() as warnings:
-        records = check_frame(frame, identified=False, **options | {"dayfirst": dayfirst})
+        records = check_frame(
+            frame, identified=False, sorted_by=(), **options | {"dayfirst": dayfirst}
+        )
     anybody = len(records.time) and (records.weights is None or records.weights.any())
     calendar = (records.renewals or False) if anybody else None
     notes = Subtotal(None, records.findings, warnings, dayfirst, calendar)
@@ -87,7 +89,9 @@ def _check_chunk(frame: Any, options: dict[str, Any]) -> tuple[Records | None, S
 
 
 def _sums(records: Records, cuts: Floats) -> Sums:
-    return Sums(cuts, *tabulate(records, cuts, records.tolerance), *extent(records))
+    sampled = records.weights is not None and not are_counts(records.weights)
+    weight = event_weight(records, sampled=sampled)
+    return Sums(cuts, *tabulate(records, cuts, records.tolerance), *extent(records), weight)
 
 
 def _used_columns(frame: object, options: dict[str, object]) -> list[Any]:

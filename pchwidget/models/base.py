@@ -13,6 +13,14 @@ from pchwidget.results.hazard import Hazard
 from pchwidget.results.report import Fitted, Summary
 
 
+class Columns(list[str]):
+    """The kind of an option that names any columns. A plain list[str] names some covariates."""
+
+
+class Switch:
+    """The kind of an option that is on, off, or on with a column."""
+
+
 class Round(NamedTuple):
     """One solve of the reweighting: the weight of each candidate's jump, and the hazard it gave."""
 
@@ -25,7 +33,7 @@ class Option:
     """An argument of a model's function. It makes a flag and, if it has `choices`, a control."""
 
     name: str
-    kind: type  # str names a column, list[str] several, and object is a value in a column
+    kind: type  # str names a column, object is a value in one, and a list holds several of those
     help: str
     label: str = ""
     choices: Mapping[int, str] = field(default_factory=dict)
@@ -109,4 +117,11 @@ class Question:
         return call(self.ask.__name__, "frame", arguments)
 
 
+STRATA = Option("strata", Columns, "compare within the values of these columns", "Strata")
+ROBUST = Option(
+    "robust",
+    Switch,
+    "robust standard errors; with a column, its clusters need not be independent within",
+    "Robust errors",
+)
 ALPHA = Option("alpha", float, "calibrated: the chance of a false cut (0.05)")

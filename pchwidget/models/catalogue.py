@@ -26,6 +26,7 @@ QUESTIONS = {
     for question in (
         compare.QUESTION,
         regression.QUESTION,
+        regression.CHECK,
         competing.QUESTION,
         survivors.QUESTION,
         outlook.QUESTION,

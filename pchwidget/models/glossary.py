@@ -53,6 +53,7 @@ _NAMES = "|".join(re.escape(name) for name in TERMS if name not in ARGUMENTS)
 _TOKEN = re.compile(
     rf"(?<![\w=])(?:{_TEXT})|(?<![\w-])(?P<name>{'|'.join(ARGUMENTS)})="
     rf"(?:(?P<text>{_TEXT})|\{{(?P<key>{_TEXT}): (?P<item>{_TEXT})\}}"
+    rf"|(?P<several>\[(?:(?:{_TEXT}|-?[\d.]+)(?:, )?)+\])"
     r"|(?P<word>[-\w+]+(?:\.\d[-\w+]*)?))?"
     rf"|(?<![\w./-])(?P<term>{_NAMES})(?:\(\)|(?<!assess)(?<!bootstrap)\b)"
     r"|(?P<stop>(?<=[.?]) (?=[A-Z]))"
@@ -60,7 +61,9 @@ _TOKEN = re.compile(
 
 
 def reworded(
-    message: str, front_end: Literal["shell", "page"], argument: Callable[[str, str | None], str]
+    message: str,
+    front_end: Literal["shell", "page"],
+    argument: Callable[[str, str | list[str] | None], str],
 ) -> Note:
     """Put a message into a front end's terms. `argument` words a name and its value, if any."""
     sentences, usable, done = [""], [True], 0
@@ -76,7 +79,10 @@ def reworded(
             value = ast.literal_eval(token["text"]) if token["text"] else token["word"]
             if token["key"]:
                 value = "=".join(map(ast.literal_eval, token.group("key", "item")))
-            words = argument(name, value)
+            if token["several"]:
+                value = [str(each) for each in ast.literal_eval(token["several"])]
+            # With a value, `censored` names statuses. Without one it is a table's column.
+            words = argument("competing" if name == "censored" and value else name, value)
         sentences[-1] += token[0] if words is None else words
         usable[-1] &= words is not None
     sentences[-1] += message[done:]

@@ -1,6 +1,7 @@
 """The way into regression, which picks the model that its arguments call for."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,16 @@ from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.rows import refuse_intervals
 from pchwidget.data.stepped import note_coarse_steps
 from pchwidget.data.subjects import Subjects, check_subjects
-from pchwidget.models.base import Option, Question
+from pchwidget.models.base import ROBUST, STRATA, Option, Question
 from pchwidget.models.interval.regression import IntervalRegressionProblem
 from pchwidget.models.latent.problem import MAX_BINS_LATENT
 from pchwidget.models.proportional.fit import RegressionProblem
+from pchwidget.models.proportional.residuals import Check
 from pchwidget.models.proportional.result import Regression
 from pchwidget.models.tuning import Tuning
 from pchwidget.models.varying.fit import Varying, VaryingProblem, varying_terms
-from pchwidget.results.report import Summary
+from pchwidget.results.answer import stacked
+from pchwidget.results.report import BY_ROW, Summary
 
 
 def _varying_table(
@@ -52,7 +55,8 @@ def fit_regression(
     entry: str | None = None,
     weights: str | None = None,
     id: str | None = None,
-    strata: str | None = None,
+    strata: str | Sequence[str] | None = None,
+    robust: bool | str | None = None,
     varying: Varying | None = None,
     cuts: ArrayLike | None = None,
     grid: ArrayLike | None = None,
@@ -76,8 +80,13 @@ def fit_regression(
         Column names. For covariates that change, give a row per spell, from `entry` to `time`.
     id : str, optional
         The column that tells whose row it is, so that BIC and the bootstrap count subjects.
-    strata : str, optional
-        A column. Each of its values gets a baseline, with cuts of its own.
+    strata : str or list of str, optional
+        Columns. Each of their combinations gets a baseline, with cuts of its own. With many small
+        strata, such as matched sets, the hazard ratios are those of Cox's partial likelihood.
+    robust : bool or str, optional
+        Whether the standard errors come from the sandwich; or a column of clusters, within which
+        rows need not be independent. By default they do for weights that are not whole numbers,
+        and if some `id` has several events. True takes any weights as sampling weights.
     varying : list of str, or dict, optional
         Terms whose hazard ratio may change with time, at cuts that are found from the data. A
         dict such as ``{"karno": [90, 180]}`` gives the cuts.
@@ -116,12 +125,13 @@ def fit_regression(
     """
     options = {"time": time, "event": event, "entry": entry, "weights": weights} | options
     tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties, alpha)
-    rows, (subjects,) = check_subjects(frame, [formula], {"id": id, "strata": strata}, options)
+    sorting = {"id": id, "strata": strata}
+    rows, (subjects,) = check_subjects(frame, [formula], sorting, options, robust)
     subjects = subjects if means is None else subjects.centred_on(means)
     given, searched = varying_terms(
         () if varying is None else varying, subjects.design, false_alarm_rate(alpha)
     )
-    if strata is None and not given and not searched:
+    if "strata" not in rows.levels and not given and not searched:
         if isinstance(intervals := rows.outcome, IntervalData):
             binned = tuning.binned(intervals, subjects.n, MAX_BINS_LATENT)
             censored = IntervalRegressionProblem(subjects, binned.table, intervals)
@@ -146,27 +156,60 @@ def _with_the_test(summary: Summary) -> Summary:
     tables = summary.tables
     if not model._labels:
         return summary.showing({"baseline_at_mean": tables["baseline_at_mean"]})
-    if (test := model.proportionality()).empty:
+    if not model._data._exact_times or (test := model.proportionality()).empty:
         return summary
     first = {"coefficients": tables["coefficients"], "proportionality": test}
     return summary.showing(first | tables, test.attrs["notes"][0], "proportionality()")
 
 
+def _with_residuals(summary: Summary, residuals: str) -> Summary:
+    """Show the checks of the fit; and each row's residual, if a kind is named."""
+    model: Any = summary.result
+    check, level = Check.of(model), summary.level
+    tables = (
+        {}
+        if residuals == _IN_RANGES
+        else {BY_ROW: check.residuals(residuals).rename_axis("row").to_frame()}
+    )
+    if ranges := {name: check.table(name, level) for name in check.measured}:
+        tables["events_by_covariate"] = stacked(ranges, "covariate")
+    remark = (
+        "The model fits if the observed curve stays near the diagonal, and the points near each "
+        "fitted effect. A ratio of observed to expected events that drifts or bends along a "
+        "covariate calls for another shape, such as its logarithm."
+    )
+    figures = {name: [panel] for name, panel in check.panels(level).items()}
+    return replace(
+        summary.showing(tables | summary.tables, remark, "plot('residuals')"), drawn=figures
+    )
+
+
+_IN_RANGES = "ranges"
+_VARYING = Option(
+    "varying", list[str], "test the covariates for a change, and let these change", "May change"
+)
+_RESIDUALS = Option(
+    "residuals",
+    object,
+    "check the fit; with martingale, deviance or cox-snell, list each row's residual",
+    usual=_IN_RANGES,
+    afterwards=True,
+)
 QUESTION = Question(
     "varying",
     "Do the covariates' effects change?",
     fit_regression,
-    (
-        Option(
-            "varying",
-            list[str],
-            "test the covariates for a change, and let these change",
-            "May change",
-        ),
-        Option("strata", str, "give each value of this column its own baseline", "Strata"),
-    ),
+    (_VARYING, STRATA, ROBUST),
     "Tick covariates under Compare, or choose strata.",
     follow_up=_with_the_test,
-    triggers=2,
+    triggers=3,
     resamples=100,
+)
+CHECK = Question(
+    "residuals",
+    "Does the model fit?",
+    fit_regression,
+    (_RESIDUALS, _VARYING, STRATA, ROBUST),
+    follow_up=_with_residuals,
+    resamples=0,
 )

@@ -140,7 +140,13 @@ class Problem(Frozen, Generic[Built]):
     def score(self, criterion: str, log_likelihood: Floats | float, n_cuts: ArrayLike) -> Floats:
         """Return an information criterion."""
         return criteria.score(
-            criterion, log_likelihood, n_cuts, self.table, self.n_free, self.blocks
+            criterion,
+            log_likelihood,
+            n_cuts,
+            self.table,
+            self.n_free,
+            self.blocks,
+            self.event_weight,
         )
 
 
@@ -241,7 +247,7 @@ class Search(Procedure, Generic[Built]):
 
 def search(problem: Problem[Built], schedule: Schedule, scored_by: str) -> Built:
     """Trace the path, and return the result that the schedule asks for."""
-    criteria.check_size(problem.table)
+    criteria.check_size(problem.table, problem.event_weight)
     found = problem.trace(schedule)
     found = found._replace(log_likelihoods=found.log_likelihoods + problem.shift)
     path = Path._of(Search(problem, schedule, found.thetas), scored_by.lower(), found)

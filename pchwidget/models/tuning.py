@@ -51,7 +51,9 @@ class Tuning(NamedTuple):
 
     def fit(self, problem: Problem[Built], events: float) -> Built:
         """Search, unless the cuts are fixed."""
-        schedule = make_schedule(events, self.criterion, self.penalty, self.penalties, self.alpha)
+        schedule = make_schedule(
+            events, self.criterion, self.penalty, self.penalties, self.alpha, problem.event_weight
+        )
         return (
             search(problem, schedule, self.criterion)
             if self.cuts is None

@@ -178,6 +178,11 @@ class Result(Answer, Generic[Draws]):
     def _support_notes(self) -> list[str]:
         return [Note(self._doubted.note, "support")] * bool(self._doubted.note)
 
+    @property
+    def _error_notes(self) -> tuple[str, ...]:
+        """What to say of how the standard errors were found."""
+        return ()
+
     def _method_notes(self) -> list[str]:
         notes: list[str] = [GIVEN_CUTS_NOTE] if self.path or self.method == "exact" else []
         if self.criterion == "bic" and len(self._breaks):
@@ -218,7 +223,8 @@ class Result(Answer, Generic[Draws]):
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What a reader of the summary should know."""
-        notes = [*self._method_notes(), *(Note(each, "caution") for each in self._cautions())]
+        notes = [*self._error_notes, *self._method_notes()]
+        notes += [Note(each, "caution") for each in self._cautions()]
         if not self._has_events:
             notes.append("There are no events, so the hazard is 0.")
         notes += data_notes(self._data, self._binned._start)
@@ -296,8 +302,7 @@ class Result(Answer, Generic[Draws]):
     def _document(self) -> dict[str, object]:
         names = "criterion", "penalty", "log_likelihood", "bic", "converged"
         return {
-            "subjects": self._binned.n,
-            "events": float(self._subject.table.events.sum()),
+            **self._data._counts(self._binned.n, float(self._subject.table.events.sum())),
             **{name: getattr(self, name) for name in names},
             **self._fields(),
         }

@@ -9,7 +9,8 @@ import pandas as pd
 from pchwidget._errors import code_of
 from pchwidget._wording import number
 
-LEADING = {"verdict", "support", "caution", "not-converged"}  # these notes go above their table
+# These notes go above their table.
+LEADING = {"verdict", "support", "caution", "not-converged", "robust", "small-strata"}
 MAX_ROWS = 20
 _NO_ROWS = "(no rows)"
 

@@ -9,6 +9,7 @@ from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget.data.binning import Data
 from pchwidget.data.event_table import EventTable
+from pchwidget.data.recurrence import count_inflation
 from pchwidget.results.bands import About, Bands
 from pchwidget.results.base import Origin
 from pchwidget.results.display import noted
@@ -28,7 +29,7 @@ def poisson_log_likelihood(table: EventTable, rates: Floats) -> float:
     return float(np.sum(table.events * logs - table.exposure * rates))
 
 
-@storable("steps", "_segments")
+@storable("steps", "_segments _inflation")
 class Fit(FittedHazard, PiecewiseHazard):
     """A hazard fitted to data, as every estimator returns it.
 
@@ -54,6 +55,7 @@ class Fit(FittedHazard, PiecewiseHazard):
     __module__ = "pchwidget"
     path: "Path[Fit] | None"
     _segments: EventTable  # on the cuts
+    _inflation: Floats | float = 1.0  # how many of a segment's events tell as much as one should
 
     def __init__(self) -> None:
         raise TypeError("A Fit comes from fit, fit_fixed or another estimator.")
@@ -69,6 +71,7 @@ class Fit(FittedHazard, PiecewiseHazard):
     ) -> AnyFit:
         fit = cls._from(origin, table, poisson_log_likelihood(segments, rates))
         fit._store(data=data, cuts=segments.cuts, rates=rates, _segments=segments)
+        fit._store(_inflation=count_inflation(data, segments))
         return fit
 
     @property
@@ -82,7 +85,8 @@ class Fit(FittedHazard, PiecewiseHazard):
         return self._segments.events, self._segments.exposure
 
     def _limits(self, level: float) -> tuple[Floats, Floats]:
-        return poisson_limits(*self._effective_sums, level)
+        (events, exposure), inflation = self._effective_sums, self._inflation
+        return poisson_limits(events / inflation, exposure / inflation, level)
 
     def _segment_rows(self) -> dict[str, Floats] | None:
         if self.method in ("average", "ridge"):  # these have a rate for each bin

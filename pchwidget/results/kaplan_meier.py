@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@storable("kaplan-meier", "times events at_risk _survival _log_variance _data")
+@storable("kaplan-meier", "times events at_risk _survival _log_variance _data _inflation")
 class KaplanMeier(Answer):
     """The product-limit estimate of survival, from `kaplan_meier`.
 
@@ -48,6 +48,7 @@ class KaplanMeier(Answer):
     _data: SurvivalData
     _survival: Floats  # 1, and then the value after each time
     _log_variance: Floats
+    _inflation = 1.0  # of the band's variance, under sampling weights
 
     @classmethod
     def _of(cls, data: SurvivalData, sets: RiskSets) -> "KaplanMeier":
@@ -55,6 +56,7 @@ class KaplanMeier(Answer):
         with np.errstate(over="ignore"):
             terms = np.divide(events / at_risk, left, out=np.zeros(len(left)), where=left > 0)
         curve._store(times=times, events=events, at_risk=at_risk, _data=data)
+        curve._store(_inflation=data._event_weight)
         curve._store(_survival=sets.survival, _log_variance=np.append(0.0, np.cumsum(terms)))
         return curve
 
@@ -96,7 +98,8 @@ class KaplanMeier(Answer):
 
         times = as_times(t).ravel()
         survival = self._steps(self._survival, times)
-        reach = -ndtri(tail_share(level)) * np.sqrt(self._steps(self._log_variance, times))
+        variance = self._steps(self._log_variance, times) * self._inflation
+        reach = -ndtri(tail_share(level)) * np.sqrt(variance)
         factor = np.exp(np.minimum(reach, 700))
         limits = {"lower": survival / factor, "upper": np.minimum(survival * factor, 1)}
         return pd.DataFrame({"survival": survival, **limits}, index=pd.Index(times, name="t"))

@@ -18,6 +18,12 @@ WORKS = {
     "model determination. Biometrika 82, 711–732.",
     "dejong": "de Jong P, Penzer J (1998). Diagnosing shocks in time series. Journal of the "
     "American Statistical Association 93, 796–806.",
+    "cox": "Cox DR (1972). Regression models and life-tables. Journal of the Royal Statistical "
+    "Society B 34, 187–220.",
+    "efron": "Efron B (1977). The efficiency of Cox's likelihood function for censored data. "
+    "Journal of the American Statistical Association 72, 557–565.",
+    "lin": "Lin DY, Wei LJ (1989). The robust inference for the Cox proportional hazards model. "
+    "Journal of the American Statistical Association 84, 1074–1078.",
     "duchateau": "Duchateau L, Janssen P (2008). The Frailty Model. Springer.",
     "farewell": "Farewell VT (1982). The use of mixture models for the analysis of survival data "
     "with long-term survivors. Biometrics 38, 1041–1046.",
@@ -41,13 +47,18 @@ _MODELS = {
     "joint": f"A joint model with a linear marker [@wulfsohn] was fitted {_BASELINE}",
 }
 STRATA = "Each stratum has a baseline of its own."
+CONDITIONAL = (
+    "The hazard ratios maximise the partial likelihood within strata [@cox], with Efron's rule for "
+    "ties [@efron]."
+)
+ROBUST = "The standard errors of the coefficients are robust, by the sandwich [@lin]."
 CHANGES = (
     "Cuts in a hazard ratio were sought with a free baseline rate in each bin, and kept only if a "
     "simulated test that allows for the search supports them."
 )
 COMPARISON = (
     "The groups were compared by the log-rank test [@mantel], by the areas under their "
-    "Kaplan–Meier curves [@kaplan], and by their hazard ratios."
+    "Kaplan–Meier curves [@kaplan], and by each one's hazard ratio against the reference alone."
 )
 COMPETING = (
     "Each cause's hazard was fitted with the other causes as censoring. The cumulative incidences "

@@ -1,5 +1,6 @@
 """What fits and regressions both tell their reader."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -111,19 +112,21 @@ def support_of(cuts: Floats, table: EventTable, data: Described) -> Support:
 
 def calibration_notes(data: Described) -> list[str]:
     """Say where the calibrated test does not take the events as they are."""
-    weighted = (
-        "The weights are not whole numbers, so the test takes them as sampling weights: "
-        f"{number(data._event_weight, 3)} weighted events count as one. Its p-values are "
-        "then approximate."
-    )
     untested = (
         f"The test leaves out {counted(data._events_at_zero, 'event')} at time 0, for lack of "
         "any time at risk. The rates include them. To test them too, give them a time above 0."
     )
-    return [
-        *[Note(weighted, "sampling-weights")] * (data._event_weight != 1),
-        *[Note(untested, "untested-at-zero")] * bool(data._events_at_zero),
-    ]
+    return [Note(untested, "untested-at-zero")] * bool(data._events_at_zero)
+
+
+def weight_notes(data: Described) -> list[str]:
+    """Say how much evidence sampling weights are taken to hold."""
+    weighted = (
+        f"The weights are taken as sampling weights, not as counts of subjects: "
+        f"{number(data._event_weight, 3)} weighted events count as one in the choice of cuts, the "
+        "tests and the intervals, which are then approximate. Only whole numbers can be counts."
+    )
+    return [Note(weighted, "sampling-weights")] * (not math.isclose(data._event_weight, 1))
 
 
 def data_notes(data: Described, start: float) -> list[str]:
@@ -139,6 +142,7 @@ def data_notes(data: Described, start: float) -> list[str]:
     )
     return [
         *data._notes,
+        *weight_notes(data),
         *[Note(late, "late-start")] * bool(start > 0),
         *[Note(at_zero, "events-at-zero")] * bool(data._events_at_zero > 1),
     ]

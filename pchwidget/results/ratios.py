@@ -58,12 +58,18 @@ def ratio_panel(
         ends = edges(draws.breaks, span, 600)
         along, (_, *limits) = stairs(ends, median_and_limits(draws.hazard(middles(ends)), level))
         shown = np.r_[shown, np.quantile(np.clip(limits, 1e-9, 1e9), [0.1, 0.9], axis=1).ravel()]
-    shown = np.clip(shown[shown > 0], 1e-4, 1e4)
+    shown = np.clip(shown[(shown > 0) & (shown < np.inf)], 1e-4, 1e4)
+    shown = np.append(shown, shown.max() * (4 if np.isinf(ratio).any() else 1))
     margin = max(float(shown.max() / shown.min()), 1.001) ** 0.12
     low, high = float(shown.min()) / margin, float(shown.max()) * margin
     lower, upper = np.clip(limits, 1e-12, 1e12)
     marks = [
-        Mark("estimate", x, np.maximum(ratio, low * 1.02), "Hazard ratio"),
+        Mark(
+            "estimate",
+            x,
+            np.where(ratio < np.inf, np.maximum(ratio, low * 1.02), np.nan),
+            "Hazard ratio",
+        ),
         band_mark(along, lower, upper, level),
         Mark("level", np.array(span), np.ones(2)),
     ]

@@ -22,6 +22,7 @@ from pchwidget.results.hazard import Hazard
 from pchwidget.results.pictures import View
 
 Fitted: TypeAlias = Result[Any]
+BY_ROW = "residuals"  # the one table that has a row for each record, which a report leaves out
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Summary:
     shown: dict[str, pd.DataFrame] | None = None  # in place of the result's own tables
     remark: str = ""
     call: str = ""  # the result's method that gives what was added, as Python
+    drawn: dict[str, list[Panel]] | None = None  # in place of the result's own figures
 
     def showing(
         self, tables: dict[str, pd.DataFrame], remark: str = "", call: str = ""
@@ -66,18 +68,21 @@ class Summary:
     @property
     def figure_names(self) -> tuple[str, ...]:
         """The figures that say most."""
-        return self.result._figure_names
+        return tuple(self.drawn or self.result._figure_names)
 
     def figure(self, name: str) -> list[Panel]:
         """Return a panel for each curve of a figure."""
-        return self.result._figure(name, self.bands, self.level)
+        return self.drawn[name] if self.drawn else self.result._figure(name, self.bands, self.level)
 
     def html(self, reword: Callable[[str], str]) -> str:
         """Return the report, with its notes in a front end's own terms."""
         page = self.result._page(self.bands, self.level)
         added = [note for note in self.notes if note not in self.result.notes]
         page = page._replace(notes=[reword(note) for note in (*added, *page.notes)])
-        return page._replace(tables=self.shown or page.tables).html()
+        tables = {name: each for name, each in (self.shown or {}).items() if name != BY_ROW}
+        return page._replace(
+            tables=tables or page.tables, figures=self.drawn or page.figures
+        ).html()
 
 
 @dataclass(frozen=True)

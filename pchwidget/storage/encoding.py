@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pchwidget._errors import InputError
+from pchwidget._errors import InputError, Note
 from pchwidget._storable import CLASSES, NAMES, fields_of
 from pchwidget._types import Array
 
@@ -50,6 +50,8 @@ class Encoder:
         value = value.item() if isinstance(value, np.generic) else value
         if isinstance(value, float) and not math.isfinite(value):
             return {"kind": "number", "value": repr(value)}
+        if isinstance(value, Note) and value.code:
+            return {"kind": "note", "text": str(value), "code": value.code}
         if value is None or isinstance(value, str | int | float):
             return value
         if isinstance(value, list):
@@ -90,6 +92,8 @@ class Decoder:
         match value["kind"]:
             case "number":
                 return float(value["value"])
+            case "note":
+                return Note(str(value["text"]), str(value["code"]))
             case "tuple":
                 return tuple(self(value["items"], place))
             case "mapping":

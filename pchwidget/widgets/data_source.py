@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pchwidget._checks import MAX_BINS, increasing
-from pchwidget._errors import InputError, collect_warnings
+from pchwidget._checks import MAX_BINS, MAX_PARTS, increasing
+from pchwidget._errors import InputError, collect_warnings, warn
 from pchwidget._types import Floats
 from pchwidget.columns.column import as_pandas, find_column, folded
 from pchwidget.columns.labels import as_covariate
 from pchwidget.columns.selection import select
+from pchwidget.columns.twins import warn_of_twins
 from pchwidget.data.binning import Data
 from pchwidget.data.reading import (
     COLUMN_ROLES,
@@ -34,7 +35,7 @@ from pchwidget.datasets import (
     trial_frame,
     veteran_frame,
 )
-from pchwidget.drawing.panel import PALETTE
+from pchwidget.drawing.panel import largest
 from pchwidget.io.binary_formats import sheet_names
 from pchwidget.io.files import FILE_OPTIONS, TOTAL_ADVICE, is_file, load_frame, name_and_content
 
@@ -157,11 +158,19 @@ class Source:
         in_order = labels if column.dtype == object else column
         order = in_order.reset_index(drop=True).sort_values().index
         values = sorted(labels.iloc[order].unique(), key=lambda label: label == MISSING_GROUP)
-        if len(values) > len(PALETTE):
+        if len(values) > MAX_PARTS:
             raise InputError(
-                f"Column {group!r} has {len(values):,} values, and up to {len(PALETTE)} groups can "
+                f"Column {group!r} has {len(values):,} values, and up to {MAX_PARTS} groups can "
                 "be compared. Merge its values first, or tick it as a covariate."
             )
+        counts = labels.value_counts()[values]
+        warn_of_twins(f"Column {group!r} (group)", values, counts.tolist())
+        if len(shown := largest(counts.to_numpy(np.float64))) < len(values):
+            warn(
+                f"The plots show the {len(shown)} largest of the {len(values)} groups. The "
+                "question “Do groups differ, and when?” covers them all."
+            )
+        values = [values[place] for place in shown]
         return {value: frame[labels == value] for value in values}
 
 

@@ -160,7 +160,10 @@ class Analysis:
             self.group = (
                 group if source.frame is None else find_column(source.columns, group, "group")
             )
-            self.groups = [self._group(*item) for item in source.split(group).items()]
+            with collect_warnings() as of_groups:
+                parts = source.split(group)
+            self.warnings += of_groups
+            self.groups = [self._group(*item) for item in parts.items()]
         self.has_records = isinstance(whole, SurvivalData)
         with collect_warnings() as further:  # of the curve that survival is drawn over
             for each in self.groups:

@@ -10,7 +10,7 @@ from pchwidget._errors import InputError, collect_warnings
 from pchwidget.columns.numbers import read_number
 from pchwidget.drawing.panel import Panel, Role
 from pchwidget.io.csv_export import flat
-from pchwidget.models.base import Option, Question
+from pchwidget.models.base import Columns, Option, Question, Switch
 from pchwidget.models.catalogue import DEFAULT, QUESTIONS
 from pchwidget.results.display import table_html
 from pchwidget.results.report import Summary
@@ -27,12 +27,14 @@ from pchwidget.widgets.elements import (
     text_box,
 )
 from pchwidget.widgets.key import key
-from pchwidget.widgets.pickers import Ticks, column_choices
+from pchwidget.widgets.pickers import Ticks, column_choices, common_values
 from pchwidget.widgets.state import Session
 from pchwidget.widgets.wording import explain, on_page
 
 _OFFERED = {name: question for name, question in QUESTIONS.items() if question.on_page}
-_ROLES: tuple[Role, ...] = ("band", "level", "observed", "estimate")
+_ROLES: tuple[Role, ...] = ("band", "level", "observed", "rates", "estimate")
+_TICKED = (list[str], list[object], Columns)
+_SWITCH = {"Always robust": True, "Never robust": False}
 
 
 class Reply(NamedTuple):
@@ -75,6 +77,10 @@ def _reply(
 
 def _typed(option: Option, value: Any) -> Any:
     """Return what was typed for a number as that number."""
+    if option.kind is Switch:
+        return _SWITCH.get(value, value)
+    if option.kind in (Columns, list[object]) and isinstance(value, list) and len(value) == 1:
+        return value[0]
     if option.kind not in (int, float):
         return value
     number = read_number(value, ".")
@@ -93,8 +99,8 @@ class QuestionPanel:
         titles = [(question.title, name) for name, question in _OFFERED.items()]
         self._picker = dropdown("Question", "question", partial(self._set, "question"), titles)
         self._bands = checkbox("Bootstrap bands", "answer-bands", partial(self._set, "bands"))
-        options = [option for question in _OFFERED.values() for option in question.options]
-        self._controls = {option.name: self._control(option) for option in options}
+        options = {option.name: option for each in _OFFERED.values() for option in each.options}
+        self._controls = {name: self._control(x) for name, x in options.items() if x.label}
         self._charts: dict[tuple[int, bool], Chart] = {}
         self._figures, self._key = styled(row(), "answer-figures"), styled(w.HTML(), "key")
         self._headline, self._words = (
@@ -114,9 +120,9 @@ class QuestionPanel:
 
     def _control(self, option: Option) -> Control | Ticks:
         css, action = f"ask-{option.name.replace('_', '-')}", partial(self._set, option.name)
-        if option.kind == list[str]:
+        if option.kind in _TICKED:
             return Ticks(option.label, css, action)
-        if option.kind is str:
+        if option.kind in (str, Switch):
             return dropdown(option.label, css, action)
         return text_box(option.label, css, action, option.usual or "")
 
@@ -125,11 +131,25 @@ class QuestionPanel:
             self._values[name] = value
             self._session.listener()
 
+    def _offered(self, option: Option) -> dict[Any, str]:
+        """Return what can be ticked for an option, with the labels."""
+        source = self._session.source
+        if option.kind == list[object]:
+            return common_values(source, source.options.get("event"), 30)
+        columns = (
+            source.possible_covariates[:60]
+            if option.kind is Columns
+            else self._session.settings.covariates
+        )
+        return {name: str(name) for name in columns}
+
     def _value(self, option: Option) -> Any:
         """Return an option's value, if the data on display still allow it."""
         settings, value = self._session.settings, self._values.get(option.name)
-        if option.kind == list[str]:
-            return [name for name in value or () if name in settings.covariates]
+        if option.kind in _TICKED:
+            return [name for name in value or () if name in self._offered(option)]
+        if option.kind is Switch:
+            return value if value in _SWITCH or value in self._session.source.columns else ""
         if option.kind is str:
             value = getattr(settings, option.name, None) if value is None else value
             return value if value in self._session.source.columns else ""
@@ -140,12 +160,18 @@ class QuestionPanel:
         for name, control in self._controls.items():
             value = self._value(own[name]) if name in own else ""
             if isinstance(control, Ticks):
-                offered = session.settings.covariates if name in own else ()
-                control.put({each: str(each) for each in offered}, list(value).__contains__)
+                control.put(
+                    self._offered(own[name]) if name in own else {}, list(value).__contains__
+                )
                 continue
             show(control.widget, name in own)
             if name in own and own[name].kind is str:
                 control.put(options=column_choices(session.source, "(none)"), value=value)
+            if name in own and own[name].kind is Switch:
+                automatic, *columns = column_choices(session.source, "If needed")
+                by_column = ((f"By {label}", column) for label, column in columns)
+                switch = ((label, label) for label in _SWITCH)
+                control.put(options=(automatic, *switch, *by_column), value=value)
         show(self._bands.widget, bool(question.resamples))
 
     def _arguments(self, question: Question) -> dict[str, Any]:

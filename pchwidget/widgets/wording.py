@@ -1,6 +1,7 @@
 """The library's messages, reworded for a page that has controls in place of arguments."""
 
 from pchwidget._errors import InputError, as_note
+from pchwidget._wording import in_a_row
 from pchwidget.models.catalogue import OPTIONS, QUESTION_OPTIONS
 from pchwidget.models.glossary import reworded
 
@@ -8,7 +9,8 @@ _LABELS = {name: each.label for name, each in (OPTIONS | QUESTION_OPTIONS).items
 _LABELS["spacing"] = "Grid spacing"
 
 
-def _as_control(name: str, value: str | None) -> str:
+def _as_control(name: str, value: str | list[str] | None) -> str:
+    value = in_a_row(value) if isinstance(value, list) else value
     if (name, value) == ("missing", "drop"):
         return "“Drop rows with missing values”"
     label = f"“{_LABELS.get(name) or name.replace('_', ' ').capitalize()}”"

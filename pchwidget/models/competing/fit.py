@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pchwidget._checks import MAX_PARTS
 from pchwidget._errors import InputError, Note, warn
 from pchwidget._types import Floats
 from pchwidget._wording import listed
@@ -11,12 +12,12 @@ from pchwidget.columns.column import as_pandas
 from pchwidget.columns.labels import says_no_value
 from pchwidget.columns.levels import listed_names, plain_value
 from pchwidget.columns.selection import as_list, matches, pick_rows
-from pchwidget.columns.status import code_of, means_censored
+from pchwidget.columns.status import code_of, means_censored, sounds_censored
+from pchwidget.columns.twins import warn_of_twins
 from pchwidget.data.entrance import as_frame, estimator
 from pchwidget.data.product_limit import risk_sets
 from pchwidget.data.rows import check_rows, refuse_intervals
 from pchwidget.data.survival_data import SurvivalData
-from pchwidget.drawing.panel import PALETTE
 from pchwidget.models.base import Option, Question
 from pchwidget.models.competing.result import CompetingRisks
 from pchwidget.models.steps.parts import fit_parts
@@ -41,9 +42,9 @@ def _causes(
         raise InputError(
             f"{column.label} has no value but censored={censored!r}, so there are no events."
         )
-    if len(causes) > len(PALETTE):
+    if len(causes) > MAX_PARTS:
         raise InputError(
-            f"{column.label} has {len(causes):,} causes, and the limit is {len(PALETTE)}: "
+            f"{column.label} has {len(causes):,} causes, and the limit is {MAX_PARTS}: "
             f"{listed_names(causes)}. Merge the rare ones."
         )
     for cause in causes:
@@ -57,6 +58,14 @@ def _causes(
                 f"{column.label} has {cause!r}, which counts as a cause. If the status is "
                 f"missing there, give na_values={cause!r}."
             )
+    if no_event.any() and (idle := [cause for cause in causes if sounds_censored(code_of(cause))]):
+        warn(
+            f"{column.label} has {listed_names(idle)}, which counts as a cause. If it means that "
+            f"there was no event, give censored={[*as_list(censored), *idle]!r}."
+        )
+    warn_of_twins(
+        column.label, causes, [int(each.sum()) for each in matches(column.values, causes)]
+    )
     spelt = [value for value in values if isinstance(value, str)]
     if others := [value for value in spelt if plain_value(value) != codes[code_of(value)]]:
         pairs = (f"{value!r} as {codes[code_of(value)]!r}" for value in others)
@@ -110,7 +119,8 @@ def fit_competing(
     ----------
     frame : pandas or Polars frame, dict of columns, or path
     time, event, id : str
-        Column names. The status in `event` names the cause; there may be up to 8.
+        Column names. The status in `event` names the cause; there may be up to 200. Figures draw
+        the 8 commonest.
     censored : scalar or list
         The status, or statuses, that mean no event.
     cuts, grid, spacing, criterion, penalty, penalties, alpha : optional
@@ -169,8 +179,8 @@ QUESTION = Question(
     (
         Option(
             "competing",
-            object,
-            "every status but this one (0) is a competing cause",
+            list[object],
+            "every status but this one (0) is a competing cause; repeatable",
             "Censored is",
             argument="censored",
             usual="0",

@@ -19,7 +19,7 @@ from pchwidget.curves.base import as_given, as_times
 from pchwidget.curves.incidence import Incidence
 from pchwidget.curves.steps import Steps
 from pchwidget.data.survival_data import SurvivalData
-from pchwidget.drawing.panel import Mark, Panel, band_mark, stairs
+from pchwidget.drawing.panel import Mark, Panel, band_mark, drawn_panels, largest, stairs
 from pchwidget.drawing.units import RateUnit
 from pchwidget.engine.bootstrap import Progress, Refits, Sampler, run_resamples
 from pchwidget.engine.resampling import subject_draws
@@ -144,6 +144,10 @@ class CompetingRisks(Answer):
     def _first(self) -> Fit:
         return next(iter(self.fits.values()))
 
+    @property
+    def _sizes(self) -> Floats:
+        return np.array([fit._binned.events.sum() for fit in self.fits.values()])
+
     def _by_cause(self, values: Floats, times: Floats) -> pd.DataFrame:
         causes = pd.Index(list(self.fits), name="cause")
         return pd.DataFrame(values.T, index=pd.Index(times, name="t"), columns=causes)
@@ -229,8 +233,10 @@ class CompetingRisks(Answer):
 
     def _findings(self, unit: RateUnit) -> list[str]:
         time, start = float(_round_times(self._first._span)[-1]), self._first._span[0]
-        shares = self.incidence(time, given=start).iloc[0].items()
-        parts = in_a_row(f"{share:.1%} of cause {cause!r}" for cause, share in shares)
+        shares = self.incidence(time, given=start).iloc[0]
+        shown = shares.iloc[largest(self._sizes)]
+        rest = [f"{shares.sum() - shown.sum():.1%} of the others"] * (len(shown) < len(shares))
+        parts = in_a_row([*(f"{x:.1%} of cause {cause!r}" for cause, x in shown.items()), *rest])
         return [f"By {unit.time(time)}, the share who have had an event is {parts}."]
 
     def _methods(self) -> str:
@@ -273,7 +279,8 @@ class CompetingRisks(Answer):
         CompetingBands
         """
         shared = SharedTables(self.fits)
-        batch = int(np.clip(2e6 // (self._data.n * shared.folds), 1, 32))
+        size = len(self._data) if self._data._sampled else self._data.n
+        batch = int(np.clip(2e6 // (size * shared.folds), 1, 32))
         run = n_resamples, seed, n_jobs, progress
         refits = run_resamples(lambda: self._sampler(shared), shared.width, batch, *run)
         return CompetingBands._of(shared.bands(*refits))
@@ -339,13 +346,11 @@ class CompetingRisks(Answer):
                 for cause, fit in self.fits.items()
             ]
         )
-        return [
-            each._replace(label=f"Cause: {cause}")
-            for each, cause in zip(panels, self.fits, strict=True)
-        ]
+        names = list(self.fits)
+        return drawn_panels(self._sizes, lambda i: panels[i]._replace(label=f"Cause: {names[i]}"))
 
     def _document(self) -> dict[str, object]:
-        counts = {"subjects": self._data.n, "events": self._data.n_events}
+        counts = self._data._counts(self._data.n, self._data.n_events)
         return counts | {"causes": list(self.fits), "converged": self.converged}
 
     def _tables(self, bands: CompetingBands | None, level: float) -> dict[str, pd.DataFrame]:

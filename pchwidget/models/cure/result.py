@@ -133,6 +133,10 @@ class CureModel(LatentRegression):
     def _own_rows(self, *, new: bool) -> Floats:
         return np.hstack([super()._own_rows(new=new), self._cure.covariates.T])
 
+    def _accumulated(self, rows: Floats, times: Floats) -> Floats:
+        curves = self._curves_for(rows, self._base, self._own_draw)
+        return curves.of_everyone(curves.steps.gained_by(times))
+
     def _findings(self, unit: RateUnit) -> list[str]:
         lower, upper = self.cure_interval()
         share, limits = f"{self.cure_fraction:.1%}", f"95% interval {lower:.1%} to {upper:.1%}"

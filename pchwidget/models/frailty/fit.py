@@ -1,18 +1,30 @@
 """The way into the shared frailty model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
 from pchwidget._errors import InputError
 from pchwidget.data.entrance import estimator
 from pchwidget.data.rows import refuse_intervals, refuse_movers
-from pchwidget.data.subjects import check_subjects
+from pchwidget.data.subjects import Subjects, check_subjects
 from pchwidget.models.base import Option, Question
 from pchwidget.models.frailty.problem import FrailtyProblem
 from pchwidget.models.frailty.result import FrailtyModel
 from pchwidget.models.latent.problem import MAX_BINS_LATENT
 from pchwidget.models.tuning import Tuning
+
+
+def _for_frailties(subjects: Subjects) -> Subjects:
+    """Scale sampling weights to what they tell, or a heavy row would pass for a frail cluster.
+
+    The frailties themselves allow for events that recur, so the errors need not be robust.
+    """
+    weight, data = subjects.data._event_weight, subjects.data._in_effective_weights()
+    return replace(
+        subjects, data=data, n=subjects.n / weight, units=None, robust=False, error_notes=()
+    )
 
 
 @estimator()
@@ -50,7 +62,8 @@ def fit_frailty(
     time, event, entry, id : str, optional
         Column names, as in `fit_regression`.
     weights : str, optional
-        A column that tells how many times each row occurs within its cluster.
+        A column that tells how many times each row occurs within its cluster. Weights that are not
+        whole numbers are scaled to their effective number.
     cuts, grid, spacing, criterion, penalty, penalties, alpha : optional
         As in `fit_regression`.
     **options
@@ -90,6 +103,7 @@ def fit_frailty(
             f"{clusters.column.label} has one value only, and a variance needs several clusters. "
             "Check that it is the right column."
         )
+    subjects = _for_frailties(subjects)
     tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties, alpha)
     binned = tuning.binned(subjects.data, subjects.n, MAX_BINS_LATENT, off_steps=True)
     return FrailtyProblem(subjects, binned.table, clusters).fitted(tuning, binned)

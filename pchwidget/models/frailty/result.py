@@ -169,6 +169,12 @@ class FrailtyModel(LatentRegression):
         rows, cluster = super()._own_rows(new=new), self._problem.clusters.codes
         return rows if new else np.column_stack([rows, self._events[cluster], self._loads[cluster]])
 
+    def _accumulated(self, rows: Floats, times: Floats) -> Floats:
+        """Take each cluster's frailty as the one that is expected of it."""
+        events, loads = 1 + self.variance * rows[:, -2:].T
+        totals: Floats = super()._accumulated(rows, times) * (events / loads)[:, None]
+        return totals
+
     @property
     def _mean_row(self) -> Floats:
         return np.zeros((1, len(self._terms)))

@@ -1,7 +1,8 @@
 """The bootstrap of a comparison."""
 
-from collections.abc import Hashable, Mapping
-from typing import cast
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -19,10 +20,12 @@ from pchwidget.curves.base import as_times
 from pchwidget.curves.steps import Steps
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.survival_data import SurvivalData
-from pchwidget.engine.bootstrap import Refits, Run, Sampler, run_resamples
-from pchwidget.engine.resampling import record_resampler
-from pchwidget.models.groups.ratios import Ratios
+from pchwidget.engine.bootstrap import Refits, Run, Sampler, one_by_one, run_resamples
+from pchwidget.engine.resampling import record_resampler, subject_draws
+from pchwidget.models.groups.arms import Arms, pair_rows
+from pchwidget.models.groups.ratios import changing
 from pchwidget.models.proportional.changes import for_resamples
+from pchwidget.models.proportional.strata import FEWEST_STRATA_DRAWN, StratifiedRows
 from pchwidget.models.steps.parts import SharedTables
 from pchwidget.results.answer import stacked
 from pchwidget.results.bands import Bands, band_frame, median_and_limits, with_limits
@@ -116,39 +119,89 @@ class ComparisonBands(Frozen, Displayed):
         return noted(self.ratios(np.linspace(*span, 6)[1:-1]), self._notes)
 
 
-def resample_groups(
-    fits: Mapping[Hashable, Fit],
-    reference: int,
-    grid: Floats,
-    prices: Mapping[int, float],
-    weight: float,
-    run: Run,
-) -> ComparisonBands:
-    """Draw each group's subjects, and repeat its fit and the ratios on the same draw."""
-    shared, width = SharedTables(fits, grid), len(fits) * (len(grid) + 1)
+class RatioSearch(NamedTuple):
+    """What a resample needs to repeat the search for each group's ratio."""
 
-    def ratios(events: Floats, exposure: Floats) -> tuple[Floats, bool]:
-        if not (events[reference].any() and exposure[reference].any()):
-            return np.full(width, np.inf), False
-        found = Ratios(events, exposure, reference, weight)
-        fit = found.changing(for_resamples(prices))
-        return found.by_bin(fit).ravel(), fit.sound
+    reference: int
+    grid: Floats
+    prices: Mapping[int, float]
+    weight: float
+    infinite: Floats  # a row for each stretch without events in the reference: group, start, end
+    arms: Arms | None
+
+    def _ratios(
+        self, events: Floats, rows_of: Callable[[int], StratifiedRows]
+    ) -> tuple[Floats, bool]:
+        """Return each group's ratio in each bin, given its number of events."""
+        ratios, sound = np.zeros((len(events), len(self.grid) + 1)), True
+        if not events[self.reference]:
+            return ratios.ravel() + np.inf, False
+        ratios[self.reference], prices = 1, for_resamples(self.prices)
+        for group in np.setdiff1d(np.flatnonzero(events), self.reference).tolist():
+            fit = changing(rows_of(group), prices.get(group, np.inf), self.weight)
+            ratios[group], sound = np.exp(fit.effect(0).clip(-700, 700)), sound and fit.sound
+        starts = np.append(0, self.grid)
+        for group, start, end in self.infinite:
+            ratios[int(group), (start <= starts) & (starts < end)] = np.inf
+        return ratios.ravel(), sound
+
+    def on_tables(self, events: Floats, exposure: Floats) -> tuple[Floats, bool]:
+        """Search in tables that have a row for each group."""
+
+        def rows_of(group: int) -> StratifiedRows:
+            return pair_rows(events[[self.reference, group]], exposure[[self.reference, group]])
+
+        counts = events.sum(axis=1)
+        counts[self.reference] *= exposure[self.reference].any()
+        return self._ratios(counts, rows_of)
+
+    def on_records(self) -> Sampler | None:
+        """Return a sampler that draws the records, if strata or clusters need those."""
+        if (arms := self.arms) is None:
+            return None
+        whole = arms.units.codes if arms.units and arms.units.are_clusters else None
+        if whole is None and arms.strata is None:
+            return None
+        if (
+            whole is None
+            and arms.strata is not None
+            and arms.strata.max() + 1 >= FEWEST_STRATA_DRAWN
+        ):
+            whole = arms.strata
+        keys = [each.astype(np.float64) for each in (arms.group, arms.strata) if each is not None]
+
+        def refit(drawn: Floats) -> tuple[Floats, bool]:
+            events = np.bincount(arms.group, drawn * arms.data.event)[: len(arms.parts)]
+            rows_of = partial(arms.records_on, cuts=self.grid, weights=drawn)
+            return self._ratios(events.astype(np.float64), rows_of)
+
+        return one_by_one(subject_draws(arms.data, arms.data._subject, keys, whole), refit)
+
+
+def resample_groups(fits: Mapping[Hashable, Fit], plan: RatioSearch, run: Run) -> ComparisonBands:
+    """Draw each group's subjects, and repeat its fit and the search for the ratios."""
+    (reference, grid, _, weight, *_), shared = plan, SharedTables(fits, plan.grid)
 
     def sampler() -> Sampler:
         records = (cast("SurvivalData", fit.data) for fit in fits.values())
         sources = [record_resampler(data, shared.cuts) for data in records]
-        refit = shared.fitter()
+        refit, on_records = shared.fitter(), plan.on_records()
 
         def sample(rng: Generator, count: int) -> Refits:
             tables = np.array([source.draw(rng, count, shared.folds) for source in sources])
             own = refit(tables[:, 0], tables[:, 1])
             events, exposure = shared.on(grid, tables.sum(axis=3)).transpose(1, 2, 0, 3)
-            found = Refits.of(map(ratios, events, exposure))
+            found = (
+                on_records(rng, count)
+                if on_records
+                else Refits.of(map(plan.on_tables, events, exposure))
+            )
             return Refits(np.hstack([own.values, found.values]), own.converged & found.converged)
 
         return sample
 
-    values, converged = run_resamples(sampler, shared.width + width, 8, *run)
+    width = shared.width + len(fits) * (len(grid) + 1)
+    values, converged = run_resamples(sampler, width, 8, *run)
     cautions = []
     if few := few_events(fits, weight, or_none=True):
         caution = (

@@ -1,32 +1,31 @@
 """Whether groups differ, and when."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pchwidget._checks import false_alarm_rate
+from pchwidget._checks import MAX_PARTS, false_alarm_rate
 from pchwidget._errors import InputError
-from pchwidget._types import Floats
 from pchwidget.columns.column import as_pandas
 from pchwidget.columns.levels import Levels, listed_names, place_of
+from pchwidget.columns.twins import misspelt
 from pchwidget.data.binning import on_grid
 from pchwidget.data.entrance import as_frame, estimator
-from pchwidget.data.rows import check_rows, refuse_intervals, refuse_movers
+from pchwidget.data.event_table import EventTable
+from pchwidget.data.rows import refuse_intervals, refuse_movers
 from pchwidget.data.stepped import note_coarse_steps
 from pchwidget.data.survival_data import SurvivalData
-from pchwidget.drawing.panel import PALETTE
-from pchwidget.models.base import Option, Question
+from pchwidget.data.units import checked_for_errors, independent_units
+from pchwidget.models.base import ROBUST, STRATA, Option, Question
+from pchwidget.models.groups.arms import Arms
 from pchwidget.models.groups.logrank import logrank
-from pchwidget.models.groups.ratios import Ratios, group_rows
+from pchwidget.models.groups.ratios import Contrast, Ratio
 from pchwidget.models.groups.result import Comparison
-from pchwidget.models.proportional.changes import FreeFit, cut_prices
-from pchwidget.models.proportional.places import cuts_of, describe_places, place_changes
-from pchwidget.models.proportional.strata import StratifiedRows
+from pchwidget.models.proportional.places import describe_places
 from pchwidget.models.steps.parts import fit_parts
 from pchwidget.models.tuning import Tuning
-from pchwidget.results.kaplan_meier import kaplan_meier
 from pchwidget.results.report import Summary
 
 
@@ -37,7 +36,9 @@ def _reference(levels: Levels, wanted: object, groups: dict[Hashable, SurvivalDa
         raise InputError(f"{label} has only the value {names[0]!r}. A comparison needs two.")
     if not with_events:
         raise InputError("There are no events, so there is nothing to compare. Check the status.")
-    place = with_events[0] if wanted is None else place_of(wanted, names)
+    typos = [levels.names[i] for i in misspelt(levels.names, levels.counts)]
+    usual = min(with_events, key=lambda place: names[place] in typos)
+    place = usual if wanted is None else place_of(wanted, names)
     if place is None:
         raise InputError(
             f"{label} never has the reference {wanted!r}. Choose among {listed_names(names)}."
@@ -50,19 +51,28 @@ def _reference(levels: Levels, wanted: object, groups: dict[Hashable, SurvivalDa
     return place
 
 
-def _coefficients(
-    ratios: Ratios, fit: FreeFit, names: list[object], grid: Floats, weight: float
-) -> Floats:
-    """Return a row for each coefficient: its group, start, end, value and standard error."""
-    if not fit.sound:
+def _ratios(
+    arms: Arms, names: list[Hashable], table: EventTable, alpha: float, *, finer: bool
+) -> tuple[dict[int, Ratio], list[str]]:
+    """Compare each group that has events with the reference, and say what needs saying."""
+    others = [i for i, part in enumerate(arms.parts) if part.n_events and i != arms.reference]
+    contrasts = {group: Contrast(arms, group, table, alpha, len(others)) for group in others}
+    unclear = [names[group] for group, each in contrasts.items() if not each.constant.sound]
+    why = (
+        "has all its events before the reference's first or after its last, or has them when the "
+        f"reference is not at risk{' in the same stratum' * (arms.strata is not None)}"
+    )
+    if unclear and len(unclear) == len(others):
         raise InputError(
-            f"The hazard ratios against {names[ratios.reference]!r} have no finite estimate: some "
-            "group has all its events before another's first, or at times when the others are not "
-            "at risk. Fit each group by itself, or merge the small ones."
+            f"The hazard ratios against {names[arms.reference]!r} have no finite estimate: each "
+            f"group {why}. Fit each group by itself, or merge the small ones."
         )
-    (term, start, end), times = fit.pieces, np.r_[0, grid, np.inf]
-    se = np.sqrt(np.diag(fit.covariance(list(map(str, ratios.groups[term])))) * weight)
-    return np.column_stack([ratios.groups[term], times[start], times[end], fit.beta, se])
+    found = {k: each.ratio(finer=finer) for k, each in contrasts.items() if each.constant.sound}
+    said = [
+        describe_places(repr(names[k]), each.places) for k, each in found.items() if each.places
+    ]
+    lacking = f"There is no finite hazard ratio for {listed_names(unclear)}: such a group {why}."
+    return found, [*said, *[lacking] * bool(unclear)]
 
 
 @estimator()
@@ -74,6 +84,8 @@ def compare(
     event: str | None = None,
     reference: object = None,
     id: str | None = None,
+    strata: str | Sequence[str] | None = None,
+    robust: bool | str | None = None,
     cuts: ArrayLike | None = None,
     grid: ArrayLike | None = None,
     spacing: float | None = None,
@@ -89,11 +101,15 @@ def compare(
     ----------
     frame : pandas or Polars frame, dict of columns, or path
     group : str
-        A column with 2 to 8 different values.
+        A column with 2 to 200 different values. Figures draw the 8 largest groups.
     time, event, id : str, optional
         Column names, as in `SurvivalData.from_frame`.
     reference : optional
         The group that the others are compared with. By default the first that has events.
+    strata : str or list of str, optional
+        Columns within whose values the log-rank test and the hazard ratios compare the groups.
+    robust : bool or str, optional
+        As in `fit_regression`. It applies to the ratios' intervals and to the log-rank test.
     cuts, grid, spacing, criterion, penalty, penalties : optional
         For each group's own hazard, as in `fit` and `fit_fixed`. The ratios use the grid too.
     alpha : float
@@ -127,63 +143,42 @@ def compare(
     refuse_intervals(options, "compare")
     if group is None:
         raise InputError("Name the column that tells the groups apart, as in group='arm'.")
-    rows = check_rows(as_pandas(as_frame(frame, options)), [], {"group": group, "id": id}, options)
+    frame, sorting = (
+        as_pandas(as_frame(frame, options)),
+        {"group": group, "id": id, "strata": strata},
+    )
+    rows = checked_for_errors(frame, [], sorting, options, robust)
     refuse_movers(rows, "group", "For a covariate that changes, use fit_regression.")
-    levels, whole = rows.levels["group"].at_most(len(PALETTE)), rows.by_subject()
-    sizes = np.bincount(levels.codes, whole.weights)
-    groups = {
-        name: whole._part(levels.codes == i) for i, name in enumerate(levels.names) if sizes[i]
-    }
-    place, weight = _reference(levels, reference, groups), whole._event_weight
-    fits = fit_parts(
-        groups, "group", Tuning(cuts, grid, spacing, criterion, penalty, penalties, alpha)
-    )
-    shared = on_grid(whole, grid, spacing).table
+    levels, whole = rows.levels["group"].at_most(MAX_PARTS), rows.by_subject()
+    present = np.flatnonzero(np.bincount(levels.codes, whole.weights))
+    groups = {levels.names[i]: whole._part(levels.codes == i) for i in present}
+    place, (units, remarks) = _reference(levels, reference, groups), independent_units(rows, robust)
+    tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties, alpha)
+    fits, shared = fit_parts(groups, "group", tuning), on_grid(whole, grid, spacing).table
     note_coarse_steps(whole, shared)
-
-    def sums(cuts: Floats) -> Floats:
-        tables = [data.tabulate(cuts) for data in groups.values()]
-        return np.array([[each.events, each.exposure] for each in tables]).swapaxes(0, 1)
-
-    events, exposure = sums(shared.cuts)
-    ratios, names = Ratios(events, exposure, place, weight), list(groups)
-
-    def rows_on(cuts: Floats) -> StratifiedRows:
-        events, exposure = sums(cuts)
-        return group_rows(events, exposure, ratios.groups, place)
-
-    overall = _coefficients(ratios, ratios.constant, names, shared.cuts, weight)
-    tested = len(ratios.scans)
-    by_term = cut_prices(ratios.scans, [alpha / max(tested, 1)] * tested)
-    prices = {int(ratios.groups[term]): price for term, price in by_term.items()}
-    changing = ratios.changing(prices)
-    finer = (whole._event_times, rows_on) if grid is None and spacing is None else None
-    if places := place_changes(changing, by_term, shared, weight, finer):
-        times = cuts_of(places)
-        shared = whole.tabulate(np.unique(np.concatenate([shared.cuts, *times.values()])))
-        breaks = {term: np.searchsorted(shared.cuts, each) for term, each in times.items()}
-        changing = FreeFit(rows_on(shared.cuts), breaks)
-    pieces = _coefficients(ratios, changing, names, shared.cuts, weight)
-    said = (
-        describe_places(repr(names[ratios.groups[term]]), each) for term, each in places.items()
+    within, codes = rows.levels.get("strata"), np.searchsorted(present, levels.codes)
+    stratum = None if within is None else within.codes
+    arms = Arms(whole, list(groups.values()), codes, place, stratum, units)
+    ratios, said = _ratios(
+        arms, list(groups), shared, alpha, finer=grid is None and spacing is None
     )
-    p_value, expected = logrank(whole, list(groups.values()))
-    least = min((scan.p_value() for scan in ratios.scans), default=1.0)
+    if within is not None:
+        said.append(
+            f"The log-rank test and the hazard ratios compare within the "
+            f"{len(within.names):,} strata of {within.column.name!r}. The groups' own curves and "
+            "restricted means are those of all strata together."
+        )
+    if units is not None and units.are_clusters:
+        said.append("The groups' own curves and restricted means do not allow for the clusters.")
     return Comparison._of(
-        whole,
+        arms,
         shared,
         fits,
+        ratios,
         group=str(levels.column.name),
-        reference=names[place],
         alpha=alpha,
-        logrank_p=p_value,
-        proportional_p=min(1.0, least * max(tested, 1)),
-        expected=expected,
-        overall=overall,
-        pieces=pieces,
-        prices=prices,
-        curves=[kaplan_meier(data) for data in groups.values()],
-        remarks=tuple(said),
+        logrank=logrank(arms),
+        remarks=(*remarks, *said),
     )
 
 
@@ -209,6 +204,8 @@ QUESTION = Question(
             "Means up to",
             afterwards=True,
         ),
+        STRATA,
+        ROBUST,
     ),
     "Choose the column that tells the groups apart.",
     follow_up=_with_horizon,

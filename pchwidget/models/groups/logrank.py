@@ -1,27 +1,38 @@
-"""The log-rank test."""
-
-from collections.abc import Sequence
+"""The log-rank test, within any strata."""
 
 import numpy as np
 
 from pchwidget._types import Floats
-from pchwidget.data.product_limit import number_at_risk, risk_sets
-from pchwidget.data.survival_data import SurvivalData
+from pchwidget.grids.risk_sets import event_moments
+from pchwidget.models.groups.arms import Arms
+from pchwidget.models.proportional.likelihood import WeightedRows
 
 
-def logrank(whole: SurvivalData, groups: Sequence[SurvivalData]) -> tuple[float, Floats]:
-    """Return the p-value, and the events that each group would expect under equal hazards."""
+def logrank(arms: Arms) -> tuple[float, Floats]:
+    """Return the p-value, and the events that each group would expect under equal hazards.
+
+    With units, the variance is the sandwich, which makes it the robust score test.
+    """
     from scipy.special import chdtrc
 
-    sets, weight = risk_sets(whole, whole._tolerance), whole._event_weight
-    at_risk = np.array([number_at_risk(each, whole._tolerance, sets.times) for each in groups])
-    shares = at_risk / np.maximum(at_risk.sum(axis=0), 1e-300)
-    expected = shares @ sets.events
+    data, weight = arms.data, arms.data._event_weight
+    stratum = np.zeros(len(data), np.intp) if arms.strata is None else arms.strata
+    *_, source, spans = event_moments(data, data._tolerance, stratum, arms.weights > 0)
+    flags = (arms.group[source] == np.arange(len(arms.parts))[:, None]).astype(np.float64)
+    rows = WeightedRows(spans, data.event[source].astype(np.float64), flags, arms.weights[source])
+    at_risk = spans.exposure(flags * rows.weights).clip(0)
+    total, events = at_risk.sum(axis=0), rows.events
+    shares = at_risk / np.maximum(total, 1e-300)
+    expected = shares @ events
     # Ties are drawn without replacement. Sampling weights are first scaled to counts.
-    spread = sets.events * np.minimum(sets.left / np.maximum(sets.at_risk - weight, 1e-300), 1)
+    left = np.where(total - events > 1e-12 * total, total - events, 0.0)
+    spread = weight * events * np.minimum(left / np.maximum(total - weight, 1e-300), 1)
     covariance = np.diag(shares @ spread) - (shares * spread) @ shares.T
+    if arms.units is not None:
+        scores = rows.scores(np.ones(len(events) - 1, dtype=bool), np.zeros(len(flags)))
+        covariance = arms.units.products(scores, source)
     values, vectors = np.linalg.eigh(covariance)
     telling = values > 1e-10 * max(float(spread.sum()), 1e-300)
-    excess = (np.array([each.n_events for each in groups]) - expected) @ vectors[:, telling]
-    statistic = float(np.sum(excess**2 / values[telling])) / weight
+    excess = (rows.observed - expected) @ vectors[:, telling]
+    statistic = float(np.sum(excess**2 / values[telling]))
     return float(chdtrc(telling.sum(), statistic)) if telling.any() else 1.0, expected

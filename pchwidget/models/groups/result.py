@@ -1,6 +1,6 @@
 """What a comparison of groups found."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,27 +10,32 @@ from pchwidget._checks import positive_number, tail_share
 from pchwidget._errors import InputError, Note
 from pchwidget._storable import storable
 from pchwidget._types import Floats
-from pchwidget._wording import counted, in_a_row, number
+from pchwidget._wording import counted, in_a_row, listed, number
 from pchwidget.columns.levels import plain_value
 from pchwidget.curves.steps import Steps
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.survival_data import SurvivalData
-from pchwidget.drawing.panel import CURVES, Panel
+from pchwidget.drawing.panel import CURVES, Panel, largest, with_shortfall
 from pchwidget.drawing.units import RateUnit
 from pchwidget.engine.bootstrap import Progress
-from pchwidget.models.groups.bands import ComparisonBands, few_events, resample_groups
+from pchwidget.models.groups.arms import Arms
+from pchwidget.models.groups.bands import ComparisonBands, RatioSearch, few_events, resample_groups
+from pchwidget.models.groups.ratios import Ratio
 from pchwidget.models.steps.parts import doubts_of
 from pchwidget.results import methods
 from pchwidget.results.answer import Answer, Refused, stacked
 from pchwidget.results.display import noted
 from pchwidget.results.fit import Fit
-from pchwidget.results.kaplan_meier import KaplanMeier
-from pchwidget.results.notes import NOT_CONVERGED, calibration_notes, data_notes, describe_p
+from pchwidget.results.kaplan_meier import KaplanMeier, kaplan_meier
+from pchwidget.results.notes import NOT_CONVERGED, data_notes, describe_p
 from pchwidget.results.pictures import View
 from pchwidget.results.ratios import normal_p, normal_reach, ratio_panel, wald_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+_MOST_BANDS = 5  # with more groups, the bands would hide each other
 
 
 def _stretch(start: float, end: float) -> str:
@@ -39,10 +44,14 @@ def _stretch(start: float, end: float) -> str:
     return f"from {number(start)} to {number(end)}" if start else f"until {number(end)}"
 
 
+def _size(ratio: float) -> str:
+    return f"{ratio:.2f}" if ratio < np.inf else "without an upper limit"
+
+
 @storable(
     "comparison",
     "fits reference logrank_p proportional_p converged _group _alpha _data _table _curves "
-    "_overall _pieces _prices _expected _remarks",
+    "_overall _pieces _prices _expected _remarks _unbounded _stratified _robust",
 )
 class Comparison(Answer):
     """Groups side by side, from `compare`.
@@ -77,6 +86,10 @@ class Comparison(Answer):
     _prices: dict[int, float]
     _expected: Floats
     _remarks: tuple[str, ...] = ()
+    _unbounded: Sequence[Sequence[float]] = ()  # for each infinite piece, as in `Ratio`
+    _arms: Arms | None = None
+    _stratified = False
+    _robust = False
 
     predict = Refused("Each group has its own curves: use fits[group].survival(t).")
     forecast = Refused("Each group has its own forecast: use fits[group].forecast().")
@@ -84,27 +97,32 @@ class Comparison(Answer):
     @classmethod
     def _of(
         cls,
-        data: SurvivalData,
+        arms: Arms,
         table: EventTable,
         fits: dict[Hashable, Fit],
+        ratios: dict[int, Ratio],
         *,
         group: str,
-        reference: Hashable,
         alpha: float,
-        logrank_p: float,
-        proportional_p: float,
-        expected: Floats,
-        overall: Floats,
-        pieces: Floats,
-        prices: dict[int, float],
-        curves: list[KaplanMeier],
+        logrank: tuple[float, Floats],
         remarks: tuple[str, ...],
     ) -> "Comparison":
-        found = cls()
-        found._store(_data=data, _table=table, fits=fits, _group=group, reference=reference)
-        found._store(_alpha=alpha, logrank_p=logrank_p, proportional_p=proportional_p)
-        found._store(_expected=expected, _overall=overall, _pieces=pieces, _prices=prices)
-        found._store(_curves=curves, _remarks=remarks)
+        def rows(name: str) -> Floats:
+            own = [[k, *row] for k, each in ratios.items() for row in getattr(each, name)]
+            return np.reshape(own, (-1, 5)).astype(np.float64)
+
+        found, cuts = cls(), rows("pieces")[:, 1]
+        if not np.isin(cuts := cuts[cuts > 0], table.cuts).all():
+            table = arms.data.tabulate(np.union1d(table.cuts, cuts))
+        found._store(_data=arms.data, _arms=arms, _table=table, fits=fits, _group=group)
+        found._store(reference=list(fits)[arms.reference], _alpha=alpha, _remarks=remarks)
+        found._store(logrank_p=logrank[0], _expected=logrank[1])
+        found._store(proportional_p=min((each.p_value for each in ratios.values()), default=1.0))
+        found._store(_overall=rows("overall"), _pieces=rows("pieces"))
+        found._store(_unbounded=[row.tolist() for x in ratios.values() for row in x.unbounded])
+        found._store(_prices={k: float(each.price) for k, each in ratios.items()})
+        found._store(_curves=[kaplan_meier(data) for data in arms.parts])
+        found._store(_stratified=arms.strata is not None, _robust=arms.units is not None)
         found._store(converged=all(each.converged for each in fits.values()))
         return found
 
@@ -122,7 +140,14 @@ class Comparison(Answer):
 
     def _ratio_table(self, rows: Floats, level: float) -> pd.DataFrame:
         group, start, end, coef, se = rows.T
-        limits = wald_table(coef, se, level, [""] * len(rows)).iloc[:, 2:5].to_numpy()
+        finite = np.isfinite(coef)
+        limits = np.full((len(rows), 3), np.inf)
+        limits[finite] = wald_table(coef[finite], se[finite], level, [""] * finite.sum()).iloc[
+            :, 2:5
+        ]
+        for row, (events, odds) in zip(np.flatnonzero(~finite), self._unbounded, strict=False):
+            # The exact limit at which all these events could well fall in the group by chance.
+            limits[row, 1] = odds / np.expm1(-np.log(tail_share(level)) / events)
         rows = np.column_stack([group, start, end, limits])
         counts = np.array([fit._binned.events.sum() for fit in self.fits.values()])
         for empty in np.flatnonzero(counts == 0):
@@ -131,6 +156,8 @@ class Comparison(Answer):
             with np.errstate(divide="ignore"):
                 upper = -np.log(tail_share(level)) * self._data._event_weight / expected
             rows = np.vstack([rows, [empty, 0, np.inf, 0, 0, upper]])
+        for unclear in np.setdiff1d(range(len(counts)), [*rows[:, 0], self._place]):
+            rows = np.vstack([rows, [unclear, 0, np.inf, np.nan, 0, np.inf]])
         rows, names = rows[np.argsort(rows[:, 0], kind="stable")], list(self.fits)
         table = pd.DataFrame(
             rows[:, 1:], columns=["start", "end", "hazard_ratio", "lower", "upper"]
@@ -219,9 +246,10 @@ class Comparison(Answer):
         sentences = [f"One constant hazard ratio will not do ({p})."]
         for name, rows in changing.groupby("group", sort=False):
             values = rows[["start", "end", "hazard_ratio"]].to_numpy()
-            parts = (f"{ratio:.2f} {_stretch(start, end)}" for start, end, ratio in values)
+            parts = (f"{_size(ratio)} {_stretch(start, end)}" for start, end, ratio in values)
             sentences.append(f"For {plain_value(name)!r} it is {', then '.join(parts)}.")
-        return " ".join(sentences)
+        others = f" The table has {len(sentences) - 5} more that change." * (len(sentences) > 5)
+        return " ".join(sentences[:5]) + others
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -237,11 +265,15 @@ class Comparison(Answer):
             for name, fit in self.fits.items()
             if not fit._binned.events.any()
         ]
+        if self._unbounded:
+            notes.append(
+                f"Where a ratio is infinite, the reference {self.reference!r} was at risk but had "
+                "no events. The data then give a lower limit only."
+            )
         if few := few_events(self.fits, self._data._event_weight, or_none=False):
             notes.append(
                 f"These groups have fewer than 5 events, so their intervals are rough: {few}."
             )
-        notes += calibration_notes(self._data)[: self._data._event_weight != 1]
         start = max(curve._data._start for curve in self._curves)
         notes += data_notes(self._data, 0)
         if start > 0:
@@ -270,8 +302,11 @@ class Comparison(Answer):
         -------
         ComparisonBands
         """
-        about = self.fits, self._place, self._table.cuts, self._prices, self._data._event_weight
-        return resample_groups(*about, (n_resamples, seed, n_jobs, progress))
+        infinite, weight = self._pieces[self._pieces[:, 3] == np.inf, :3], self._data._event_weight
+        plan = RatioSearch(
+            self._place, self._table.cuts, self._prices, weight, infinite, self._arms
+        )
+        return resample_groups(self.fits, plan, (n_resamples, seed, n_jobs, progress))
 
     def plot(
         self,
@@ -307,7 +342,11 @@ class Comparison(Answer):
 
     def _figure(self, kind: str, bands: ComparisonBands | None, level: float) -> list[Panel]:
         panels, table = [], self._ratio_table(self._pieces, level)
-        for place, (name, fit) in enumerate(self.fits.items()):
+        sizes = np.array([fit._binned._size for fit in self.fits.values()])
+        sizes[self._place] = np.inf
+        shown, parts = largest(sizes), list(self.fits.items())
+        for colour, place in enumerate(shown):
+            name, fit = parts[place]
             label = f"{self._group}: {name}"
             if kind != "ratio":
                 view = View(
@@ -316,20 +355,22 @@ class Comparison(Answer):
                     observed=kind == "survival",
                 )
                 panels.append(
-                    fit._with_doubts(fit._panel(kind, view))._replace(label=label, colour=place)
+                    fit._with_doubts(fit._panel(kind, view))._replace(label=label, colour=colour)
                 )
             elif place != self._place:
                 draws = None if bands is None else Steps(bands._grid, bands._ratios[:, place])
                 span = self._data._start, min(fit._span[1], self.fits[self.reference]._span[1])
                 rows = table[table["group"] == name]
                 panel = ratio_panel(rows, draws, level, span, self._data._time_label, label)
+                if len(shown) > _MOST_BANDS:
+                    panel = panel._replace(marks=[x for x in panel.marks if x.role != "band"])
                 title = f"Against {self._group}: {self.reference}"
-                panels.append(panel._replace(title=title, colour=place))
-        return panels
+                panels.append(panel._replace(title=title, colour=colour))
+        return with_shortfall(panels, len(shown), len(sizes))
 
     def _document(self) -> dict[str, object]:
         names = "reference", "logrank_p", "proportional_p", "converged"
-        counts = {"subjects": self._data.n, "events": self._data.n_events}
+        counts = self._data._counts(self._data.n, self._data.n_events)
         return counts | {name: getattr(self, name) for name in names}
 
     def _tables(self, bands: ComparisonBands | None, level: float) -> dict[str, pd.DataFrame]:
@@ -352,15 +393,25 @@ class Comparison(Answer):
         said = [f"The groups {differ} (log-rank {describe_p(self.logrank_p, 1e-300)})."]
         if len(self._pieces) > len(self._overall):
             return [said[0].removesuffix(".") + ", and a hazard ratio changes with time."]
-        return [*said, f"Against {self.reference!r}, the hazard ratio is {in_a_row(ratios)}."]
+        named = in_a_row(ratios) if len(ratios) <= 4 else listed(ratios, len(ratios), 3)
+        return [*said, f"Against {self.reference!r}, the hazard ratio is {named}."]
 
     def _methods(self) -> str:
         own = self.fits[self.reference]._methods()
-        return f"{methods.COMPARISON} {methods.CHANGES} Each group also has a fit of its own. {own}"
+        how = [*[methods.CONDITIONAL] * self._stratified, *[methods.ROBUST] * self._robust]
+        return " ".join(
+            [
+                methods.COMPARISON,
+                *how,
+                methods.CHANGES,
+                "Each group also has a fit of its own.",
+                own,
+            ]
+        )
 
     def _headline(self) -> str:
         return (
             f"{self._data._headline()}, in {counted(len(self.fits), 'group')} by {self._group}: "
-            f"log-rank {describe_p(self.logrank_p, 1e-300)}; "
+            f"{'stratified ' * self._stratified}log-rank {describe_p(self.logrank_p, 1e-300)}; "
             f"hazard ratios against {self.reference!r}"
         )

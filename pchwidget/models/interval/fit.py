@@ -13,7 +13,6 @@ from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.engine.bootstrap import Sampler, one_by_one
 from pchwidget.engine.path import Estimate, Likelihood
-from pchwidget.engine.resampling import draw_counts
 from pchwidget.engine.schedule import Schedule, make_schedule
 from pchwidget.grids.sums import exposed_cuts, per_bin
 from pchwidget.models.interval.calibration import IntervalCalibration
@@ -47,6 +46,11 @@ class IntervalProblem(Problem[Fit]):
         """The records, located on the grid."""
         return Rows(self.data, self.table.cuts)
 
+    @property
+    def event_weight(self) -> float:
+        """How many weighted events count as one."""
+        return self.data._event_weight
+
     def likelihood(self) -> Likelihood:
         """Return the likelihood of the data."""
         return self.rows.observed(self.rows.weights).likelihood()
@@ -72,7 +76,8 @@ class IntervalProblem(Problem[Fit]):
         likelihood = self.rows.observed(self.rows.weights).likelihood(sliding=False)
         test = self.calibration(alpha)
         estimate = likelihood.refit(test.flags(test.cuts))
-        procedure = Search(self, make_schedule(self.data.n_events, "calibrated", None, None, alpha))
+        events, weight = self.data.n_events, self.event_weight
+        procedure = Search(self, make_schedule(events, "calibrated", None, None, alpha, weight))
         origin = Origin(self.method, procedure, "calibrated", converged=estimate.converged)
         shifted = estimate._replace(log_likelihood=estimate.log_likelihood + self.shift)
         return self.build(shifted, origin)
@@ -111,4 +116,4 @@ class IntervalProblem(Problem[Fit]):
             estimate = search.estimate(observed.likelihood(), scorer)
             return per_bin(self.rates(estimate), usable), estimate.converged
 
-        return one_by_one(lambda rng, count: draw_counts(rng, rows.weights, count)[:, 0], refit)
+        return one_by_one(rows.draw, refit)

@@ -11,7 +11,7 @@ from pchwidget._types import Bools, Floats, Indexes
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.engine import kernel
 from pchwidget.engine.path import Compiled
-from pchwidget.engine.resampling import distinct_rows
+from pchwidget.engine.resampling import draw_counts, drawn_rows
 from pchwidget.grids.spans import Spans
 from pchwidget.grids.sums import segment_starts
 
@@ -89,6 +89,7 @@ class Rows:
     """The distinct records, located on a grid. Time is scaled to make the rates about 1."""
 
     ratios: Floats | None = None
+    worth: Floats | float = 1.0  # of one draw of each record
 
     def __init__(self, data: IntervalData, cuts: Floats, covariates: Iterable[Floats] = ()) -> None:
         entry = np.zeros(len(data)) if data.entry is None else data.entry
@@ -99,8 +100,8 @@ class Rows:
             entry,
             data.left,
         ]
-        rows, self.weights = distinct_rows(keys, data.weights)
-        self.source = rows
+        rows, counts, self.worth = drawn_rows(keys, data._seen)
+        self.source, self.weights = rows, counts * self.worth
         self.ratios = None if data._ratios is None else data._ratios[rows]
         entry, left, right = entry[rows], data.left[rows], data.right[rows]
         self.exact, self.open = left == right, np.flatnonzero((left < right) & (right < np.inf))
@@ -116,6 +117,10 @@ class Rows:
                 "The intervals differ in length by more than 30 orders of magnitude. Check them "
                 "for outliers; write exact times as left == right, and no event as right = inf."
             )
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """Return the records' weights in each of some resamples."""
+        return draw_counts(rng, self.weights / self.worth, count)[:, 0] * self.worth
 
     def observed(self, weights: Floats, risks: Floats | None = None) -> Observed:
         """Return the likelihood with these weights on the records, and these hazard ratios."""

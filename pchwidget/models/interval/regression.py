@@ -3,9 +3,11 @@
 import copy
 from collections.abc import Callable
 from functools import cached_property
+from typing import NoReturn
 
 import numpy as np
 
+from pchwidget._errors import Unavailable
 from pchwidget._ext.latent import Kind, Mixture
 from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats
@@ -14,7 +16,6 @@ from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.subjects import Subjects
 from pchwidget.engine.path import Estimate, Trace
-from pchwidget.engine.resampling import draw_counts
 from pchwidget.engine.schedule import Schedule
 from pchwidget.grids.spans import Spans
 from pchwidget.grids.sums import per_bin
@@ -93,6 +94,9 @@ class IntervalRegression(LatentRegression):
         )
         return adjusted
 
+    def _accumulated(self, rows: Floats, times: Floats) -> NoReturn:
+        raise Unavailable("Residuals need exact times, and these are intervals.", "no-meaning")
+
     def _cautions(self) -> list[str]:
         cautions = unidentified_notes(self.cuts, self._open, CUT_AT_VISITS)
         errors = np.sqrt(np.diag(self._covariance))  # per standard deviation of each term
@@ -119,7 +123,9 @@ class IntervalRegressionProblem(LatentProblem[IntervalRegression]):
     rows: Rows
 
     def __init__(self, subjects: Subjects, table: EventTable, intervals: IntervalData) -> None:
-        rows = Rows(intervals, table.cuts, subjects.covariates)
+        # Equal records are merged, but not across the units that robust errors tell apart.
+        apart = [] if subjects.units is None else [subjects.units.codes.astype(np.float64)]
+        rows = Rows(intervals, table.cuts, [*apart, *subjects.covariates])
         super().__init__(subjects, table, 0, 1 / rows.scale)
         self._store(intervals=intervals, rows=rows)
 
@@ -168,10 +174,10 @@ class IntervalRegressionProblem(LatentProblem[IntervalRegression]):
 
         def draw(rng: np.random.Generator, count: int) -> Floats:
             counts = np.zeros((count, len(self.subjects.data)))
-            counts[:, self.rows.source] = draw_counts(rng, self.rows.weights, count)[:, 0]
+            counts[:, self.rows.source] = self.rows.draw(rng, count)
             return counts
 
-        return draw
+        return draw if self.subjects.clusters is None else super().draws()
 
     def finish(self, model: IntervalRegression, estimate: Estimate) -> None:
         """Store the intervals."""

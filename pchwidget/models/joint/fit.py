@@ -14,7 +14,9 @@ from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget.columns.column import as_column, as_pandas, find_column
 from pchwidget.columns.numbers import time_unit
-from pchwidget.columns.spells import missing_ids
+from pchwidget.columns.outcomes import ROLES
+from pchwidget.columns.selection import select
+from pchwidget.data.design import used_columns
 from pchwidget.data.entrance import as_frame, estimator, visits_frame
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.rows import refuse_intervals
@@ -22,6 +24,7 @@ from pchwidget.data.subjects import Subjects, check_subjects
 from pchwidget.engine.path import Estimate
 from pchwidget.grids.spans import Spans
 from pchwidget.models.base import Option, Question
+from pchwidget.models.joint.layouts import one_row_each, unit_doubt
 from pchwidget.models.joint.likelihood import OWN, Courses, JointLikelihood
 from pchwidget.models.joint.result import JointModel
 from pchwidget.models.joint.visits import Marker, Visits, id_keys
@@ -67,7 +70,7 @@ def fit_joint(
     subjects: object,
     formula: str | Sequence[str] = "1",
     *,
-    visits: object,
+    visits: object = None,
     id: str,
     marker: str,
     visit_time: str,
@@ -92,15 +95,17 @@ def fit_joint(
     Parameters
     ----------
     subjects : pandas or Polars frame, dict of columns, or path
-        A row for each subject.
+        A row for each subject; or a long file, with the outcome and the covariates repeated in the
+        row of each measurement.
     formula : str or list of str
         The covariates of the hazard, as in `fit_regression`. By default there are none.
-    visits : pandas or Polars frame, dict of columns, or path
-        A row for each measurement.
+    visits : pandas or Polars frame, dict of columns, or path, optional
+        A row for each measurement. By default the rows of `subjects`.
     id : str
         The column, in both frames, that tells whose row it is.
     marker, visit_time : str
         The columns of `visits` with the value, and with the time since the subject's time 0.
+        A screening visit may lie before that.
     time, event, entry, weights : str, optional
         Columns of `subjects`.
     cuts, grid, spacing, criterion, penalty, penalties, alpha : optional
@@ -116,7 +121,7 @@ def fit_joint(
     Raises
     ------
     InputError
-        If a column is missing or unusable, an id is repeated among the subjects, or a visit has
+        If a column is missing or unusable, a subject's rows differ in their outcome, or a visit has
         no subject or comes after its subject's event or censoring.
 
     References
@@ -141,30 +146,25 @@ def fit_joint(
         if value is None:
             raise InputError(f"A joint model needs a column for {name}=.")
     frame = as_pandas(as_frame(subjects, options))
-    everyone = as_column(frame[find_column(list(frame.columns), id, "id")], "id")
-    keys = id_keys(everyone.values)
-    everyone.refuse(
-        keys.duplicated() & ~missing_ids(everyone),
-        "repeats a subject",
-        "Give a row for each subject, and the measurements as visits=.",
-    )
+    source = frame if visits is None else visits_frame(visits)
+    keys = id_keys(as_column(frame[find_column(list(frame.columns), id, "id")], "id").values)
+    outcome = [options[role] for role in ROLES if options.get(role) is not None]
+    selected, _ = select(frame, options.get("where"))
+    if keys.has_duplicates:  # a long file, of which `where` may leave out some rows
+        frame = frame if selected is None or not selected.any() else frame[selected]
+        source = frame if visits is None else source
+        frame = one_row_each(frame, id, [*outcome, *used_columns(frame, formula)])
     rows, (checked,) = check_subjects(frame, [formula], {"id": id}, options)
     data, columns = (
         checked.data,
         Marker(id, marker, visit_time, time_unit(options.get("unit") or "days")),
     )
-    seen = columns.read(
-        visits_frame(visits), id_keys(rows.levels["id"].column.values), keys, options
-    )
+    seen = columns.read(source, id_keys(rows.levels["id"].column.values), keys, options)
     if options.get("censor_at") is not None:
         seen = seen.until(data._end)
     if "association" in checked.design.names:
         raise InputError("The marker's row is called 'association'. Rename that covariate.")
-    seen.time_column.refuse(
-        seen.time * (1 - max(data._tolerance, 1e-9)) > data.time[seen.subject],
-        "is after the subject's event or censoring",
-        "Check that both frames use one unit of time, and correct or remove these visits.",
-    )
+    seen = seen.before(data.time, max(data._tolerance, 1e-9), options.get("missing", "raise"))
     if not len(seen.value):
         raise InputError("There are no visits. Check that frame, or use fit_regression.")
     if not np.ptp(seen.value):
@@ -174,7 +174,12 @@ def fit_joint(
     tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties, alpha)
     binned = tuning.binned(data, checked.n, MAX_BINS_LATENT, off_steps=True)
     columns = replace(columns, centre=centre, scale=scale, unit=data._end)
-    return JointProblem(checked, binned.table, columns, seen).fitted(tuning, binned)
+    try:
+        return JointProblem(checked, binned.table, columns, seen).fitted(tuning, binned)
+    except InputError:
+        if not (doubt := unit_doubt(seen, data.time)):
+            raise
+        raise InputError(f"The model has no finite estimate. {doubt}") from None
 
 
 QUESTION = Question(
@@ -185,8 +190,9 @@ QUESTION = Question(
         Option(
             "visits", Path, "a file with a marker's measurements, for a joint model; needs --id"
         ),
-        Option("marker", str, "the column of the visits that has the values"),
+        Option("marker", str, "the column of the visits, or of a long file, that has the values"),
         Option("visit_time", str, "the column of the visits that has the times"),
     ),
+    triggers=2,
     on_page=False,
 )

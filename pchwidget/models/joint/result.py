@@ -1,12 +1,12 @@
 """A fitted joint model."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from pchwidget._errors import InputError
+from pchwidget._errors import InputError, Unavailable
 from pchwidget._ext.latent import Joint
 from pchwidget._storable import storable
 from pchwidget._types import Floats
@@ -146,6 +146,13 @@ class JointModel(LatentRegression):
             )
         np.maximum.at(last, visits.subject, visits.time)
         return np.column_stack([rows, marker.sums(visits, len(distinct))[codes], last[codes]])
+
+    def _accumulated(self, rows: Floats, times: Floats) -> NoReturn:
+        raise Unavailable(
+            "A joint model has no residuals, since each hazard follows a marker that is not seen. "
+            "To check the covariates, use fit_regression.",
+            "no-meaning",
+        )
 
     def _survived(self, rows: Floats, given: Floats | None) -> Floats:
         if given is not None and (given < rows[:, -1] * (1 - 1e-9)).any():

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pchwidget._errors import InputError
 from pchwidget._storable import storable
-from pchwidget._types import Array, Floats, Indexes
+from pchwidget._types import Array, Bools, Floats, Indexes
 from pchwidget.columns.column import Column, as_column, as_pandas, find_column
 from pchwidget.columns.levels import plain_value
 from pchwidget.columns.numbers import as_numbers
@@ -35,7 +35,23 @@ class Visits(NamedTuple):
 
     def until(self, end: float) -> "Visits":
         """Return the visits up to a time."""
-        kept = self.time <= end
+        return self._subset(self.time <= end)
+
+    def before(self, exits: Floats, tolerance: float, missing: str) -> "Visits":
+        """Refuse or drop the visits that come after their subject's exit."""
+        screen = Screen(len(self.time), missing)
+        screen.impossible(
+            self.time_column,
+            self.time * (1 - tolerance) > exits[self.subject],
+            "is after the subject's event or censoring",
+            "Check that both frames use one unit of time, and correct or remove these visits.",
+        )
+        if screen.kept is None:
+            return self
+        screen.findings.report()
+        return self._subset(screen.kept)
+
+    def _subset(self, kept: Bools) -> "Visits":
         columns = self.subject[kept], self.time[kept], self.value[kept]
         return Visits(*columns, self.time_column.subset(kept))
 
@@ -81,7 +97,13 @@ class Marker:
         who.refuse((subject < 0) & ~nameless, "has an id that no subject has", remedy)
         screen = Screen(len(subject), options.get("missing", "raise"))
         screen.note(who, nameless)
-        time, value = screen.amounts(when, self.time_unit), as_numbers(what)
+        time, value = as_numbers(when, self.time_unit), as_numbers(what)
+        when.refuse(np.isinf(time), "is infinite", "Correct these rows.")
+        # A screening visit comes shortly before time 0. One long before is a code or a mistake.
+        earliest = -float(np.fmax.reduce(time, initial=0)) if unused is not None else -np.inf
+        remedy = "If such a number means that there is no value, name it with na_values=."
+        screen.impossible(when, time < earliest, "is far below 0", remedy)
+        screen.note(when, np.isnan(time))
         what.refuse(np.isinf(value), "is infinite", "Correct these rows, or the transform.")
         screen.note(what, np.isnan(value))
         if len(subject):

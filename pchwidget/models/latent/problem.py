@@ -7,12 +7,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pchwidget._errors import InputError
+from pchwidget._errors import InputError, checkpoint
 from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats
 from pchwidget.data.binning import Binned
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.subjects import Subjects
+from pchwidget.data.units import Units
 from pchwidget.engine.bootstrap import Sampler, one_by_one
 from pchwidget.engine.path import Estimate
 from pchwidget.engine.resampling import subject_draws
@@ -28,6 +29,7 @@ from pchwidget.results.hazard import PiecewiseHazard
 
 MAX_BINS_LATENT = 1000  # the information is a full matrix
 _FLAT = 1e-9
+_MOST_GROUPS = 1000
 Fitted = TypeVar("Fitted", bound=LatentRegression)
 
 
@@ -67,7 +69,7 @@ class LatentProblem(Problem[Fitted]):
     @property
     def price(self) -> float:
         """What BIC charges for a cut."""
-        return math.log(max(self.table._size, 2))
+        return self.event_weight * math.log(max(self.table._size / self.event_weight, 2))
 
     @property
     def counts(self) -> Floats:
@@ -80,7 +82,10 @@ class LatentProblem(Problem[Fitted]):
 
     def draws(self) -> Callable[..., Floats]:
         """Return the function that draws the counts of resamples."""
-        return subject_draws(self.subjects.data, self.subjects.subject, self.subjects.covariates)
+        subjects = self.subjects
+        return subject_draws(
+            subjects.data, subjects.subject, subjects.covariates, subjects.clusters
+        )
 
     def reported(self, others: Floats, counts: Floats) -> tuple[Floats, Floats]:
         """Return what the result keeps of all that precedes the rates, and its slopes in those."""
@@ -109,7 +114,25 @@ class LatentProblem(Problem[Fitted]):
         free = (np.arange(len(theta)) < others - self.bounded) | (theta > 0)
         covariance, undetermined = covariance_of(information, free)
         undetermined[:others] |= np.diag(covariance)[:others] * likelihood.n_events > VAGUE
-        return covariance[:others, :others], undetermined
+        return covariance, undetermined
+
+    def _score_products(self, estimate: Estimate, units: Units) -> Floats:
+        """Return the variance of the likelihood's slope, from its parts in the units.
+
+        Each part takes a pass over the rows. So many units are dealt at random into groups, whose
+        parts have the same variance in all. The order of the dealing is not that of the rows.
+        """
+        data, counts = self.subjects.data, self.counts / np.sqrt(units.copies.clip(1))[units.codes]
+        keys = (data.time, data.event, self.subjects.weights, *self.subjects.covariates)
+        order = np.lexsort([np.bincount(units.codes, key, len(units.copies)) for key in keys])
+        group = np.empty(len(order), np.intp)
+        group[order] = np.random.default_rng(0).permutation(len(order)) % _MOST_GROUPS
+        slopes = np.zeros((group.max() + 1, len(estimate.theta)))
+        for place, row in enumerate(slopes):
+            checkpoint()
+            if (own := counts * (group[units.codes] == place)).any():
+                row[:] = self.weighted(own).climber(estimate.kept).derivatives(estimate.theta)[1]
+        return slopes.T @ slopes
 
     def build(self, estimate: Estimate, origin: Origin) -> Fitted:
         """Return the model on the kept cuts."""
@@ -119,6 +142,9 @@ class LatentProblem(Problem[Fitted]):
         covariance, undetermined = self._uncertainty(whole, estimate)
         if undetermined[: whole.terms].any():
             refuse_terms(undetermined[: whole.terms], self.subjects.design.names)
+        if (units := self.subjects.units) is not None:
+            covariance = covariance @ self._score_products(estimate, units) @ covariance
+        covariance = covariance[:others, :others]
         with np.errstate(over="ignore"):
             events, exposure = whole.completed(estimate)
             rates, exposure = theta[others:] / self.unit, exposure * self.unit

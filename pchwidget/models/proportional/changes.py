@@ -6,6 +6,7 @@ best cuts are found exactly and priced by simulation. They count only if the tru
 agrees.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
@@ -14,6 +15,7 @@ import numpy as np
 from pchwidget._errors import checkpoint
 from pchwidget._types import Floats, Indexes
 from pchwidget.data.event_table import EventTable
+from pchwidget.data.units import Units
 from pchwidget.engine.calibration import Calibration, best_cuts
 from pchwidget.models.proportional.strata import Breaks, StratifiedRows
 
@@ -45,16 +47,23 @@ class FreeFit:
         """Whether every coefficient has a finite estimate."""
         return self.rows.is_sound(self._likelihood.kernel, self.estimate)
 
-    def covariance(self, names: Sequence[str]) -> Floats:
+    def covariance(self, names: Sequence[str], units: Units | None = None) -> Floats:
         """Return that of the coefficients, or name those that run away."""
-        information = self.rows.polished(self.estimate.kept, self.beta, names)[1]
-        return np.linalg.inv(information).astype(np.float64)
+        estimate, information, _ = self.rows.polished(self.estimate.kept, self.beta, names)
+        source = self.stratified.source[self.source]
+        return self.rows.covariance(estimate, information, units, source)
+
+    def held_on(self, stratified: StratifiedRows) -> "FreeFit":
+        """Return the same coefficients on another layout of the rows, without a new fit."""
+        held = FreeFit.__new__(FreeFit)
+        held.stratified, held.breaks, held.pieces = stratified, self.breaks, self.pieces
+        held.rows, held.source = stratified.split(self.pieces)
+        held.beta, held.sound = self.beta, self.sound
+        return held
 
     @cached_property
     def _risk(self) -> Floats:
-        linear = np.einsum("i,ij", self.beta, self.rows.covariates)
-        risk: Floats = self.rows.weights * np.exp(np.clip(linear, -200, 200))
-        return risk
+        return self.rows.weights * self.rows.risks(self.beta)
 
     @cached_property
     def exposure(self) -> Floats:
@@ -135,15 +144,22 @@ class Scan:
         found = (best_cuts(*table, price * factor) for factor in (1, 1.5, 3))
         return [(gain - price * len(cuts), self.candidates[cuts]) for cuts, gain in found]
 
-    def p_value(self) -> float:
-        """Test a constant effect, by the lesser of the quadratic and the true gain."""
+    def p_value(self, tests: int = 1, beaten: float = 0.0) -> float:
+        """Test a constant effect, by the lesser of the quadratic and the true gain.
+
+        With several `tests`, the p-value is Bonferroni's for the least of them. A price
+        that other cuts than the candidates have `beaten` counts too.
+        """
         test = self.calibration(0.05)
-        if test.p_value > 0.5:
-            return test.p_value
+        if test.p_value > 0.5 and not beaten:
+            return min(1.0, test.p_value * tests)
         cuts = self.candidates[best_cuts(*self._table, test.statistic * (1 - 1e-5)).cuts]
         other = FreeFit(self.fit.stratified, {**self.fit.breaks, self.term: cuts}, self.fit)
         gain = 2 * (other.estimate.log_likelihood - self.fit.estimate.log_likelihood) / self.weight
-        return test._p(min(test.statistic, (gain + self.slivers(cuts)) / max(len(cuts), 1)))
+        price = max(min(test.statistic, (gain + self.slivers(cuts)) / max(len(cuts), 1)), beaten)
+        # Past the simulated prices, the chance falls as exp(-price / 2).
+        beyond = math.exp(min(0.0, float(test._null[-1]) - price) / 2)
+        return float(np.clip(test._p(price) * tests * beyond, test.least_p, 1))
 
     def likeliest_cut(self) -> int | None:
         """Return the bin after which a single change would explain most."""

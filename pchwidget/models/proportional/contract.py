@@ -119,6 +119,10 @@ class CovariateModel(Result[Draws]):
         """Return what `_rows` gives for the fitted rows, or for `new` subjects like them."""
         return self._subjects.covariates.T
 
+    def _accumulated(self, rows: Floats, times: Floats) -> Floats:
+        """Return the cumulative hazard of some of `_own_rows`, at a column of their own times."""
+        return self._hazards(rows, self._base, self._own_draw).gained_by(times)
+
     def _kinds(self, rows: Floats) -> Indexes:
         """Return a number for each row, the same only where rows have a meaningful mean."""
         return np.zeros(len(rows), np.intp)

@@ -71,9 +71,8 @@ class RegressionProblem(Problem[Regression]):
     def build(self, estimate: Estimate, origin: Origin) -> Regression:
         """Return the model on the kept cuts."""
         table, terms, total = self.table, self.n_free - 1, float(self.table.exposure.sum())
-        (kept, theta, value, converged), information, exposure = self._polished(
-            estimate.kept, estimate.theta[:terms]
-        )
+        polished, information, exposure = self._polished(estimate.kept, estimate.theta[:terms])
+        (kept, theta, value, converged), everyone = polished, np.arange(len(self.subjects.data))
         with np.errstate(over="ignore"):
             rates, exposure = theta[terms:] / total, exposure * total
         refuse_overflow(rates, exposure)
@@ -82,7 +81,7 @@ class RegressionProblem(Problem[Regression]):
         found = Estimates(
             self.subjects,
             theta[:terms],
-            np.linalg.inv(information).astype(float),
+            self.rows.covariance(polished, information, self.subjects.units, everyone),
             exposure,
             *fitness,
         )
@@ -110,6 +109,7 @@ class RegressionProblem(Problem[Regression]):
             )
             return np.append(found.theta[: len(beta)], rates), sound
 
-        return one_by_one(
-            subject_draws(subjects.data, subjects.subject, subjects.covariates), refit
+        draws = subject_draws(
+            subjects.data, subjects.subject, subjects.covariates, subjects.clusters
         )
+        return one_by_one(draws, refit)

@@ -7,9 +7,10 @@ import numpy as np
 
 from pchwidget._errors import InputError
 from pchwidget._ext.likelihoods import Proportional
-from pchwidget._types import Bools, Floats
+from pchwidget._types import Bools, Floats, Indexes
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.subjects import Subjects
+from pchwidget.data.units import Units
 from pchwidget.engine import kernel
 from pchwidget.engine.path import Compiled, Estimate
 from pchwidget.grids.spans import Spans
@@ -69,6 +70,40 @@ class WeightedRows:
         if (terms := runaway(information, self.events)) is not None:
             refuse_terms(terms, names)
         return estimate, information, exposure
+
+    def risks(self, beta: Floats) -> Floats:
+        """Return each row's hazard ratio."""
+        ratios: Floats = np.exp(np.clip(np.einsum("i,ij", beta, self.covariates), -200, 200))
+        return ratios
+
+    def scores(self, kept: Bools, beta: Floats) -> Floats:
+        """Return each row's weighted part in the slope of each coefficient, with the rates free."""
+        spans, risks = self.spans.merged(kept), self.weights * self.risks(beta)
+        events, exposure = self.weights * self.event, spans.exposure(risks[None])[0].clip(1e-300)
+        rates = spans.endings(events[None])[0] / exposure
+        expected, scores = risks * spans.integrate(rates), np.empty(self.covariates.shape)
+        for row, x in zip(scores, self.covariates, strict=True):
+            means = spans.exposure((risks * x)[None])[0] / exposure
+            row[:] = events * (x - means[spans.last]) - expected * x
+            row += risks * spans.integrate(rates * means)
+        return scores
+
+    def covariance(
+        self, estimate: Estimate, information: Floats, units: Units | None, source: Indexes
+    ) -> Floats:
+        """Return that of the coefficients. With `units`, it is the sandwich over them."""
+        inverse = np.linalg.inv(information).astype(np.float64)
+        if units is None or not len(inverse):
+            return inverse
+        scores = self.scores(estimate.kept, estimate.theta[: len(inverse)])
+        return inverse @ units.products(scores, source) @ inverse
+
+    def holding(self, beta: Floats) -> "WeightedRows":
+        """Return rows without covariates, whose time at risk counts by their hazard ratios."""
+        risks = self.risks(beta)
+        return WeightedRows(
+            self.spans, self.event / risks, self.covariates[:0], self.weights * risks
+        )
 
     def refuse_hopeless(self, kernel: Proportional, names: Sequence[str]) -> None:
         """Name the terms for which a kernel gave up."""

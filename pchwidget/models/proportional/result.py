@@ -16,6 +16,7 @@ from pchwidget.data.base import WithoutRecords
 from pchwidget.data.binning import on_grid
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.subjects import Subjects
+from pchwidget.drawing import static
 from pchwidget.drawing.panel import CURVES, Mark, Panel
 from pchwidget.drawing.units import RateUnit
 from pchwidget.models.proportional.bands import RegressionBands
@@ -24,9 +25,11 @@ from pchwidget.models.proportional.contract import CovariateModel
 from pchwidget.models.proportional.forecast import forecast_of
 from pchwidget.models.proportional.likelihood import located
 from pchwidget.models.proportional.prediction import Prediction, new_rows
+from pchwidget.models.proportional.residuals import Check
 from pchwidget.models.proportional.strata import StratifiedRows
 from pchwidget.models.search import Search
 from pchwidget.models.tuning import Tuning
+from pchwidget.results import methods
 from pchwidget.results.bands import (
     About,
     Bands,
@@ -203,6 +206,36 @@ class Regression(CovariateModel[RegressionBands]):
         table = pd.DataFrame(list(rows.values()), list(rows), ["p", "cut"], dtype=float)
         return noted(table.rename_axis("term"), [_CHECK_NOTE])
 
+    def residuals(self, kind: str = "martingale") -> "pd.Series[float]":
+        """Compare each row's event with what the model expects of its time at risk.
+
+        Parameters
+        ----------
+        kind : {"martingale", "deviance", "cox-snell"}
+            The Cox–Snell residual is the row's expected number of events, which is its cumulative
+            hazard from entry to exit. The martingale residual is its event, 0 or 1, less that. The
+            deviance residual has the same sign, and is scaled to show outliers on both sides.
+
+        Returns
+        -------
+        pandas.Series
+            By the labels of the rows that were fitted. The weights are not applied.
+
+        Raises
+        ------
+        InputError
+            For a model that was loaded from a file, a joint model, or one of intervals.
+
+        Examples
+        --------
+        >>> import pchwidget as pch
+        >>> frame = pch.datasets.veteran_frame()
+        >>> model = pch.fit_regression(frame, "karno", time="time", event="status")
+        >>> int(model.residuals("cox-snell").sum().round())  # as many as there were
+        128
+        """
+        return Check.of(self).residuals(kind)
+
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Tabulate the terms.
 
@@ -323,6 +356,13 @@ class Regression(CovariateModel[RegressionBands]):
             return super()._test_cuts()
         return Support.among(self.cuts, self.path._best_cuts("calibrated"))
 
+    @property
+    def _error_notes(self) -> tuple[str, ...]:
+        return self._subjects.error_notes if len(self._beta) else ()
+
+    def _methods(self) -> str:
+        return " ".join([super()._methods(), *[methods.ROBUST] * self._subjects.robust])
+
     def _findings(self, unit: RateUnit) -> list[str]:
         whose = "With every term at its mean, the hazard" if self._labels else "The baseline hazard"
         table = self.summary().sort_values("p", kind="stable")
@@ -352,20 +392,25 @@ class Regression(CovariateModel[RegressionBands]):
         level: float = 0.95,
         log: bool = False,
         per: float | str = 1,
+        term: str | None = None,
     ) -> "Axes":
         """Draw the model with matplotlib.
 
         Parameters
         ----------
-        kind : {"effects", "ratio", "hazard", "survival"}, optional
+        kind : {"effects", "ratio", "hazard", "survival", "residuals"}, optional
             A forest plot of the hazard ratios; those that may vary, against time; or a curve at
             the covariates' means, for each stratum. By default the one that says most.
+            "residuals" checks the fit as a whole, and beside that each measured covariate's
+            fitted effect against the events. Given `ax`, it draws only the first of those.
         ax : matplotlib.axes.Axes, optional
         bands : RegressionBands, optional
             A band to draw behind each curve.
         level : float
         log, per : optional
             The scale and the unit of a hazard, as in `Fit.plot`.
+        term : str, optional
+            For "residuals": check only this covariate.
 
         Returns
         -------
@@ -376,7 +421,16 @@ class Regression(CovariateModel[RegressionBands]):
             and bands._betas.shape[1] + len(self.grid) + 1 == self._values_per_resample
         ):
             raise InputError("These bands are another model's. Pass this model's bootstrap().")
-        kinds = list(dict.fromkeys([*self._figure_names, "effects", *CURVES]))
+        if kind == "residuals":
+            check = Check.of(self)
+            if term is not None:
+                return static.draw(check.effect_panel(term, level), ax)
+            return static.draw_beside(
+                list(check.panels(level, 6 if ax is None else 1).values()), ax
+            )
+        if term is not None:
+            raise InputError('term= applies only to plot("residuals"). Leave it out.')
+        kinds = list(dict.fromkeys([*self._figure_names, "effects", *CURVES, "residuals"]))
         kind = self._main_figure if kind is None else kind
         return self._plot(kind, kinds, ax, bands, level, log=log, per=per)
 

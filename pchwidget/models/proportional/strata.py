@@ -8,10 +8,13 @@ import numpy as np
 
 from pchwidget._errors import InputError
 from pchwidget._types import Bools, Floats, Indexes, Ints
-from pchwidget.grids.spans import Spans
+from pchwidget.data.survival_data import SurvivalData
+from pchwidget.grids.risk_sets import event_moments, with_efron_ties
+from pchwidget.grids.spans import Spans, locate
 from pchwidget.models.proportional.likelihood import WeightedRows
 
 Breaks: TypeAlias = Mapping[int, Indexes]  # for some terms, the bins after which the effect changes
+FEWEST_STRATA_DRAWN = 15  # with fewer, a bootstrap draws subjects and not whole strata
 _MOST_VALUES = 500_000_000
 
 
@@ -41,6 +44,7 @@ class StratifiedRows:
     rows: WeightedRows
     exposed: Bools  # by stratum and bin, as is each one's place
     home: Ints
+    source: Indexes  # for each row, that of the data
 
     def __init__(self, rows: WeightedRows, stratum: Indexes, strata: int) -> None:
         spans, bins = rows.spans, len(rows.spans.widths)
@@ -50,6 +54,7 @@ class StratifiedRows:
         whole = Spans(first, last, spans.head, spans.tail, np.tile(spans.widths, strata))
         self.exposed = whole.exposure(rows.weights[None]).reshape(strata, bins) > 0
         self.places, self.n_bins = np.flatnonzero(self.exposed), bins
+        self.n_strata = strata
         self.stratum, self.bin = np.divmod(self.places, bins)
         # A bin with nobody at risk goes with the one before, or else with the stratum's first.
         earlier = np.cumsum(self.exposed, axis=1) > 0
@@ -59,6 +64,7 @@ class StratifiedRows:
         spans = Spans(first, last, spans.head[used], spans.tail[used], whole.widths[self.places])
         covariates = np.ascontiguousarray(rows.covariates[:, used])
         self.rows = WeightedRows(spans, rows.event[used], covariates, rows.weights[used])
+        self.source = np.flatnonzero(used)
 
     def pieces(self, breaks: Breaks) -> Pieces:
         """List the coefficients."""
@@ -66,7 +72,7 @@ class StratifiedRows:
 
     def _within(self, start: int, end: int) -> tuple[Indexes, Spans, Floats]:
         """Return the rows that reach into some bins, their spans there, and their events."""
-        spans, offsets = self.rows.spans, np.arange(len(self.exposed)) * self.n_bins
+        spans, offsets = self.rows.spans, np.arange(self.n_strata) * self.n_bins
         low, high = np.searchsorted(self.places, [offsets + start, offsets + end])
         own = self.stratum[spans.last]
         first, last = np.maximum(spans.first, low[own]), np.minimum(spans.last, high[own] - 1)
@@ -104,3 +110,31 @@ class StratifiedRows:
         return WeightedRows(
             Spans.joined(parts), np.concatenate(events), covariates, rows.weights[source]
         ), source
+
+
+class RiskSetRows(StratifiedRows):
+    """Rows on an axis that has a place for each moment at which a stratum has an event.
+
+    With a free rate at each place, their likelihood is Cox's. That needs no baseline, so it is not
+    biased by many small strata. The grid only says where an effect may change.
+    """
+
+    def __init__(
+        self,
+        data: SurvivalData,
+        covariates: Floats,
+        weights: Floats,
+        stratum: Indexes,
+        cuts: Floats,
+    ) -> None:
+        counts = np.ones(len(data)) if data.weights is None or data._sampled else data.weights
+        moments = event_moments(data, data._tolerance, stratum, weights > 0)
+        (self.stratum, times, self.source, spans), event = with_efron_ties(
+            moments, data.event, counts
+        )
+        self.n_strata, self.n_bins = int(stratum.max()) + 1, len(cuts) + 1
+        self.bin = locate(times, cuts, 1 + data._tolerance).astype(np.intp)
+        self.places = self.stratum * self.n_bins + self.bin
+        self.exposed = np.ones((1, self.n_bins), dtype=bool)  # finer bins cost nothing here
+        own = np.ascontiguousarray(covariates[:, self.source])
+        self.rows = WeightedRows(spans, event, own, weights[self.source])

@@ -117,7 +117,7 @@ class SplineProblem(TableProblem[SplineFit]):
             knots=self.candidates[kept],
             degree=self.degree,
             coefficients=theta,
-            dispersion=self.dispersion,
+            dispersion=self.dispersion * self.event_weight,
             whole_bins=self.whole_bins,
         )
 
@@ -255,7 +255,8 @@ def fit_spline(
         raise InputError("With fixed knots there is no search: leave out the penalty.")
     binned = on_grid(data, grid, spacing, keep_gaps=True)
     table = binned.table
-    schedule = make_schedule(float(table.events.sum()), criterion, penalty, penalties, alpha)
+    events = float(table.events.sum())
+    schedule = make_schedule(events, criterion, penalty, penalties, alpha, data._event_weight)
     if (found := int(np.count_nonzero(table.events))) <= degree:
         raise InputError(
             f"A spline of degree {degree} needs events in at least {degree + 1} bins, and "

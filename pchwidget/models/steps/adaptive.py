@@ -81,7 +81,7 @@ class StepProblem(TableProblem[Fit]):
         assert schedule is not None
         charges, slivers = None, 0.0
         if schedule.criterion in criteria.INFORMATION_CRITERIA:
-            charges = criteria.charges(schedule.criterion, self.table)
+            charges = criteria.charges(schedule.criterion, self.table, self.event_weight)
         elif schedule.criterion == "calibrated":
             test = self.calibration(schedule.alpha)
             charges, slivers = np.arange(bins) * test.price * test.weight, test.weight
@@ -175,7 +175,7 @@ def fit(
         Tuning(cuts, grid, spacing, criterion, penalty, penalties).check()
         return fit_fixed(data, cuts)
     events = float(data.events.sum()) if isinstance(data, EventTable) else data.n_events
-    schedule = make_schedule(events, criterion, penalty, penalties, alpha)
+    schedule = make_schedule(events, criterion, penalty, penalties, alpha, data._event_weight)
     binned = on_grid(
         data, grid, spacing, max_bins=MAX_BINS if data._exact_times else MAX_BINS_INTERVAL
     )

@@ -32,7 +32,7 @@ from pchwidget.results.fit import Fit
 from pchwidget.results.pictures import View
 
 
-@storable("average procedure", "shape mean cuts")
+@storable("average procedure", "shape mean cuts weight")
 @dataclass(frozen=True)
 class Averaging(Prior, TableProcedure):
     """The procedure of `fit_average`."""
@@ -191,6 +191,7 @@ def fit_average(
         _prior_value(prior_shape, "prior_shape"),
         _prior_value(prior_mean, "prior_mean"),
         _prior_value(prior_cuts, "prior_cuts"),
+        data._event_weight,
     )
     binned = on_grid(data, grid, spacing, max_bins=MAX_BINS_QUADRATIC)
     table = binned.table

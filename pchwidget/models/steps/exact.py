@@ -59,14 +59,14 @@ def _at_price(table: EventTable, price: float, min_events: float) -> _Best:
     return _Best(price, int(np.count_nonzero(kept)), cost, kept[:-1] > 0)
 
 
-def _best_by_extended_bic(table: EventTable, min_events: float) -> Bools:
+def _best_by_extended_bic(table: EventTable, min_events: float, weight: float) -> Bools:
     """Search the prices per cut for the least extended BIC.
 
     Its charge is concave in the number of cuts, so its optimum is also the optimum at some
     constant price: a corner of the lower convex hull of cost against cuts. Between two known
     corners the hull lies above both their tangents, which rules most stretches out unseen.
     """
-    charges = criteria.charges("ebic", table)
+    charges = criteria.charges("ebic", table, weight)
     slopes = np.diff(charges)
     few, many = (_at_price(table, float(slope), min_events) for slope in (slopes[0], slopes[-1]))
 
@@ -99,8 +99,8 @@ class BestSegmentation(TableProcedure):
     criterion: str
     n_cuts: int | None
     min_events: float
-    price: float = 0.0  # this and the next two are those of the calibration
-    weight: float = 1.0
+    price: float = 0.0  # this and `at_zero` are those of the calibration
+    weight: float = 1.0  # how many weighted events count as one
     at_zero: float = 0.0
 
     @property
@@ -125,12 +125,12 @@ class BestSegmentation(TableProcedure):
         if not (len(table.cuts) and table.events.any()):
             return np.zeros(len(table.cuts), dtype=bool)
         if self.criterion == "ebic":
-            return _best_by_extended_bic(table, least)
+            return _best_by_extended_bic(table, least, self.weight)
         if self.criterion == "calibrated":
             events = tested_events(table.events, self.at_zero, self.weight)
             found = best_cuts(events, table.exposure, self.price, least / self.weight)
             return np.isin(np.arange(len(table.cuts)), found.cuts)
-        price = float(np.diff(criteria.charges(self.criterion, table))[0])
+        price = float(np.diff(criteria.charges(self.criterion, table, self.weight))[0])
         return _at_price(table, price, least).kept
 
     def refit(self, table: EventTable) -> tuple[Floats, bool]:
@@ -143,7 +143,8 @@ class BestSegmentation(TableProcedure):
 
     def stricter_cuts(self, result: Fitted) -> Floats:
         """Return the cuts that the extended BIC keeps."""
-        return result.grid[_best_by_extended_bic(result._binned, self.min_events * (1 - 1e-12))]
+        least = self.min_events * (1 - 1e-12)
+        return result.grid[_best_by_extended_bic(result._binned, least, self.weight)]
 
 
 @estimator(tables=True)
@@ -198,6 +199,7 @@ def fit_exact(
         one_of(criterion, "criterion", _CRITERIA),
         None if n_cuts is None else whole_number(n_cuts, "n_cuts", 0),
         positive_number(min_events, "min_events", or_zero=True),
+        weight=data._event_weight,
     )
     binned = on_grid(data, grid, spacing, max_bins=MAX_BINS_QUADRATIC)
     table = binned.table
@@ -206,7 +208,7 @@ def fit_exact(
         test = Calibration(table, data, alpha, seed)
         procedure = replace(procedure, price=test.price, weight=test.weight, at_zero=test.at_zero)
     elif n_cuts is None:
-        criteria.check_size(table)
+        criteria.check_size(table, procedure.weight)
     elif n_cuts > len(table.cuts):
         raise InputError(
             f"n_cuts={n_cuts}, but the grid has {counted(len(table.cuts), 'usable candidate')}. "

@@ -32,6 +32,11 @@ class TableProblem(Problem[Built]):
         self._store(data=data, table=table, folds=whole_number(folds, "folds", 2, MAX_FOLDS))
         self._store(seed=settled_seed(seed))
 
+    @property
+    def event_weight(self) -> float:
+        """How many weighted events count as one."""
+        return self.data._event_weight
+
     def cross_validate(
         self, events: Floats, exposure: Floats, schedule: Schedule
     ) -> tuple[Floats, Bools]:

@@ -14,7 +14,7 @@ from pchwidget._errors import (
     warn,
 )
 from pchwidget._types import Bools, Floats
-from pchwidget._wording import counted, in_a_row
+from pchwidget._wording import counted, in_a_row, listed
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.engine.bootstrap import Refits, TableFitter
 from pchwidget.grids.sums import segment_starts
@@ -50,9 +50,10 @@ def doubts_of(fits: Mapping[Hashable, Fit], noun: str) -> list[Note]:
         for name, fit in fits.items()
         if len(doubts := fit._doubted.doubts)
     ]
+    named = in_a_row(counts or [""]) if len(counts) <= 4 else listed(counts, len(counts), 3)
     note = (
         f"BIC can invent cuts in each {noun}'s own hazard. A test that allows for the search does "
-        f"not support {in_a_row(counts or [''])}. criterion='calibrated' keeps only supported ones."
+        f"not support {named}. criterion='calibrated' keeps only supported ones."
     )
     return [Note(note, "doubted-parts")] * bool(counts)
 

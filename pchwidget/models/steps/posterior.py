@@ -25,14 +25,16 @@ class Prior:
     shape: float
     mean: float
     cuts: float
+    weight: float = 1.0  # how many weighted events count as one
 
     def _odds(self, table: EventTable) -> float:
         return self.cuts / len(table.events)
 
     def _posterior(self, table: EventTable) -> tuple[Posterior, Floats, float]:
         pooled = float(table.events.sum() / table.exposure.sum())
-        exposure, log_odds = table.exposure * pooled, math.log(self._odds(table))
-        kernel = Posterior(table.events, exposure, self.shape, self.shape / self.mean, log_odds)
+        events, exposure = table.events / self.weight, table.exposure * pooled / self.weight
+        log_odds = math.log(self._odds(table))
+        kernel = Posterior(events, exposure, self.shape, self.shape / self.mean, log_odds)
         return kernel, exposure, pooled
 
     def average(self, table: EventTable) -> tuple[Floats, Floats]:
@@ -56,7 +58,7 @@ class Prior:
         closes = np.zeros(shape, np.uint8)
         kernel.draw(rng.random(shape), closes)
         starts = np.concatenate(([0], np.flatnonzero(closes) + 1))
-        events = np.add.reduceat(np.tile(table.events, count), starts[:-1])
+        events = np.add.reduceat(np.tile(table.events / self.weight, count), starts[:-1])
         times = np.add.reduceat(np.tile(exposure, count), starts[:-1])
         expected = rng.standard_gamma(self.shape + events)
         expected[(events == 0) & (expected < floor)] = 0

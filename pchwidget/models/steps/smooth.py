@@ -46,13 +46,14 @@ def difference_rows(cuts: Floats, start: float, order: int) -> Floats:
     return np.ascontiguousarray(rows * np.sqrt(reach / order)[:, None])
 
 
-@storable("ridge procedure", "penalty order")
+@storable("ridge procedure", "penalty order weight")
 @dataclass(frozen=True)
 class Ridge(TableProcedure):
     """The procedure of `fit_ridge`."""
 
     penalty: float | None
     order: int
+    weight: float = 1.0  # how many weighted events count as one
     keeps_gaps = True
 
     @property
@@ -64,16 +65,17 @@ class Ridge(TableProcedure):
 
     def solve(self, table: EventTable) -> tuple[Smoother, Floats, float]:
         """Return the solved kernel, the rates and the penalty, for a table with events."""
-        events, bins = float(table.events.sum()), len(table.events)
-        pooled = events / float(table.exposure.sum())
+        counts, exposure = table.events / self.weight, table.exposure / self.weight
+        events, bins = float(counts.sum()), len(counts)
+        pooled = events / float(exposure.sum())
         rows = difference_rows(table.cuts, table._start, self.order)
-        smoother = Smoother(table.events, table.exposure * pooled, rows, kernel.MAX_RIDGE_STEPS)
+        smoother = Smoother(counts, exposure * pooled, rows, kernel.MAX_RIDGE_STEPS)
         if self.penalty is None:
             # At the top, even the slowest wave over the grid is held flat against all events.
             highest = max(events, 1) * bins ** (2 * self.order - 1) * 10
-            penalty = smoother.choose(1e-3, min(highest, 1e30))
+            penalty = self.weight * smoother.choose(1e-3, min(highest, 1e30))
         else:
-            smoother.solve(penalty := self.penalty)
+            smoother.solve((penalty := self.penalty) / self.weight)
         with np.errstate(over="ignore"):
             rates = np.exp(np.asarray(smoother.level)) * pooled
         # A rate that underflowed to 0 would make the events in its bin impossible.
@@ -176,7 +178,7 @@ def fit_ridge(
     data = with_exact_times(as_data(data, columns), "fit_ridge")
     if penalty is not None:
         penalty = float(penalty_list([positive_number(penalty, "penalty")], "penalty")[0])
-    procedure = Ridge(penalty, whole_number(order, "order", 1, 3))
+    procedure = Ridge(penalty, whole_number(order, "order", 1, 3), data._event_weight)
     binned = on_grid(data, grid, spacing, keep_gaps=True)
     table = binned.table
     rates, variances, converged = np.zeros(len(table.events)), np.zeros(len(table.events)), True

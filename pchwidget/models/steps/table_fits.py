@@ -22,7 +22,8 @@ def segment_fit(
     """Return the fit whose rates are events / exposure between the kept cuts."""
     segments = table._merged(kept)
     fit = kind._of(origin, data, table, segments, segments.events / segments.exposure)
-    fit._store(bic=float(criteria.score("bic", fit.log_likelihood, len(segments.cuts), table)))
+    cuts, weight = len(segments.cuts), data._event_weight
+    fit._store(bic=float(criteria.score("bic", fit.log_likelihood, cuts, table, weight=weight)))
     return fit
 
 

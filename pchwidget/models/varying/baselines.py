@@ -1,6 +1,7 @@
 """The baselines' cuts, once it is known where the effects change."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,10 +17,13 @@ class Baselines:
 
     Every stratum keeps the `forced` cuts. Between those, the adaptive ridge proposes more on the
     exposure of the free fit, and each proposal is fitted exactly. A `theta` holds the coefficients,
-    and then each stratum's rates at the covariates' means.
+    and then each stratum's rates at the covariates' means. If `held`, the coefficients stay those
+    of the free fit.
     """
 
-    def __init__(self, free: FreeFit, forced: Bools, fixed: Bools | None, origin: Floats) -> None:
+    def __init__(
+        self, free: FreeFit, forced: Bools, fixed: Bools | None, origin: Floats, *, held: bool
+    ) -> None:
         self.free, self.stratified, self._fixed = free, free.stratified, fixed
         exposed = self.stratified.exposed
         before, after = np.cumsum(exposed, axis=1) > 0, np.cumsum(exposed[:, ::-1], axis=1) > 0
@@ -30,7 +34,22 @@ class Baselines:
             # Where an effect changes and the baseline may not, the term's own 0 matters.
             self._origin = origin[free.pieces.term]
             self.rows, _ = self.stratified.split(free.pieces, self._origin)
-        self.likelihood = self.rows.likelihood(free.beta * free.sound)
+        self._held = free.beta if held else free.beta[:0]
+        self._gain = float(self.rows.observed @ free.beta) if held else 0.0
+        self.rows = self.rows.holding(free.beta) if held else self.rows
+        self.likelihood = self.rows.likelihood(free.beta[len(self._held) :] * free.sound)
+
+    def _completed(self, estimate: Estimate, kept: Bools) -> Estimate:
+        theta, value = np.append(self._held, estimate.theta), estimate.log_likelihood + self._gain
+        return Estimate(kept, theta, value, estimate.converged)
+
+    def polished(self, estimate: Estimate, names: Sequence[str]) -> tuple[Estimate, Floats, Floats]:
+        """Return the maximum on an estimate's cuts, its information and its exposure."""
+        start = estimate.theta[len(self._held) : len(self._origin)]
+        found, information, exposure = self.rows.polished(
+            self.on_places(estimate.kept), start, names
+        )
+        return self._completed(found, estimate.kept), information, exposure
 
     def on_places(self, kept: Bools) -> Bools:
         """Return flags between the places of the axis, from those on the strata's grids."""
@@ -41,7 +60,7 @@ class Baselines:
         """Maximise on some cuts, or else on the fixed ones."""
         flags = kept.reshape(self._usable.shape) | self._forced
         kept = ((flags if self._fixed is None else self._fixed) & self._usable).ravel()
-        return self.likelihood.refit(self.on_places(kept))._replace(kept=kept)
+        return self._completed(self.likelihood.refit(self.on_places(kept)), kept)
 
     def rates(self, estimate: Estimate) -> Floats:
         """Return the rate at the covariates' means, by stratum and bin."""

@@ -1,10 +1,12 @@
 """From strata and varying terms to a fitted model."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from pchwidget._checks import cut_points
@@ -29,7 +31,7 @@ from pchwidget.models.proportional.changes import (
 from pchwidget.models.proportional.likelihood import WeightedRows, located, refuse_overflow
 from pchwidget.models.proportional.places import Place, cuts_of, describe_places, place_changes
 from pchwidget.models.proportional.result import Estimates
-from pchwidget.models.proportional.strata import StratifiedRows
+from pchwidget.models.proportional.strata import FEWEST_STRATA_DRAWN, RiskSetRows, StratifiedRows
 from pchwidget.models.search import Problem, Search
 from pchwidget.models.varying.baselines import Baselines
 from pchwidget.models.varying.result import VaryingRegression, piece_labels, strata_notes
@@ -63,6 +65,15 @@ def varying_terms(
     return given, {term: share for term, share in searched.items() if term not in given}
 
 
+def are_small(strata: int, events: float) -> bool:
+    """Tell whether a baseline for each stratum would bias the hazard ratios.
+
+    The bias is about the share that the baselines' parameters are of the events. It must stay
+    under 3%, and be small beside a standard error, which falls as the events' square root.
+    """
+    return strata - 1 > min(events / 40, 0.3 * math.sqrt(events))
+
+
 class Placed(NamedTuple):
     """The cuts that a search found in some terms' effects, and the prices that they beat."""
 
@@ -82,6 +93,7 @@ class VaryingProblem(Problem[VaryingRegression]):
     alphas: dict[int, float]
     fixed: Bools | None
     placed: Placed | None = None
+    conditional = False  # whether the coefficients come from Cox's likelihood
 
     def __init__(
         self,
@@ -92,7 +104,11 @@ class VaryingProblem(Problem[VaryingRegression]):
         cuts: Floats | None,
         placed: Placed | None = None,
     ) -> None:
-        blocks = 1 if strata is None else len(strata.at_most(_MOST_STRATA).names)
+        blocks = 1 if strata is None else len(strata.names)
+        events = subjects.data.n_events / subjects.data._event_weight
+        many = blocks > _MOST_STRATA or are_small(blocks, events)
+        self._store(conditional=many and bool(len(subjects.centre)))
+        blocks = 1 if blocks > _MOST_STRATA else blocks
         if blocks * len(table.events) > _MOST_PLACES:
             raise InputError(
                 f"Strata times bins may be {_MOST_PLACES:,} at most. Use a wider spacing."
@@ -111,10 +127,38 @@ class VaryingProblem(Problem[VaryingRegression]):
 
     @property
     def stratum(self) -> Indexes:
-        """Each row's stratum."""
-        return (
-            np.zeros(len(self.subjects.data), np.intp) if self.strata is None else self.strata.codes
-        )
+        """The baseline that each row has."""
+        if self.strata is None or self.blocks == 1:
+            return np.zeros(len(self.subjects.data), np.intp)
+        return self.strata.codes
+
+    def _by_bin(self, table: EventTable, weights: Floats | None = None) -> StratifiedRows:
+        rows = located(self.subjects, table)
+        if weights is not None:
+            rows = WeightedRows(rows.spans, rows.event, rows.covariates, weights)
+        return StratifiedRows(rows, self.stratum, self.blocks)
+
+    def _for_effects(self, table: EventTable, weights: Floats | None = None) -> StratifiedRows:
+        """Lay out the rows so that nothing is assumed of the baselines."""
+        if self.strata is None or not self.conditional:
+            return self._by_bin(table, weights)
+        data, weights = self.subjects.data, self.subjects.weights if weights is None else weights
+        return RiskSetRows(data, self.subjects.covariates, weights, self.strata.codes, table.cuts)
+
+    def _check_strata(self, strata: Levels) -> None:
+        subjects, codes = self.subjects, strata.codes
+        data, used = subjects.data, subjects.weights > 0
+        time = data.time if data.entry is None else data.time - data.entry
+        idle = (np.bincount(self.stratum, time * used) == 0)[self.stratum] & data.event & used
+        strata.column.refuse(idle, "has a stratum with an event but no time at risk", "Merge it.")
+        member = np.zeros(len(strata.names), np.intp)
+        member[codes[used]] = np.flatnonzero(used)
+        for name, values in zip(subjects.design.names, subjects.covariates, strict=True):
+            if (values[member[codes]] == values)[used].all():
+                raise InputError(
+                    f"The term {name!r} has no finite estimate, since it never varies within a "
+                    "stratum. The strata already allow for it: leave it out."
+                )
 
     def _labels(self, free: FreeFit) -> list[str]:
         return piece_labels(self.subjects.design.names, free.pieces, self.table.cuts)
@@ -125,15 +169,9 @@ class VaryingProblem(Problem[VaryingRegression]):
     @cached_property
     def found(self) -> tuple[FreeFit, dict[int, float]]:
         """The free fit on the effects' cuts, and the prices that those had to beat."""
-        rows = located(self.subjects, self.table)
-        stratified = StratifiedRows(rows, self.stratum, self.blocks)
         if self.strata is not None:
-            idle = (stratified.exposed.sum(axis=1) == 0)[self.stratum] & (
-                rows.weights * rows.event > 0
-            )
-            self.strata.column.refuse(
-                idle, "has a stratum with an event but no time at risk", "Merge it."
-            )
+            self._check_strata(self.strata)
+        stratified = self._for_effects(self.table)
         if self.placed is not None:
             times, prices = cuts_of(self.placed.places), self.placed.prices
             breaks = {term: np.searchsorted(self.table.cuts, each) for term, each in times.items()}
@@ -157,7 +195,7 @@ class VaryingProblem(Problem[VaryingRegression]):
         (free, prices), subjects, data = self.found, self.subjects, self.subjects.data
 
         def rows_on(cuts: Floats) -> StratifiedRows:
-            return StratifiedRows(located(subjects, data.tabulate(cuts)), self.stratum, self.blocks)
+            return self._for_effects(data.tabulate(cuts))
 
         means = (data._event_times, rows_on) if finer else None
         if not (places := place_changes(free, prices, self.table, data._event_weight, means)):
@@ -176,19 +214,23 @@ class VaryingProblem(Problem[VaryingRegression]):
             return free, cuts
         data = self.subjects.data
         table = data.tabulate(np.union1d(on_grid(data, None, None).table.cuts, cuts))
-        stratified = StratifiedRows(located(self.subjects, table), self.stratum, self.blocks)
         breaks = {term: np.searchsorted(table.cuts, cuts[at]) for term, at in free.breaks.items()}
-        return FreeFit(stratified, breaks), table.cuts
+        return FreeFit(self._for_effects(table), breaks), table.cuts
 
-    def _baselines(self, free: FreeFit) -> Baselines:
+    def _baselines(self, free: FreeFit, weights: Floats | None = None) -> Baselines:
         forced = np.isin(np.arange(len(self.table.cuts)) + 1, free.pieces.start)
-        return Baselines(free, forced, self.fixed, self.subjects.centre / self.subjects.scale)
+        if self.conditional:
+            free = free.held_on(self._by_bin(self.table, weights))
+        origin = self.subjects.centre / self.subjects.scale
+        return Baselines(free, forced, self.fixed, origin, held=self.conditional)
 
     def likelihood(self) -> Baselines:
         """Return the likelihood of the data, unless a coefficient runs away."""
         free = self.found[0]
+        if self.conditional and not free.sound:
+            free.covariance(self._labels(free))  # names the culprit
         baselines = self._baselines(free)
-        if not free.sound:
+        if not (free.sound or self.conditional):
             none = baselines.refit(np.zeros(baselines.n_candidates, dtype=bool)).kept
             baselines.rows.polished(baselines.on_places(none), 0 * free.beta, self._labels(free))
         return baselines
@@ -199,26 +241,39 @@ class VaryingProblem(Problem[VaryingRegression]):
             self.table.exposure.sum()
         )
 
+    def _covariance(self, baselines: Baselines, estimate: Estimate, information: Floats) -> Floats:
+        free, units = self.found[0], self.subjects.units
+        if self.conditional:
+            return free.covariance(self._labels(free), units)
+        placed = estimate._replace(kept=baselines.on_places(estimate.kept))
+        source = free.stratified.source[free.source]
+        return baselines.rows.covariance(placed, information, units, source)
+
+    def _remarks(self, events: Floats) -> tuple[str, ...]:
+        names, places = self.subjects.design.names, self.placed.places if self.placed else {}
+        remarks = [describe_places(repr(names[term]), each) for term, each in places.items()]
+        if self.strata is not None:
+            pooled = len(self.strata.names) > self.blocks
+            counts = None if pooled else events / self.event_weight
+            remarks += strata_notes(self.strata.names, counts, conditional=self.conditional)
+        return tuple(remarks)
+
     def build(self, estimate: Estimate, origin: Origin) -> VaryingRegression:
         """Return the model on the kept cuts."""
         (free, _), table, kept = self.found, self.table, estimate.kept
         baselines, terms, total = self._baselines(free), len(free.beta), table.exposure.sum()
-        polished, information, exposure = baselines.rows.polished(
-            baselines.on_places(kept), estimate.theta[:terms], self._labels(free)
-        )
+        polished, information, exposure = baselines.polished(estimate, self._labels(free))
         with np.errstate(over="ignore"):
-            rates = baselines.rates(polished._replace(kept=kept)) / total
+            rates = baselines.rates(polished) / total
         refuse_overflow(rates, exposure * total)
-        origin = origin._replace(converged=origin.converged and polished.converged)
-        sums = np.zeros((2, *rates.shape))
-        sums[:, free.stratified.exposed] = free.rows.events, free.exposure * total
+        settled = polished.converged and (free.estimate.converged or not self.conditional)
+        origin = origin._replace(converged=origin.converged and settled)
+        sums, by_bin = np.zeros((2, *rates.shape)), baselines.free
+        sums[:, by_bin.stratified.exposed] = by_bin.rows.events, by_bin.exposure * total
         fitness = self.fitness(polished.log_likelihood + self.shift, kept)
-        beta, covariance = polished.theta[:terms], np.linalg.inv(information).astype(float)
-        found = Estimates(self.subjects, beta, covariance, sums[1], *fitness)
-        names, places = self.subjects.design.names, self.placed.places if self.placed else {}
-        remarks = tuple(describe_places(repr(names[term]), each) for term, each in places.items())
-        if (strata := self.strata) is not None:
-            remarks += tuple(strata_notes(strata.names, sums[0].sum(axis=1)))
+        covariance = self._covariance(baselines, polished, information)
+        found = Estimates(self.subjects, polished.theta[:terms], covariance, sums[1], *fitness)
+        strata = self.strata if self.strata and len(self.strata.names) == self.blocks else None
         return VaryingRegression._of_strata(
             origin,
             table,
@@ -229,31 +284,46 @@ class VaryingProblem(Problem[VaryingRegression]):
             varying=sorted({*self.given, *self.alphas}),
             searched=bool(self.alphas),
             events=sums[0],
-            strata=None if strata is None else (str(strata.column.name), strata.names),
-            remarks=remarks,
+            strata=strata,
+            conditional=self.conditional,
+            remarks=self._remarks(sums[0].sum(axis=1)),
         )
+
+    def _draws(self) -> Callable[[Generator, int], Iterable[tuple[Floats, Floats]]]:
+        """Return the function that draws the rows' weights, for the effects and for the baselines.
+
+        A subject who is drawn twice would be matched with their own copy, so for the effects many
+        small strata are drawn whole. The baselines need a draw in which each stratum is present.
+        """
+        subjects, stratum = self.subjects, self.stratum.astype(np.float64)
+        draws = partial(
+            subject_draws, subjects.data, subjects.subject, [*subjects.covariates, stratum]
+        )
+        usual, strata = draws(subjects.clusters), self.strata
+        matched = self.conditional and subjects.clusters is None
+        if not (matched and strata is not None and len(strata.names) >= FEWEST_STRATA_DRAWN):
+            return lambda rng, count: ((drawn, drawn) for drawn in usual(rng, count))
+        whole = draws(strata.codes)
+        return lambda rng, count: zip(whole(rng, count), usual(rng, count), strict=True)
 
     def sampler(self, search: Search[Any], result: VaryingRegression) -> Sampler:
         """Return the function that repeats both searches."""
-        (free, prices), whole, stratum = (
-            self.found,
-            located(self.subjects, self.table),
-            self.stratum,
-        )
+        (free, prices), data = self.found, self.subjects.data
         total = float(self.table.exposure.sum())
+        time = data.time if data.entry is None else data.time - data.entry
 
-        def refit(drawn: Floats) -> tuple[Floats, bool]:
-            rows = WeightedRows(whole.spans, whole.event, whole.covariates, drawn)
-            if not (rows.events.any() and rows.spans.exposure(drawn[None]).any()):
+        def refit(drawn: tuple[Floats, Floats]) -> tuple[Floats, bool]:
+            if not all(each[data.event].any() and each[time > 0].any() for each in drawn):
                 return np.zeros(result._values_per_resample), False
-            start = FreeFit(StratifiedRows(rows, stratum, self.blocks), self.given, free)
+            start = FreeFit(self._for_effects(self.table, drawn[0]), self.given, free)
             own = find_changes(start, self._scans(start), for_resamples(prices))
-            baselines = self._baselines(own)
+            baselines = self._baselines(own, drawn[1])
             found = search.estimate(baselines)
             placed = found._replace(kept=baselines.on_places(found.kept))
             bins = np.arange(own.stratified.n_bins)
             values = result._flat(found.theta, own.pieces, bins, baselines.rates(found) / total)
+            if self.conditional:
+                return values, own.sound and found.converged
             return values, baselines.rows.is_sound(baselines.likelihood.kernel, placed)
 
-        columns = [*whole.covariates, stratum.astype(np.float64)]
-        return one_by_one(subject_draws(self.subjects.data, self.subjects.subject, columns), refit)
+        return one_by_one(self._draws(), refit)

@@ -1,12 +1,14 @@
 """A regression with strata, or with effects that change over time."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Protocol, cast
 
 import numpy as np
 import pandas as pd
 
 from pchwidget._checks import MAX_BINS_CALIBRATED
+from pchwidget._errors import Note
 from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats, Indexes
 from pchwidget._wording import counted, led_by, number
@@ -16,7 +18,7 @@ from pchwidget.curves.steps import Steps
 from pchwidget.data.binning import Data
 from pchwidget.data.design import covariate_column
 from pchwidget.data.event_table import EventTable
-from pchwidget.drawing.panel import CURVES, PALETTE, Panel
+from pchwidget.drawing.panel import CURVES, Panel, drawn_panels
 from pchwidget.drawing.units import RateUnit
 from pchwidget.grids.sums import segment_starts
 from pchwidget.models.proportional.bands import RegressionBands
@@ -44,9 +46,22 @@ def piece_labels(names: list[str], pieces: Pieces, grid: Floats) -> list[str]:
     ]
 
 
-def strata_notes(names: list[Any], events: Floats) -> tuple[str, ...]:
-    """Say whose the baseline is, and which strata are too small to tell much."""
-    notes = [f"The baseline is that of the stratum {names[0]!r}. Those of all are in model.strata."]
+def strata_notes(names: list[Any], events: Floats | None, *, conditional: bool) -> list[str]:
+    """Say how the strata were fitted. Without `events`, they have no baselines of their own."""
+    partial = (
+        f"The {len(names):,} strata are small, so the hazard ratios come from Cox's partial "
+        "likelihood, which needs no baselines. Those were fitted afterwards."
+    )
+    notes: list[str] = [Note(partial, "small-strata")] * conditional
+    if events is None:
+        return [
+            *notes,
+            "The strata are too many for a baseline each. The baseline and the predictions are "
+            "those of all strata together.",
+        ]
+    notes += [
+        f"The baseline is that of the stratum {names[0]!r}. Those of all are in model.strata."
+    ]
     if empty := [name for name, count in zip(names, events, strict=True) if not count]:
         notes.append(
             f"These strata have no events, so their hazard is 0, and they add nothing to the "
@@ -55,10 +70,24 @@ def strata_notes(names: list[Any], events: Floats) -> tuple[str, ...]:
     if few := [name for name, count in zip(names, events, strict=True) if 0 < count < 5]:
         notes.append(
             f"These strata have fewer than 5 events, so their baselines are rough: "
-            f"{listed_names(few)}. Many such strata bias the hazard ratios; merge them, or use "
-            "fit_frailty()."
+            f"{listed_names(few)}."
         )
-    return tuple(notes)
+    return notes
+
+
+def stratum_label(name: object) -> object:
+    """Return a stratum's name as one value, also if it has several columns."""
+    return ", ".join(map(str, name)) if isinstance(name, tuple) else name
+
+
+def _as_fitted(frame: pd.DataFrame, wanted: str, known: list[object]) -> Levels:
+    """Return a column of strata, with its values spelt as the fit had them."""
+    name, known = find_column(list(frame.columns), wanted, "strata"), list(dict.fromkeys(known))
+    column, missing = covariate_column(frame, name)
+    column.refuse(missing, "is missing", "Fill in a stratum to predict for.", show=False)
+    levels = Levels.of(frame[name], "strata")
+    places = (place_of(each, known) for each in levels.names)
+    return replace(levels, names=[None if place is None else known[place] for place in places])
 
 
 class Stratified(Protocol):
@@ -72,7 +101,10 @@ class Stratified(Protocol):
         """Return the fit with a free rate in each bin, and its grid."""
 
 
-@storable("varying regression", "_layout _varying _events _baselines _strata _remarks _searched")
+@storable(
+    "varying regression",
+    "_layout _varying _events _baselines _strata _remarks _searched _columns _conditional",
+)
 class VaryingRegression(Regression):
     """A draw holds the constant coefficients, the varying ones by bin, and later strata's rates."""
 
@@ -82,6 +114,8 @@ class VaryingRegression(Regression):
     _baselines: list[PiecewiseHazard]
     _searched: bool
     _strata: tuple[str, list[Any]] | None = None
+    _columns: Sequence[str] = ()  # of the strata, if they are several
+    _conditional = False
     _remarks: tuple[str, ...] = ()
 
     @classmethod
@@ -97,7 +131,8 @@ class VaryingRegression(Regression):
         varying: list[int],
         searched: bool,
         events: Floats,
-        strata: tuple[str, list[Hashable]] | None,
+        strata: Levels | None,
+        conditional: bool,
         remarks: tuple[str, ...],
     ) -> "VaryingRegression":
         """`kept`, `rates` and `events` have a row for each stratum."""
@@ -111,7 +146,10 @@ class VaryingRegression(Regression):
         model._store(cuts=grid[changes | flagged.any(axis=0)], _layout=np.array(pieces))
         model._store(_baselines=[model._on_its_axis(each) for each in baselines], _events=events)
         model._store(_varying=np.array(varying, np.intp), _searched=searched)
-        model._store(_strata=strata, _remarks=remarks)
+        model._store(_remarks=remarks, _conditional=conditional)
+        if strata is not None:
+            model._store(_strata=(str(strata.column.name), strata.names))
+            model._store(_columns=[str(part.column.name) for part in strata.parts])
         return model
 
     @property
@@ -163,13 +201,13 @@ class VaryingRegression(Regression):
     def _rows(self, frame: pd.DataFrame, known: Mapping[str, Any]) -> Floats:
         stratum = np.zeros(len(frame))
         if self._strata is not None:
-            name = find_column(list(frame.columns), self._strata[0], "strata")
-            column, missing = covariate_column(frame, name)
-            column.refuse(missing, "is missing", "Fill in a stratum to predict for.", show=False)
-            levels, names = Levels.of(frame[name], "strata"), self._strata[1]
-            stratum = np.array([place_of(each, names) for each in levels.names], float)[
-                levels.codes
+            names, wanted = self._strata[1], self._columns or [self._strata[0]]
+            keys = [name if self._columns else (name,) for name in names]
+            parts = [
+                _as_fitted(frame, name, [key[i] for key in keys]) for i, name in enumerate(wanted)
             ]
+            levels, places = Levels.crossed(parts), {name: i for i, name in enumerate(names)}
+            stratum = np.array([places.get(each) for each in levels.names], float)[levels.codes]
             remedy = f"Choose among {listed_names(names)}."
             levels.column.refuse(
                 np.isnan(stratum), "has a stratum that the fit has not seen", remedy
@@ -208,7 +246,7 @@ class VaryingRegression(Regression):
         return self._stratum(0)
 
     def _document(self) -> dict[str, object]:
-        return super()._document() | {"events": float(self._events.sum())}
+        return super()._document() | self._data._counts(self._binned.n, float(self._events.sum()))
 
     @property
     def _has_events(self) -> bool:
@@ -246,6 +284,7 @@ class VaryingRegression(Regression):
 
     def _methods(self) -> str:
         own = [methods.STRATA] * bool(self._strata) + [methods.CHANGES] * self._searched
+        own += [methods.CONDITIONAL] * self._conditional
         return " ".join([super()._methods(), *own])
 
     @property
@@ -274,26 +313,30 @@ class VaryingRegression(Regression):
         panel = fitted_panel(kind, self._stratum(index), View(own, level, observed=False))
         panel = self._with_doubts(panel, self._baselines[index].cuts)
         name = panel.name + " at the covariates' means" * bool(self._terms)
-        return panel._replace(name=name, label=f"{self._strata[0]}: {self._strata[1][index]}")
+        return panel._replace(
+            name=name, label=f"{self._strata[0]}: {stratum_label(self._strata[1][index])}"
+        )
 
     def _figure(self, kind: str, bands: Resampled | None, level: float) -> list[Panel]:
         count = len(self._varying) if kind == "ratio" else len(self.strata) * (kind in CURVES)
         if not count:
             return super()._figure(kind, bands, level)
-        shown = range(min(count, len(PALETTE)))
         if kind == "ratio":
-            panels = [self._ratio_panel(place, bands, level) for place in shown]
-        else:
-            at_risk = np.flatnonzero(self._adjusted_exposure.any(axis=1))[: len(shown)]
-            panels = [self._stratum_panel(kind, int(index), bands, level) for index in at_risk]
-        if count > len(shown):
-            panels = [each._replace(title=f"The first {len(shown)} of {count}") for each in panels]
-        return panels
+            return drawn_panels(
+                np.ones(count), lambda place: self._ratio_panel(place, bands, level), "first"
+            )
+        at_risk = np.flatnonzero(self._adjusted_exposure.any(axis=1))
+        return drawn_panels(
+            self._events.sum(axis=1)[at_risk],
+            lambda place: self._stratum_panel(kind, int(at_risk[place]), bands, level),
+        )
 
     def _tables(self, bands: Resampled | None, level: float) -> dict[str, pd.DataFrame]:
         tables = super()._tables(bands, level) | {"effects": self._effects(level)}
         if self._strata is not None:
-            own = {name: hazard._display_table() for name, hazard in self.strata.items()}
+            own = {
+                stratum_label(name): hazard._display_table() for name, hazard in self.strata.items()
+            }
             tables["baseline_at_mean"] = stacked(own, "stratum")
         return tables
 
