@@ -3,6 +3,7 @@ import os
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import settings
 
@@ -42,4 +43,11 @@ def rng():
 @pytest.fixture(scope="session")
 def reference():
     folder = Path(__file__).with_name("reference")
-    return lambda name: json.loads((folder / f"model-{name}.json").read_text())
+    return lambda name, kind="model": json.loads((folder / f"{kind}-{name}.json").read_text())
+
+
+@pytest.fixture(scope="session")
+def study():
+    """Read simulated files, each of a kind that real studies have."""
+    folder = Path(__file__).with_name("field")
+    return lambda name: pd.read_csv(folder / f"study_{name}.csv")

@@ -41,6 +41,11 @@ KINDS = {
         DEATH | {"formula": "age", "strata": "sex"},
         f"{FLAGS} --covariates age --strata sex",
     ),
+    "matched": (
+        pch.fit_regression,
+        DEATH | {"formula": "age", "strata": ["ward", "sex"], "robust": "family"},
+        f"{FLAGS} --covariates age --strata ward sex --robust family",
+    ),
     "interval regression": (
         pch.fit_regression,
         {"formula": "age", "left": "seen", "right": "found"},
@@ -63,6 +68,11 @@ KINDS = {
         "--marker log_bilirubin --visit-time year",
     ),
     "comparison": (pch.compare, DEATH | {"group": "sex"}, f"{FLAGS} --group sex"),
+    "stratified comparison": (
+        pch.compare,
+        DEATH | {"group": "sex", "strata": "ward"},
+        f"{FLAGS} --group sex --strata ward",
+    ),
     "competing": (
         pch.fit_competing,
         {"time": "days", "event": "status", "spacing": 500},
@@ -78,6 +88,8 @@ NO_MEANING = {
     **{(kind, "predict"): "its own prediction" for kind in (*ONE_HAZARD, "kaplan-meier")},
     ("comparison", "predict"): r"fits\[group\].survival",
     ("comparison", "forecast"): r"fits\[group\].forecast",
+    ("stratified comparison", "predict"): r"fits\[group\].survival",
+    ("stratified comparison", "forecast"): r"fits\[group\].forecast",
     ("competing", "predict"): "incidence",
     ("assessment", "predict"): "best.survival",
     ("assessment", "forecast"): "fit.forecast",
@@ -101,7 +113,9 @@ def files(tmp_path_factory):
     folder, frame = tmp_path_factory.mktemp("files"), pch.datasets.pbc_frame()[:250]
     seen, died = frame["time"] // 500 * 500, frame["status"] == 2
     frame = frame.assign(days=frame["time"], seen=seen, found=np.where(died, seen + 500, np.inf))
-    frame = frame.assign(family=frame.index // 3, early=1 * (died & (frame["time"] < 1500)))
+    frame = frame.assign(
+        ward=frame.index // 63, family=frame.index // 3, early=1 * (died & (frame["time"] < 1500))
+    )
     patients, visits = pch.datasets.pbc_visits()
     frame.to_csv(folder / "study.csv", index=False)
     patients[:80].to_csv(folder / "joint.csv", index=False)
@@ -213,7 +227,7 @@ def test_it_forecasts(kind, tmp_path):
 def test_it_is_assessed(kind):
     with unless_meaningless(kind, "assess"):
         found = pch.assess(made(kind), spacing=KINDS[kind][1].get("spacing"))
-        assert isinstance(found, dict) == (kind in ("stratified", "comparison", "competing"))
+        assert isinstance(found, dict) == bool(re.search("strat|matched|comp", kind))
         for each in found.values() if isinstance(found, dict) else [found]:
             assert 0 < each.p_value <= 1
             assert len(each.bootstrap(2)) == 2

@@ -39,14 +39,18 @@ def eventless_levels(
     ]
 
 
-def idle_columns(levels: list[Level], matrix: Floats) -> list[int]:
+def idle_columns(levels: list[Level], terms: dict[str, list[int]], matrix: Floats) -> list[int]:
     """List the columns that say nothing new in the `matrix` of the rows without those levels."""
-    idle = np.ptp(matrix, axis=0) == 0
-    for level in levels:
-        if level.is_reference and len(left := [i for i in level.columns if not idle[i]]):
-            idle[left[0]] = True  # the next level becomes the reference
-    centred = matrix[:, ~idle] - matrix[:, ~idle].mean(axis=0)
-    if 0 < centred.shape[1] < len(centred):
-        own = np.abs(np.diag(np.linalg.qr(centred, "r")))
-        idle[~idle] = own < 1e-7 * np.linalg.norm(centred, axis=0)
-    return [int(column) for column in np.flatnonzero(idle)]
+    # Backwards within a term, so that it is the first of the remaining levels that gives way.
+    order = np.array([i for columns in terms.values() for i in columns[::-1]], np.intp)
+    factors = {factor for level in levels for factor in level.term.split(":")}
+    touched = {i for term, own in terms.items() if factors & set(term.split(":")) for i in own}
+    basis, idle = np.ones((len(matrix), 1)) / np.sqrt(len(matrix)), []
+    for column in order.tolist():
+        rest = matrix[:, column] - basis @ (matrix[:, column] @ basis)
+        rest -= basis @ (rest @ basis)
+        if (length := np.linalg.norm(rest)) > 1e-9 * np.linalg.norm(matrix[:, column]):
+            basis = np.column_stack([basis, rest / length])
+        elif column in touched:
+            idle.append(column)
+    return sorted(idle)

@@ -26,7 +26,9 @@ def _outline(data: SurvivalData, earlier: SurvivalData | None) -> SurvivalData:
     parts = [data] if earlier is None else [data, earlier]
     start, end = min(part._start for part in parts), max(part._end for part in parts)
     time = np.concatenate([*(part._event_times.values for part in parts), [end]])
-    weights = np.concatenate([*(part._event_times.masses for part in parts), [1.0]])
+    weights = np.concatenate(
+        [*(part._event_times.masses * part._event_weight for part in parts), [1.0]]
+    )
     event, entry = np.arange(len(time)) < len(time) - 1, np.full(len(time), start)
     tolerance = max(part._tolerance for part in parts)
     records = Records(time, event, entry, weights, tolerance)

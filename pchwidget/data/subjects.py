@@ -132,7 +132,7 @@ def _eventless_note(design: Design, level: Level, rows: Bools, idle: list[int]) 
     names = [name for name in design._aliases if level.term in (str(name), f"C({name})")]
     if names and len(values := design._training[design._aliases[names[0]]][rows].unique()) == 1:
         where = f"at the level {plain_value(values[0])!r}"
-    if level.is_reference and len(level.columns) > 1:
+    if level.is_reference and len(level.columns) > 1 and set(idle) & set(level.columns):
         against = f" The reference is now {design.names[min(set(idle) & set(level.columns))]}."
     return (
         f"The term {level.term!r} has no events {where} ({counted(rows.sum(), 'row')}), so that "
@@ -159,8 +159,8 @@ def _leave_out_eventless(
         return None
     omitted = np.any([rows for _, rows in flags], axis=0)
     idle = [
-        idle_columns(levels, matrix[~omitted & (weights > 0)])
-        for levels, (_, matrix) in zip(found, designs, strict=True)
+        idle_columns(levels, design.terms, matrix[~omitted & (weights > 0)])
+        for levels, (design, matrix) in zip(found, designs, strict=True)
     ]
     nothing_left = all(len(i) == m.shape[1] for i, (_, m) in zip(idle, designs, strict=True))
     # With a second formula the model has a share cured, which such rows would add to.
@@ -194,7 +194,6 @@ def check_subjects(
     check = partial(checked_for_errors, frame, names, sorting, options, robust)
     rows = check()
     designs = [_design(rows, frame, formula) for formula in formulas]
-    scaled = [_standardised(*each, _weights(rows.data) / rows.data.n) for each in designs]
     if (left_out := _leave_out_eventless(designs, rows.data)) is not None:
         omitted, notes = left_out
         with collect_warnings():  # they were given the first time
@@ -202,11 +201,8 @@ def check_subjects(
         for note in notes:
             warn(note)
         rows.add_notes([Note(note, "caution") for note in notes])
-        shares = _weights(rows.data) / rows.data.n
-        scaled = [
-            _standardised(design, np.delete(matrix[~omitted], list(design._idle), axis=1), shares)
-            for design, matrix in designs
-        ]
+        designs = [(d, np.delete(matrix[~omitted], list(d._idle), axis=1)) for d, matrix in designs]
+    scaled = [_standardised(*each, _weights(rows.data) / rows.data.n) for each in designs]
     units, notes = independent_units(rows, robust)
     return rows, [
         Subjects(rows.data, design, *each, rows.subject, rows.n, units, bool(units), tuple(notes))

@@ -339,6 +339,8 @@ class SurvivalData(Counted):
     @cached_property
     def _event_times(self) -> EventTimes:
         times = event_times(self.time, self.event, self.weights, self._tolerance, self._end)
+        if self._sampled:  # or one heavy event would pass for a heap
+            times = replace(times, masses=times.masses / self._event_weight)
         return times if self._period is None else replace(times, period=self._period)
 
     @cached_property
@@ -349,7 +351,8 @@ class SurvivalData(Counted):
 
     @cached_property
     def _events_at_zero(self) -> float:  # type: ignore[override]
-        return float(self._event_times.masses[self._event_times.values == 0].sum())
+        times = self._event_times
+        return float(times.masses[times.values == 0].sum()) * self._event_weight
 
     @cached_property
     def _sampled(self) -> bool:

@@ -70,6 +70,8 @@ class Contrast:
         at first, or none in the end. The ratio is then infinite, which is the same as a reference
         that is not at risk there.
         """
+        if price == np.inf:  # too few events for any cut
+            return self.constant, ALWAYS, 0.0
         _, seen, expected = self._expected(float(self.constant.beta[0]))
         edges, information = np.r_[0, self.table.cuts, np.inf], self.constant.moments(0)[1]
         first, last = np.flatnonzero(seen)[[0, -1]] + [0, 1]

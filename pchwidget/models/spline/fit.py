@@ -69,9 +69,10 @@ class SplineProblem(TableProblem[SplineFit]):
         times = bin_edges(self.table), self.times, self.candidates
         edges, x, places = (shares(each, self.table._drawn_span) for each in times)
         sums, fixed = (events / self.dispersion, exposure / self.dispersion), self.knots is not None
+        weight = self.event_weight
         if self.whole_bins:
-            return WholeBins(edges, x, *sums, places, self.degree, fixed=fixed)
-        return SplineLikelihood(x, *sums, places, self.degree, fixed=fixed)
+            return WholeBins(edges, x, *sums, places, self.degree, fixed=fixed, weight=weight)
+        return SplineLikelihood(x, *sums, places, self.degree, fixed=fixed, weight=weight)
 
     def likelihood(self) -> SplineLikelihood:
         """Return the likelihood of the data."""

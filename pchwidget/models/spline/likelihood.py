@@ -27,14 +27,16 @@ class SplineLikelihood(Stepwise):
         degree: int,
         *,
         fixed: bool,
+        weight: float = 1.0,
     ) -> None:
+        self._weight = weight  # how many weighted events count as one
         self.n_candidates, self._events = len(places), float(events.sum())
         self._usable, self._penalty, self._fixed = slice(0, len(places)), 0.0, fixed
         if not fixed:
             # Beside the outermost events or bins, a knot would let the hazard dive or soar.
             bins = np.searchsorted(x, places)
             passed, central = np.append(0, np.cumsum(events)), np.isin(places, x)
-            least = _LEAST_EVENTS * min(1.0, self._events / 10) * (1 - 1e-9)
+            least = _LEAST_EVENTS * min(weight, self._events / 10) * (1 - 1e-9)
             # A knot in the middle of a bin has that bin on both sides.
             first = np.searchsorted(passed[bins + central], least)
             sides = first, np.searchsorted(passed[bins], self._events - least)
@@ -46,7 +48,7 @@ class SplineLikelihood(Stepwise):
         pooled = self._events / float(exposure.sum())
         self._log_pooled, self._searching = math.log(pooled), len(seeds) > 0
         self._kernel = KnotSearch(
-            x, events, exposure * pooled, places, seeds, degree, kernel.MAX_ROUNDS
+            x, events / weight, exposure * pooled / weight, places, seeds, degree, kernel.MAX_ROUNDS
         )
 
     def start(self, schedule: Schedule) -> bool:
@@ -56,8 +58,8 @@ class SplineLikelihood(Stepwise):
 
     def settle(self, penalty: float) -> tuple[Bools, bool]:
         """Reweight the jumps of the highest derivative."""
-        kept, self._penalty = np.zeros(self.n_candidates, dtype=bool), penalty
-        return kept, self._kernel.settle(penalty, kept[self._usable].view(np.uint8))
+        kept, self._penalty = np.zeros(self.n_candidates, dtype=bool), penalty / self._weight
+        return kept, self._kernel.settle(self._penalty, kept[self._usable].view(np.uint8))
 
     def refit(self, kept: Bools) -> Estimate:
         """Maximise on the kept knots, and slide them unless they are many and mostly noise."""
@@ -65,5 +67,5 @@ class SplineLikelihood(Stepwise):
         sliding = not self._fixed and count <= (30 if self._penalty > 1.5 else 6)
         flags = kept[self._usable].view(np.uint8)
         theta, value, converged = self._kernel.refit(flags, not self._fixed, sliding)
-        value += self._events * self._log_pooled
+        value = value * self._weight + self._events * self._log_pooled
         return Estimate(kept, theta + self._log_pooled, value, converged)

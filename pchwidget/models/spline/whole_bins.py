@@ -37,11 +37,13 @@ class WholeBins(SplineLikelihood):
         degree: int,
         *,
         fixed: bool,
+        weight: float = 1.0,
     ) -> None:
         # Half an event keeps a dive to 0 finite, so that a knot may stand at its top.
         beside = np.maximum(np.append(0, events[:-1]), np.append(events[1:], 0))
-        self._counts = events + 0.5 * ((events == 0) & (exposure > 0) & (beside >= _PLENTY))
-        super().__init__(x, self._counts, exposure, places, degree, fixed=fixed)
+        dives = (events == 0) & (exposure > 0) & (beside >= _PLENTY * weight)
+        self._counts = events + 0.5 * weight * dives
+        super().__init__(x, self._counts, exposure, places, degree, fixed=fixed, weight=weight)
         self._seen, self._exposure, self._places, self._degree = events, exposure, places, degree
         self._times, self._weights = _nodes(edges)
 
