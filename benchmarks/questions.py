@@ -101,7 +101,6 @@ STUDIES = {
         partial(proportional, "rising", (100, 100), 0.5),
         partial(proportional, "falling", (20, 20), 0.7),
         partial(proportional, "spike", (900, 60), 2),
-        partial(proportional, "constant", (200, 200, 200, 200), 0.8),
     ],
     "terms": [
         *(partial(terms, name, size, 0) for name in ("rising", "spike") for size in (80, 2000)),

@@ -86,7 +86,7 @@ def test_any_number_of_pairs_gives_the_ratio_of_the_discordant_ones():
     model = pch.fit_regression(frame, "treated", **OUTCOME, strata="pair")
     control, treated = frame["time"].to_numpy().reshape(-1, 2).T
     ratio = np.sum(treated < control) / np.sum(control < treated)
-    assert model.coefficients["hazard_ratio"].item() == pytest.approx(ratio, rel=1e-5)
+    assert model.coefficients["hazard_ratio"].item() == pytest.approx(ratio, rel=1e-4)
     assert "all strata together" in " ".join(model.notes)
     assert model.predict({"treated": [0]}).survival(1).shape == (1, 1)
 

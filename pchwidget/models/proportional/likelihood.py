@@ -55,7 +55,14 @@ class WeightedRows:
         """Return the engine's view. Its `theta` holds the coefficients, and then the rates."""
         sums = self.spans, self.covariates, self.weights, self.events, self.observed
         compiled = Proportional(*sums, beta, kernel.MAX_ROUNDS, kernel.MAX_STEPS)
+        compiled.tolerance = max(compiled.tolerance, self._least_step)
         return Compiled(compiled, len(self.events))
+
+    @property
+    def _least_step(self) -> float:
+        """Over very many bins, the running sums' rounding hides the gain of any shorter step."""
+        bins = len(self.events)
+        return 1e-7 * float(np.sqrt(bins)) if bins > 10_000 else 0.0
 
     def polished(
         self, kept: Bools, beta: Floats, names: Sequence[str]
@@ -63,7 +70,8 @@ class WeightedRows:
         """Return the maximum, its information and exposure, unless a coefficient runs away."""
         likelihood = self.likelihood(beta)
         # The slope is a sum over the rows, and its rounding error grows with their number.
-        likelihood.kernel.tolerance = 1e-10 * min(max(1, len(self.weights) / 5000), 1000)
+        tolerance = 1e-10 * min(max(1, len(self.weights) / 5000), 1000)
+        likelihood.kernel.tolerance = max(tolerance, self._least_step)
         estimate = likelihood.refit(kept)
         information, exposure = likelihood.kernel.curvature(kept, estimate.theta[: len(beta)])
         self.refuse_hopeless(likelihood.kernel, names)

@@ -142,8 +142,11 @@ class VaryingProblem(Problem[VaryingRegression]):
         """Lay out the rows so that nothing is assumed of the baselines."""
         if self.strata is None or not self.conditional:
             return self._by_bin(table, weights)
+        return self._by_risk_set(self.strata, table.cuts, weights)
+
+    def _by_risk_set(self, strata: Levels, cuts: Floats, weights: Floats | None) -> RiskSetRows:
         data, weights = self.subjects.data, self.subjects.weights if weights is None else weights
-        return RiskSetRows(data, self.subjects.covariates, weights, self.strata.codes, table.cuts)
+        return RiskSetRows(data, self.subjects.covariates, weights, strata.codes, cuts)
 
     def _check_strata(self, strata: Levels) -> None:
         subjects, codes = self.subjects, strata.codes
@@ -208,14 +211,20 @@ class VaryingProblem(Problem[VaryingRegression]):
         return VaryingProblem(subjects, table, self.strata, varying, fixed, Placed(places, prices))
 
     def on_fine_grid(self) -> tuple[FreeFit, Floats]:
-        """Return the free fit on a grid that is fit for a search, and that grid."""
-        free, cuts = self.found[0], self.table.cuts
-        if self.fixed is None or self.alphas:
-            return free, cuts
-        data = self.subjects.data
-        table = data.tabulate(np.union1d(on_grid(data, None, None).table.cuts, cuts))
-        breaks = {term: np.searchsorted(table.cuts, cuts[at]) for term, at in free.breaks.items()}
-        return FreeFit(self._for_effects(table), breaks), table.cuts
+        """Return the free fit on a grid that is fit for a test, and that grid.
+
+        A rate for each bin of each stratum would bias the test, so strata have risk sets.
+        """
+        free, table, data = self.found[0], self.table, self.subjects.data
+        if self.fixed is not None and not self.alphas:
+            table = data.tabulate(np.union1d(on_grid(data, None, None).table.cuts, table.cuts))
+        elif self.strata is None or self.conditional:
+            return free, table.cuts
+        times = {term: self.table.cuts[at] for term, at in free.breaks.items()}
+        breaks = {term: np.searchsorted(table.cuts, each) for term, each in times.items()}
+        if self.strata is None:
+            return FreeFit(self._by_bin(table), breaks), table.cuts
+        return FreeFit(self._by_risk_set(self.strata, table.cuts, None), breaks), table.cuts
 
     def _baselines(self, free: FreeFit, weights: Floats | None = None) -> Baselines:
         forced = np.isin(np.arange(len(self.table.cuts)) + 1, free.pieces.start)
