@@ -39,6 +39,7 @@ from pchwidget.results.base import Origin
 
 Varying: TypeAlias = str | Sequence[str] | Mapping[str, ArrayLike | None]
 _MOST_STRATA, _MOST_PLACES = 1000, 1_000_000
+_ENOUGH_FOR_BINS = 150  # subjects in a stratum, from which a rate for each bin biases no test
 
 
 def varying_terms(
@@ -213,18 +214,20 @@ class VaryingProblem(Problem[VaryingRegression]):
     def on_fine_grid(self) -> tuple[FreeFit, Floats]:
         """Return the free fit on a grid that is fit for a test, and that grid.
 
-        A rate for each bin of each stratum would bias the test, so strata have risk sets.
+        A rate for each bin of a small stratum would bias the test, so those have risk sets.
         """
         free, table, data = self.found[0], self.table, self.subjects.data
+        size = self.subjects.n / data._event_weight / self.blocks
+        strata = self.strata if self.conditional or size < _ENOUGH_FOR_BINS else None
         if self.fixed is not None and not self.alphas:
             table = data.tabulate(np.union1d(on_grid(data, None, None).table.cuts, table.cuts))
-        elif self.strata is None or self.conditional:
+        elif strata is None or self.conditional:
             return free, table.cuts
         times = {term: self.table.cuts[at] for term, at in free.breaks.items()}
         breaks = {term: np.searchsorted(table.cuts, each) for term, each in times.items()}
-        if self.strata is None:
+        if strata is None:
             return FreeFit(self._by_bin(table), breaks), table.cuts
-        return FreeFit(self._by_risk_set(self.strata, table.cuts, None), breaks), table.cuts
+        return FreeFit(self._by_risk_set(strata, table.cuts, None), breaks), table.cuts
 
     def _baselines(self, free: FreeFit, weights: Floats | None = None) -> Baselines:
         forced = np.isin(np.arange(len(self.table.cuts)) + 1, free.pieces.start)
