@@ -1,6 +1,8 @@
-# Lets Ctrl-C reach a loop that runs without the GIL.
+# Lets Ctrl-C reach a loop that runs without the GIL. Only the main thread sees signals, so the
+# others learn of it at a checkpoint.
 
 from cpython.exc cimport PyErr_CheckSignals
+from cpython.module cimport PyImport_ImportModule
 
 
 cdef inline int spend(Py_ssize_t* work, Py_ssize_t amount) except -1 nogil:
@@ -10,4 +12,5 @@ cdef inline int spend(Py_ssize_t* work, Py_ssize_t amount) except -1 nogil:
         work[0] = 0
         with gil:
             PyErr_CheckSignals()
+            PyImport_ImportModule("pchwidget._errors").checkpoint()
     return 0

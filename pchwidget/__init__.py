@@ -19,6 +19,7 @@ if _importlib_util.find_spec("pchwidget._ext.path") is None:
 from pchwidget import _legacy, core, datasets
 from pchwidget._errors import ConvergenceWarning, DataWarning, InputError
 from pchwidget._launch import classroom, explore
+from pchwidget._version import __version__ as __version__
 from pchwidget.assessment.assess import assess
 from pchwidget.assessment.result import Assessment
 from pchwidget.data.event_table import EventTable
@@ -56,7 +57,6 @@ from pchwidget.storage.files import load, save
 
 _legacy.install()
 
-__version__ = "0.2.0"
 __all__ = [
     "Assessment",
     "AverageFit",

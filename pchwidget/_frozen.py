@@ -1,8 +1,12 @@
 """The base of every immutable object."""
 
+import copy
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
+
+Same = TypeVar("Same", bound="Frozen")
 
 
 class Outdated:
@@ -21,6 +25,12 @@ class Frozen:
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
         self.__dict__.update(fields)
+
+    def _with(self: Same, **fields: object) -> Same:
+        """Return a copy in which some fields differ."""
+        other = copy.copy(self)
+        other._store(**fields)
+        return other
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable: cannot set {name!r}.")

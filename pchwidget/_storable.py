@@ -14,9 +14,9 @@ def storable(name: str | None, fields: str = "") -> Callable[[Kind], Kind]:
     """Register a class under a name, with the attributes that it adds to those of its bases.
 
     A base that is never saved itself has no name. A file spells each attribute without its
-    underscore. The class may define `_for_saving`, to be saved as another object, and `_sound`,
-    to tell whether what was loaded is fit for the compiled code. With `_saved_apart`, the
-    attributes of its bases are left out.
+    underscore. The class may define `_for_saving(grid_only)`, to be saved as another object, and
+    `_sound`, to tell whether what was loaded is fit for the compiled code. With `_saved_apart`,
+    the attributes of its bases are left out.
     """
 
     def register(kind: Kind) -> Kind:

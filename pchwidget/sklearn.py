@@ -28,6 +28,7 @@ class _Curve:
     """One row's curve, used as scikit-survival's step functions are, but exact at every time."""
 
     domain = (0.0, np.inf)
+    a, b = 1.0, 0.0  # the factor and the offset that scikit-survival's curves apply to `y`
 
     def __init__(self, x: Floats, hazard: PiecewiseHazard, kind: str) -> None:
         self.x, self._function = x, getattr(hazard, kind)
@@ -46,7 +47,10 @@ def _outcome(y: Any, **columns: Any) -> SurvivalData:
             "y must be a structured array with a boolean field for the event and one for the "
             "time, as from sksurv.util.Surv.from_arrays or numpy.rec.fromarrays([event, time])."
         )
-    return SurvivalData(y, **columns)
+    plain: dict[str, Any] = {
+        k: v if v is None or hasattr(v, "__len__") else np.asarray(v) for k, v in columns.items()
+    }
+    return SurvivalData(y, **plain)
 
 
 def _concordance(time: Floats, event: Bools, risk: Floats, weights: Floats) -> float:
@@ -117,12 +121,14 @@ class PiecewiseHazardRegressor(BaseEstimator):  # type: ignore[misc]
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
+        tags.input_tags.sparse = True
         return tags
 
     def _frame(self, X: Any, *, reset: bool = False) -> pd.DataFrame:
         if not reset:
             check_is_fitted(self, "model_")
-        values = validate_data(self, X, reset=reset, dtype=np.float64, accept_sparse="csr")
+        options = {"dtype": np.float64, "accept_sparse": "csr", "ensure_min_samples": 1 + reset}
+        values = validate_data(self, X, reset=reset, **options)
         values = values.toarray() if hasattr(values, "toarray") else values
         usual = [f"x{i}" for i in range(values.shape[1])]
         return pd.DataFrame(values, columns=list(getattr(self, "feature_names_in_", usual)))

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import signal
 import time
 import urllib.error
 import urllib.request
@@ -272,6 +273,14 @@ def test_a_kernel_ends_with_its_page_and_not_before(browser, server):
         wait_until(lambda: kernels(server) == {second}, PATIENCE)
         press(page, "penalty", "ArrowRight")
         wait_for_lines(page, drawn)
+
+
+def test_a_closed_terminal_leaves_no_folder():
+    with served("pchwidget", "explore") as server:
+        (child,) = psutil.Process(server.pid).children()
+        folder = child.cwd()
+        os.kill(server.pid, signal.SIGHUP)
+        wait_until(lambda: not os.path.exists(folder), PATIENCE)
 
 
 def test_jupyterlab(browser, tmp_path):

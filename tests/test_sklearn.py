@@ -11,6 +11,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
 
 import pchwidget as pch
 from pchwidget.sklearn import PiecewiseHazardRegressor
@@ -73,3 +74,32 @@ def test_refusals():
         PiecewiseHazardRegressor().fit(X, Y.f1)
     with pytest.raises(pch.InputError, match="X has 5 rows"):
         PiecewiseHazardRegressor().fit(X[:5], Y)
+
+
+class OnPlainTargets(PiecewiseHazardRegressor):
+    """Takes scikit-learn's own test targets, as the times of events."""
+
+    @staticmethod
+    def outcome(y):
+        if y is None:
+            raise ValueError("requires y to be passed, but the target y is None")
+        times = np.abs(np.asarray(y, dtype=float).ravel()) + 1
+        return np.rec.fromarrays([np.ones(len(times), bool), times])
+
+    def fit(self, X, y, sample_weight=None):
+        return super().fit(X, self.outcome(y), sample_weight)
+
+    def score(self, X, y, sample_weight=None):
+        return super().score(X, self.outcome(y), sample_weight)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_checks_of_scikit_learn():
+    results = check_estimator(OnPlainTargets(cuts=[]), on_fail=None)
+    failed = {x["check_name"]: str(x["exception"]) for x in results if x["status"] == "failed"}
+    # These two fit 30 features to 15 rows, which needs a penalty on the coefficients.
+    for kind in ("dense", "sparse"):
+        assert "collinear" in failed.pop(f"check_sample_weight_equivalence_on_{kind}_data")
+    assert failed == {}
+    (curve,) = PiecewiseHazardRegressor().fit(X, Y).predict_survival_function(X[:1])
+    assert_allclose(curve.a * curve.y + curve.b, curve(curve.x))

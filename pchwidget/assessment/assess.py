@@ -43,7 +43,7 @@ def _findings(
         table = on_grid(data, grid, spacing, max_bins=MAX_BINS_INTERVAL).table
         return of_intervals(data, table, alpha, seed)
     with collect_warnings() as of_grid:
-        binned = on_grid(data, grid, spacing, keep_gaps=True)
+        binned = on_grid(data, grid, spacing, max_bins=MAX_BINS_CALIBRATED, keep_gaps=True)
     bunching, given = find_bunching(data), grid is not None or spacing is not None
     found = of_exact_times(data, binned.table, bunching, alpha, seed, on_grid=given)
     if bunching is None:  # otherwise the bins span the period, whatever the grid was

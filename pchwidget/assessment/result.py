@@ -38,6 +38,7 @@ from pchwidget.results.display import (
     table_text,
     with_notes_html,
     with_notes_text,
+    without_math,
 )
 from pchwidget.results.fit import Fit
 from pchwidget.results.hazard import Hazard
@@ -390,7 +391,7 @@ class Assessment(Answer):
             figure = page.image([self._panel("hazard")], self.verdict)
         table = with_notes_html(table_html(self._display_table()), self._display_notes)
         words = f"<p><b>{html.escape(self._headline())}</b></p>{page.bullets(self._sentences)}"
-        return words + figure + table
+        return without_math(words + figure + table)
 
 
 def assessment_text(found: Assessment, reword: Callable[[str], str]) -> str:

@@ -99,10 +99,15 @@ def run(arguments: argparse.Namespace) -> int:
             *["--no-browser"] * arguments.no_browser,
         ]
         server = subprocess.Popen(command, env=os.environ | variables, cwd=folder)
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        for ending in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+            if signal.getsignal(ending) != signal.SIG_IGN:  # as under nohup
+                signal.signal(ending, signal.default_int_handler)
         try:
             return server.wait()
         except KeyboardInterrupt:
+            signal.signal(
+                getattr(signal, "SIGHUP", signal.SIGTERM), signal.SIG_IGN
+            )  # it may come twice
             server.terminate()
             server.wait()
             return 0

@@ -3,11 +3,11 @@
 import argparse
 import re
 from collections.abc import Callable, Container, Iterable, Sequence
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from pchwidget._errors import InputError, warn
+from pchwidget._version import __version__
 from pchwidget.columns.numbers import SECONDS_PER
 from pchwidget.data.reading import RECORD_OPTIONS, TABLE_OPTIONS
 from pchwidget.engine.criteria import CRITERION_NAMES
@@ -259,7 +259,7 @@ def parser() -> argparse.ArgumentParser:
         epilog=_EXAMPLES,
         **style,
     )
-    top.add_argument("--version", action="version", version=f"pchwidget {version('pchwidget')}")
+    top.add_argument("--version", action="version", version=f"pchwidget {__version__}")
     commands = top.add_subparsers(dest="command", required=True)
     for name, purpose, usage, examples, add in (
         ("assess", "say whether and where a hazard changes", "FILE", _ASSESS_EXAMPLES, _add_assess),

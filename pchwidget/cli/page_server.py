@@ -2,9 +2,12 @@
 
 import html
 import os
+import platform
 import re
+import secrets
 import tempfile
 import threading
+import time
 import webbrowser
 from functools import partial
 from pathlib import Path
@@ -19,6 +22,7 @@ from pchwidget.cli.explore_command import UPLOAD_MB
 
 _MESSAGE_BYTES = (UPLOAD_MB + 1) << 20
 _LONGEST_SOCKET_FOLDER = 30  # a socket's whole path may have about 100 characters
+_TICKET_SECONDS = 120
 _OUTSIDE_LINK = re.compile(r'<link [^>]*href="https?://[^>]*>')
 _POLICY = (
     "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob: ws://127.0.0.1:* "
@@ -34,6 +38,24 @@ class _NeedsToken(tornado.web.RequestHandler):
             "This page is private. Open the whole address that pchwidget printed in the "
             "terminal, with its token."
         )
+
+
+class _TakesTicket(_NeedsToken):
+    """Sends the first visitor with a ticket to the page, and refuses any later one."""
+
+    def initialize(self, tickets: dict[str, tuple[str, float]]) -> None:
+        self._tickets = tickets
+
+    def prepare(self) -> None:
+        address, expiry = self._tickets.pop(self.request.path.rpartition("/")[2], ("", 0))
+        if address and time.monotonic() < expiry:
+            self.redirect(address)
+
+
+def _browser_is_confined() -> bool:
+    """Tell whether the browser may not see our temporary folder: in a snap, or outside WSL."""
+    snaps = (Path("/snap/bin", name).exists() for name in ("firefox", "chromium", "brave"))
+    return "microsoft" in platform.release().lower() or any(snaps)
 
 
 def _set_xsrf_cookie(request: Any, notebook: Any, cwd: str) -> None:
@@ -73,7 +95,9 @@ class PageServer(Voila):  # type: ignore[misc]
 
     def init_handlers(self) -> list[object]:
         """Answer a visitor without the token in plain words."""
-        return [("/login", _NeedsToken), *super().init_handlers()]
+        self._tickets: dict[str, tuple[str, float]] = {}
+        entrance = r"/enter/\w+", _TakesTicket, {"tickets": self._tickets}
+        return [("/login", _NeedsToken), entrance, *super().init_handlers()]
 
     def listen(self) -> None:
         """Serve, with room for the largest upload, and announce the address once it is known."""
@@ -81,14 +105,23 @@ class PageServer(Voila):  # type: ignore[misc]
         self._opens_browser, self.open_browser = self.open_browser, True  # type: ignore[has-type]
         super().listen()
 
+    def _entrance(self, address: str) -> str:
+        """Return a way to the address without its token, which a command line would show."""
+        if _browser_is_confined():
+            ticket = secrets.token_hex(24)
+            self._tickets[ticket] = address, time.monotonic() + _TICKET_SECONDS
+            return f"{self.connection_url}enter/{ticket}"
+        redirect = Path("open.html").resolve()
+        redirect.write_text(f'<meta http-equiv="refresh" content="0;{html.escape(address)}">')
+        return redirect.as_uri()
+
     def launch_browser(self) -> None:
-        """Print the address, and open it through a file: a command line would show the token."""
+        """Print the address, and open it."""
         address = f"{self.connection_url}?token={self.identity_provider.token}"
         print(f"The page is at {address}\nPress Ctrl-C to stop.", flush=True)
         if self._opens_browser:
-            redirect = Path("open.html").resolve()
-            redirect.write_text(f'<meta http-equiv="refresh" content="0;{html.escape(address)}">')
-            threading.Thread(target=webbrowser.open, args=[redirect.as_uri()], daemon=True).start()
+            entrance = self._entrance(address)
+            threading.Thread(target=webbrowser.open, args=[entrance], daemon=True).start()
 
 
 if __name__ == "__main__":

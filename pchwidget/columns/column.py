@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pchwidget._errors import InputError, code_of
+from pchwidget._errors import InputError, code_of, warn
 from pchwidget._types import Array, Bools
 from pchwidget._wording import listed
 from pchwidget.columns import labels
 
 FILE_ROW = "row of the file"
+EXACT_UP_TO = 2**53  # larger integers lose digits as floating-point numbers
 
 
 @dataclass(frozen=True)
@@ -58,13 +59,51 @@ def _shown(value: object) -> str:
     return f"{str(value)[:40]!r}" if isinstance(value, str) else str(value)
 
 
+def is_too_long(values: Array) -> bool:
+    """Tell whether floating-point numbers are so large that, as ids, they may have lost digits."""
+    if values.dtype.kind != "f":
+        return False
+    return bool((np.abs(values) >= (2**24 if values.dtype == np.float32 else EXACT_UP_TO)).any())
+
+
+def warn_if_too_long(column: Column, noun: str) -> None:
+    """Warn of ids that came as floating-point numbers, and may have merged."""
+    if is_too_long(column.values):
+        warn(
+            f"{column.label} holds numbers so long that their last digits are lost, which can "
+            f"make two {noun} one. Store the ids as text."
+        )
+
+
+def from_arrow(source: Any) -> "pd.Series[Any]":
+    """Convert a column of pyarrow's. Long integers keep their digits, also beside gaps."""
+    series: pd.Series[Any] = source.to_pandas()
+    if str(source.type) in ("int64", "uint64") and is_too_long(series.to_numpy()):
+        nullable = pd.Int64Dtype() if str(source.type) == "int64" else pd.UInt64Dtype()
+        series = source.to_pandas(types_mapper={source.type: nullable}.get)
+    return series
+
+
 def _from_pandas(series: "pd.Series[Any]") -> Array:
     dtype = series.dtype
     if isinstance(dtype, np.dtype):
         return series.to_numpy()
-    if dtype.kind in "fiub":
-        return series.to_numpy(dtype=np.float64, na_value=np.nan)
-    return series.to_numpy(dtype=object)
+    if dtype.kind not in "fiub":
+        return series.to_numpy(dtype=object)
+    numbers = series.to_numpy(dtype=np.float64, na_value=np.nan)
+    if dtype.kind in "iu" and is_too_long(numbers):
+        return np.where(np.isnan(numbers), np.array(None), series.astype(object).to_numpy())
+    return numbers
+
+
+def _from_other(source: Any) -> Array:
+    """Convert a list or another library's series, which makes floats of integers with gaps."""
+    values: Array = np.atleast_1d(source.to_numpy() if hasattr(source, "to_numpy") else source)
+    if values.ndim == 1 and is_too_long(values) and not isinstance(source, np.ndarray | float):
+        cells = np.array(list(source), dtype=object)
+        if any(isinstance(cell, int | np.integer) for cell in cells):
+            return cells
+    return values
 
 
 def _with_time_types(values: Array) -> Array:
@@ -101,14 +140,14 @@ def as_column(source: Any, role: str, name: str | None = None) -> Column:
     if isinstance(source, pd.Series):
         source = labels.as_status(source) if role == "event" else labels.as_measure(source)
     elif type(source).__module__.startswith("pyarrow"):
-        source = source.to_pandas()
+        source = from_arrow(source)
     if isinstance(source, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         values = _from_pandas(source if isinstance(source, pd.Series) else pd.Series(source))
     elif np.ma.is_masked(source):
         values = np.where(source.mask, np.nan, source.data.astype(object))
     else:
         try:
-            values = np.atleast_1d(source.to_numpy() if hasattr(source, "to_numpy") else source)
+            values = _from_other(source)
         except ValueError as error:
             raise InputError(f"{role} must hold one value per row: {error}") from None
     if values.ndim != 1:

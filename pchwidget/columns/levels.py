@@ -10,7 +10,7 @@ import pandas as pd
 from pchwidget._errors import InputError
 from pchwidget._types import Indexes
 from pchwidget._wording import listed
-from pchwidget.columns.column import Column
+from pchwidget.columns.column import EXACT_UP_TO, Column, warn_if_too_long
 from pchwidget.columns.labels import as_covariate
 from pchwidget.columns.status import code_of
 
@@ -18,7 +18,7 @@ from pchwidget.columns.status import code_of
 def plain_value(value: object) -> object:
     """Return a value as a boolean, a number or text, which JSON can hold."""
     value = value.item() if isinstance(value, np.number | np.bool_) else value
-    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+    if isinstance(value, float) and value.is_integer() and abs(value) < EXACT_UP_TO:
         return int(value)
     return value if type(value) in (bool, int, float) else str(value).removesuffix(" 00:00:00")
 
@@ -53,6 +53,7 @@ class Levels:
             values = values.map(lambda value: str(plain_value(value)))
         codes, distinct = pd.factorize(values, sort=True)
         column = Column(series.to_numpy(), role, str(series.name), series.index)
+        warn_if_too_long(column, "of its values")
         return cls(column, list(map(plain_value, distinct)), codes)
 
     @classmethod

@@ -10,7 +10,15 @@ import pandas as pd
 from pchwidget._errors import InputError, warn
 from pchwidget._types import Array, Bools
 from pchwidget._wording import listed
-from pchwidget.columns.column import Column, as_column, column_names, find_column, folded, pick
+from pchwidget.columns.column import (
+    EXACT_UP_TO,
+    Column,
+    as_column,
+    column_names,
+    find_column,
+    folded,
+    pick,
+)
 from pchwidget.columns.labels import Labelled
 from pchwidget.columns.numbers import is_missing_text
 from pchwidget.columns.status import code_of
@@ -71,15 +79,17 @@ def markers_of(na_values: object, name: object) -> list[Any]:
     return [] if na_values is None else as_list(na_values)
 
 
+def _are_long(values: Array) -> bool:
+    return values.dtype.kind in "iu" and np.abs(values).max() >= EXACT_UP_TO
+
+
 def without_markers(column: Column, na_values: object) -> Column:
     """Return a column in which the named values are missing."""
     markers, values = markers_of(na_values, column.name or column.role), column.values
     if not markers or not (gaps := np.logical_or.reduce(matches(values, markers))).any():
         return column
-    exact = values.dtype.kind in "iu" and np.abs(values).max() > 2**53
-    values = values.astype(
-        object if exact else float if values.dtype.kind in "iub" else values.dtype
-    )
+    wider = float if values.dtype.kind in "iub" else values.dtype
+    values = values.astype(object if _are_long(values) else wider)
     values[gaps] = np.nan if values.dtype.kind == "f" else None
     return replace(column, values=values)
 
@@ -92,8 +102,10 @@ def frame_without_markers(frame: pd.DataFrame, na_values: object) -> pd.DataFram
     for position, name in enumerate(frame.columns):
         if markers := markers_of(na_values, name):
             series = frame.iloc[:, position]
-            gaps = np.logical_or.reduce(matches(series.to_numpy(), markers))
-            if gaps.any():
+            nullable = series.dtype.kind in "iu" and series.hasnans
+            values = series.astype(object).to_numpy() if nullable else series.to_numpy()
+            if (gaps := np.logical_or.reduce(matches(values, markers))).any():
+                series = series.convert_dtypes() if _are_long(values) else series
                 frame.isetitem(position, series.mask(gaps))  # type: ignore[arg-type]
     return frame
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pchwidget._errors import warn
 from pchwidget._types import Bools, Floats, Indexes
-from pchwidget.columns.column import Column, as_column, column_names, folded
+from pchwidget.columns.column import Column, as_column, column_names, folded, warn_if_too_long
 from pchwidget.columns.numbers import is_missing_text
 
 SPELLS_NOTE = (
@@ -69,13 +69,7 @@ def number_subjects(
     """Return each row's subject, numbered in the order of their ids, and the number of subjects."""
     ids = column.values
     subject, distinct = pd.factorize(ids.astype(str) if ids.dtype == object else ids, sort=True)
-    if ids.dtype.kind == "f" and np.abs(ids).max() >= 2.0 ** (
-        24 if ids.dtype == np.float32 else 53
-    ):
-        warn(
-            f"{column.label} holds numbers so long that their last digits are lost, which can "
-            "make two subjects one. Store the ids as text."
-        )
+    warn_if_too_long(column, "subjects")
     entry = np.zeros(len(ids)) if rows.entry is None else rows.entry
     order = np.lexsort((rows.time, entry, subject))
     overlaps = np.zeros(len(ids), dtype=bool)

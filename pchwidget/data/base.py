@@ -9,6 +9,10 @@ from pchwidget._types import Line, Span
 from pchwidget._wording import counted
 
 AnyData = TypeVar("AnyData", bound="Described")
+_GRID_ONLY = (
+    "This was saved with nothing finer than its grid. Between the grid's times, what rests on "
+    "the subjects' own times is approximate."
+)
 
 
 class Described(Frozen):
@@ -63,9 +67,11 @@ class Counted(Described):
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._headline()}>"
 
-    def _for_saving(self) -> "WithoutRecords":
+    def _for_saving(self, grid_only: bool) -> "WithoutRecords":
         rest = WithoutRecords()
         rest._store(**{name: getattr(self, name) for name in fields_of(WithoutRecords).values()})
+        if grid_only and rest._survival_outline is not None:
+            rest._store(_survival_outline=None, _notes=(*rest._notes, _GRID_ONLY))
         return rest
 
 

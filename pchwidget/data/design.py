@@ -1,8 +1,7 @@
 """Covariates as a matrix: from a formula, or from column names that are never evaluated."""
 
 import re
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,17 +11,19 @@ import pandas as pd
 from pchwidget._errors import InputError
 from pchwidget._frozen import Frozen
 from pchwidget._types import Bools, Floats
-from pchwidget.columns.column import Column, as_pandas, find_column, holds_text
+from pchwidget.columns.column import EXACT_UP_TO, Column, as_pandas, find_column, holds_text
 from pchwidget.columns.labels import as_covariate, as_measure
+from pchwidget.columns.levels import listed_names
 from pchwidget.columns.numbers import as_numbers, is_missing_text, is_no_measure, is_number
 from pchwidget.columns.twins import misspelt, warn_of_twins
 from pchwidget.data.date_covariates import as_years
 from pchwidget.data.eventless import Level
-from pchwidget.data.factors import MAX_COLUMNS, MAX_LEVELS, evaluate_factors, plain_terms, width
+from pchwidget.data.factors import MAX_LEVELS, Factor, check_size, evaluate_factors, plain_terms
 
 _NAME = re.compile(
     r"`([^`]+)`|Q\(\s*[\"']([^\"']+)[\"']|(?<![\w.\"'])([^\W\d][\w.]*)(?![\w.]|\s*\(|\s*=[^=])"
 )
+_DIGITS = re.compile(r"\s*[+-]?\d{1,20}\s*")
 _SPECIALS = {"strata": "strata", "cluster": "robust", "frailty": "cluster", "tt": "varying"}
 _SPECIAL = re.compile(rf"(?:^|[+~*:])\s*({'|'.join(_SPECIALS)})\(([^()]*)\)")
 
@@ -37,7 +38,7 @@ def _plain(column: "pd.Series[Any]", *, levels: bool) -> "pd.Series[Any]":
     if kind == "boolean":
         return column.astype(bool)
     if kind == "integer" and levels:
-        return column.astype(np.int64)
+        return column.astype(np.int64) if column.max() < 2**63 else column.map(str).astype(object)
     if kind in ("integer", "floating", "mixed-integer-float", "decimal"):
         return column.astype(np.float64)
     return column.astype(object).map(str).astype(object)
@@ -65,10 +66,16 @@ def _like(column: "pd.Series[Any]", training: "pd.Series[Any]") -> "pd.Series[An
         if training.dtype.kind == "b":
             cells.refuse(~numbers.isin([0, 1]).to_numpy(), "is not True or False", "Correct it.")
             return numbers.astype(bool)
+        if training.dtype.kind == "i" and numbers.abs().max() >= EXACT_UP_TO:
+            return values.map(lambda cell: int(cell) if _DIGITS.fullmatch(str(cell)) else cell)
         return numbers
     if isinstance(training.dtype, pd.CategoricalDtype):
         return values
     return values.map(str).astype(object)
+
+
+def _levels_are(name: object, levels: Iterable[object]) -> str:
+    return f"The levels of {name!r} are {listed_names(pd.Series(list(levels)).tolist())}."
 
 
 def _refuse_specials(formula: str) -> None:
@@ -174,31 +181,27 @@ class Design(Frozen):
                     "Convert the column to numbers, or to a pandas category.",
                 )
         if column.dtype.kind not in "fiub" and distinct > MAX_LEVELS:
-            raise InputError(f"The covariate {name!r} has over {MAX_LEVELS} levels. Group them.")
+            raise InputError(
+                f"The covariate {name!r} has over {MAX_LEVELS} levels. Group them, or give it as "
+                "strata=."
+            )
 
-    def _check_size(self, formula: Any, factors: dict[str, tuple[Any, bool]]) -> None:
-        widths = {self._named(term): width(term, factors) for term in formula}
-        for term, columns in widths.items():
-            if columns > MAX_LEVELS:
-                raise InputError(
-                    f"The term {term!r} has {columns:,} levels, and the limit is {MAX_LEVELS}. "
-                    "Group them, or use the column as a number."
-                )
-        if sum(widths.values()) > MAX_COLUMNS:
-            raise InputError(f"The formula makes over {MAX_COLUMNS:,} columns. Use fewer terms.")
-
-    def _check_listed_levels(self, factors: dict[str, tuple[Any, bool]], spec: Any) -> None:
-        """Refuse values that C(..., levels=...) leaves out: they would join the reference."""
-        for factor, (values, _) in factors.items():
-            levels = spec.encoder_state.get(factor, (None, {}))[1].get("categories")
-            if levels is not None:
-                cells = pd.Series(values)
-                label, index = f"The term {self._named(factor)!r}", self._training.index
-                Column(cells.to_numpy(), label, None, index).refuse(
-                    ~cells.isin(list(levels)).to_numpy(),
+    def _check_factors(self, formula: Any, rows: pd.DataFrame) -> None:
+        names = {self._named(term): [each.expr for each in term.factors] for term in formula}
+        factors = evaluate_factors({name for term in names.values() for name in term}, rows)
+        terms = {k: [factors[x] for x in term if x in factors] for k, term in names.items()}
+        check_size(terms, len(rows))
+        for name, factor in factors.items():
+            if factor.listed is not None:  # other values would join the reference
+                self._as_column(name, factor, self._training.index).refuse(
+                    ~pd.Series(factor.values).isin(factor.listed).to_numpy(),
                     "has a value that is not among its levels",
                     "List every value, the reference first, or leave these rows out.",
                 )
+
+    def _as_column(self, name: str, factor: Factor, index: "pd.Index[Any]") -> Column:
+        values = pd.Series(factor.values).to_numpy()
+        return Column(values, f"The term {self._named(name)!r}", None, index)
 
     def _named(self, text: object) -> str:
         names = {alias: str(name) for name, alias in self._aliases.items()}
@@ -219,14 +222,11 @@ class Design(Frozen):
             if "~" in self.formula and hasattr(formula, "lhs"):
                 raise InputError("Give only the right side of the formula; name time= and event=.")
             rows = self._training.reset_index(drop=True)
-            factors = evaluate_factors(formula, rows)
-            self._check_size(formula, factors)
-            with np.errstate(all="ignore"), warnings.catch_warnings():
-                warnings.filterwarnings("ignore", ".*categor")  # refused just below
+            self._check_factors(formula, rows)
+            with np.errstate(all="ignore"):
                 matrix = formula.get_model_matrix(
                     rows, context={}, na_action="ignore", output="numpy"
                 )
-            self._check_listed_levels(factors, matrix.model_spec)
             if matrix.model_spec.column_names[:1] != ("Intercept",):
                 raise InputError(
                     "The model needs its intercept: remove the 0 or -1 from the formula."
@@ -320,13 +320,17 @@ class Design(Frozen):
             column.refuse(missing, "is missing", "Fill in a value to predict for.", show=False)
             training = self._training[alias]
             values = _like(frame[name], training).rename(alias)
-            self._refuse_unseen(name, values, self._spec.encoder_state)
             if isinstance(training.dtype, pd.CategoricalDtype):
-                codes = training.cat.categories.astype(object).get_indexer(pd.Index(values))
-                column.refuse(codes < 0, "has a level that the fit has not seen", "Correct it.")
+                codes = training.cat.categories.astype(object).get_indexer(
+                    pd.Index(values, dtype=object)
+                )
+                remedy = _levels_are(name, training.cat.categories)
+                column.refuse(codes < 0, "has a level that the fit has not seen", remedy)
                 values = pd.Series(pd.Categorical.from_codes(codes, dtype=training.dtype))
             columns[alias] = values
-        matrix = self._finite(self._evaluate(_as_frame(columns, frame.index)), frame.index)
+        rows = _as_frame(columns, frame.index)
+        self._refuse_unseen(rows)
+        matrix = self._finite(self._evaluate(rows), frame.index)
         for level in (Level(*fields) for fields in self._eventless):
             Column(matrix[:, 0], f"The term {level.term!r}", None, frame.index).refuse(
                 level.rows(matrix),
@@ -337,10 +341,7 @@ class Design(Frozen):
         return np.delete(matrix, list(self._idle), axis=1) if self._idle else matrix
 
     def _evaluate(self, rows: pd.DataFrame) -> Floats:
-        from formulaic.errors import DataMismatchWarning
-
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", DataMismatchWarning)
+        with np.errstate(all="ignore"):
             try:
                 values = self._spec.get_model_matrix(rows.reset_index(drop=True), context={})
             except Exception as error:
@@ -364,15 +365,14 @@ class Design(Frozen):
                 return self._columns_made[int(i)]
         return None
 
-    def _refuse_unseen(self, name: Any, column: "pd.Series[Any]", states: dict[str, Any]) -> None:
-        plain = re.compile(rf"(C\()?`?{re.escape(str(column.name))}`?(\)|,.*\))?")
-        for factor, (_, state) in states.items():
-            if "categories" in state and plain.fullmatch(factor):
-                levels = pd.Series(list(state["categories"])).tolist()
-                Column(
-                    column.to_numpy(), f"The term {self._named(factor)!r}", None, column.index
-                ).refuse(
-                    ~column.isin(levels).to_numpy(),
-                    "has a level that the fit has not seen",
-                    f"The levels of {name!r} are {levels}.",
-                )
+    def _refuse_unseen(self, rows: pd.DataFrame) -> None:
+        """Refuse new levels. formulaic would only warn of them, and take them as the reference."""
+        spec = self._spec
+        states = {k: state for k, (_, state) in spec.encoder_state.items() if "categories" in state}
+        for name, factor in evaluate_factors(states, rows, spec.transform_state).items():
+            levels = list(states[name]["categories"])
+            self._as_column(name, factor, rows.index).refuse(
+                ~pd.Series(factor.values).astype(object).isin(levels).to_numpy(),
+                "has a level that the fit has not seen",
+                _levels_are(self._named(re.sub(r"^C\((\w+).*", r"\1", name)), levels),
+            )

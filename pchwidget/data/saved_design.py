@@ -1,5 +1,6 @@
 """A design as `save` keeps it: what was learnt from the first frame, without its rows."""
 
+import ast
 import re
 from functools import cached_property
 from typing import Any
@@ -11,9 +12,16 @@ from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget.data.design import Design
 
-_HARMLESS_CALL = re.compile(
-    r"(?<![\w.])(?:C|center|scale|np\.log|np\.sqrt|log)\((\w+)\)(?![\w(])", re.ASCII
-)
+_HARMLESS = {"C", "Q", "center", "scale", "log", "log2", "log10", "exp"}
+_HARMLESS |= {f"np.{name}" for name in ("log", "log2", "log10", "log1p", "sqrt", "exp")}
+
+
+def _is_harmless(node: ast.expr) -> bool:
+    """Tell whether Python is only a name, or a known function of something as harmless."""
+    if isinstance(node, ast.Call):
+        known = ast.unparse(node.func) in _HARMLESS and not node.keywords and len(node.args) == 1
+        return known and _is_harmless(node.args[0])
+    return isinstance(node, ast.Name | ast.Constant)
 
 
 def _kind(column: "pd.Series[Any]") -> dict[str, object]:
@@ -51,9 +59,16 @@ class SavedDesign(Design):
     @property
     def is_code(self) -> bool:
         """Whether the formula does more than join columns and apply a few known functions."""
-        words = re.split(r"[ +:*]+", _HARMLESS_CALL.sub(r" \1 ", self.formula))
-        known = {*self._aliases.values(), "", "1"}
-        return not all(word in known and re.fullmatch(r"\w*", word) for word in words)
+        from formulaic.parser import DefaultFormulaParser
+
+        # The tokens are the factors, before their products are multiplied out.
+        try:
+            tokens = list(DefaultFormulaParser().get_tokens(self.formula))
+            code = [each.token for each in tokens if getattr(each.kind, "value", "") == "python"]
+            plain = (re.sub(r"`[\w. ]*`", "name", each) for each in code)
+            return not all(_is_harmless(ast.parse(each, mode="eval").body) for each in plain)
+        except Exception:  # what cannot be read cannot be cleared
+            return True
 
     @property
     def _columns_made(self) -> list[str]:

@@ -72,7 +72,7 @@ class Subjects:
         moved = self.covariates + ((self.centre - centre) / self.scale)[:, None]
         return replace(self, centre=centre, covariates=moved)
 
-    def _for_saving(self) -> "Subjects":
+    def _for_saving(self, grid_only: bool) -> "Subjects":
         if isinstance(self.design, SavedDesign):
             return self
         return replace(self, design=SavedDesign(self.design))

@@ -1,7 +1,8 @@
 """Runs resamples on threads, so that the result does not depend on how many there are."""
 
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import NamedTuple, TypeAlias, TypeVar
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from pchwidget._checks import MAX_RESAMPLED_RATES, MAX_RESAMPLES, seed_sequence, whole_number
-from pchwidget._errors import ConvergenceWarning, InputError, warn
+from pchwidget._errors import ConvergenceWarning, InputError, checkpoint, interruptible, warn
 from pchwidget._threads import cores
 from pchwidget._types import Bools, Floats
 
@@ -39,7 +40,13 @@ def one_by_one(
     draw: Callable[[Generator, int], Iterable[Drawn]], refit: Callable[[Drawn], tuple[Floats, bool]]
 ) -> Sampler:
     """Return the sampler that fits each draw in turn."""
-    return lambda rng, count: Refits.of(map(refit, draw(rng, count)))
+
+    def fits(rng: Generator, count: int) -> Iterator[tuple[Floats, bool]]:
+        for drawn in draw(rng, count):
+            checkpoint()
+            yield refit(drawn)
+
+    return lambda rng, count: Refits.of(fits(rng, count))
 
 
 @contextmanager
@@ -77,9 +84,16 @@ def run_resamples(
     sampler = make_sampler()
     result = Refits(np.empty((total, width)), np.empty(total, dtype=bool))
 
+    ended = threading.Event()
+
+    def check() -> None:
+        if ended.is_set():
+            raise CancelledError
+
     def run(start: int, stream: np.random.SeedSequence) -> None:
         rows = slice(start, min(start + batch, total))
-        refits = sampler(np.random.default_rng(stream), rows.stop - start)
+        with interruptible(check):
+            refits = sampler(np.random.default_rng(stream), rows.stop - start)
         result.values[rows], result.converged[rows] = refits
 
     pool = ThreadPoolExecutor(jobs, "pchwidget-bootstrap")
@@ -89,10 +103,12 @@ def run_resamples(
             for start, task in zip(starts, tasks, strict=True):
                 # A timeout lets Ctrl-C through on Windows too.
                 while not wait([task], timeout=0.1).done:
+                    checkpoint()
                     report(start, total)
                 task.result()
                 report(min(start + batch, total), total)
     finally:
+        ended.set()
         pool.shutdown(cancel_futures=True)
     if not result.converged.all():
         warn(

@@ -59,7 +59,7 @@ def extent(rows: Rows, latest: float | None = None) -> tuple[float, Span]:
     n = float(len(time) if weights is None else weights.sum())
     if not 0 < n <= MAX_WEIGHT:
         raise InputError(
-            f"The weights sum to {n:g}. They count subjects, so their sum must be above 0 "
+            f"The weights sum to {n:g}. They count subjects, so their sum must be above zero "
             f"and at most {MAX_WEIGHT:g}."
         )
     counts = True if weights is None else weights > 0

@@ -2,16 +2,18 @@
 
 import codecs
 import re
+import zipfile
 from collections.abc import Iterator, Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from pchwidget._errors import InputError, require, warn
-from pchwidget.columns.column import FILE_ROW, find_column, folded
+from pchwidget.columns.column import FILE_ROW, find_column, folded, from_arrow
 from pchwidget.columns.labels import label_frame
-from pchwidget.io import headers
+from pchwidget.io import archives, headers, workbooks
 
 EXCEL = {".xlsx": "openpyxl", ".xlsm": "openpyxl", ".xls": "xlrd"}
 STATISTICAL = {
@@ -51,12 +53,20 @@ def _sheet_table(
     return _numbered(table, at + 2)
 
 
+def _workbook(path: Path) -> pd.ExcelFile:
+    require(EXCEL[path.suffix.lower()], "files")
+    if not zipfile.is_zipfile(path):
+        return pd.ExcelFile(path)
+    archives.check_unpacked(path, archives.stated_size(path), "Save the table as CSV.")
+    workbooks.check_extent(path)
+    return pd.ExcelFile(path, "calamine" if find_spec("python_calamine") else None)
+
+
 def sheet_names(path: Path) -> list[str]:
     """List the sheets of a workbook; other files have none."""
     if path.suffix.lower() not in EXCEL:
         return []
-    require(EXCEL[path.suffix.lower()], "files")
-    with pd.ExcelFile(path) as book:
+    with _workbook(path) as book:
         return [str(name) for name in book.sheet_names]
 
 
@@ -64,15 +74,14 @@ def read_excel(
     path: Path, wanted: Sequence[str], sheet: str | int | None, header: bool | None
 ) -> pd.DataFrame:
     """Read the chosen sheet, or else the only one that has the wanted columns."""
-    names = sheet_names(path)
-    if sheet is not None:
-        chosen = [
-            name for i, name in enumerate(names) if sheet == i or folded(sheet) == folded(name)
-        ]
-        if not chosen:
-            raise InputError(f"There is no sheet {sheet!r}. The sheets are {names}.")
-        names = chosen[:1]
-    sheets = pd.read_excel(path, sheet_name=names, header=None, dtype=object, keep_default_na=False)
+    with _workbook(path) as book:
+        names = [str(name) for name in book.sheet_names]
+        if sheet is not None:
+            chosen = [x for i, x in enumerate(names) if sheet == i or folded(sheet) == folded(x)]
+            if not chosen:
+                raise InputError(f"There is no sheet {sheet!r}. The sheets are {names}.")
+            names = chosen[:1]
+        sheets = pd.read_excel(book, names, header=None, dtype=object, keep_default_na=False)
     alone = header is False or sum(len(cells) > 0 for cells in sheets.values()) == 1
     found = {
         name: _sheet_table(cells, wanted, header, alone=alone) for name, cells in sheets.items()
@@ -138,6 +147,14 @@ def parquet_size(path: Path) -> int:
     return int(8 * about.num_rows * about.num_columns)
 
 
+def _as_frame(table: Any) -> pd.DataFrame:
+    frame: pd.DataFrame = table.to_pandas(ignore_metadata=True)
+    for place, column in enumerate(table.columns):
+        if column.null_count and str(column.type).endswith("int64"):
+            frame.isetitem(place, from_arrow(column).array)
+    return frame
+
+
 def read_parquet(
     path: Path, wanted: Sequence[str], rows: int | None
 ) -> Iterator[tuple[pd.DataFrame, float]]:
@@ -145,11 +162,11 @@ def read_parquet(
     parquet: Any = require("pyarrow.parquet", "files")
     with parquet.ParquetFile(path, pre_buffer=False) as file:
         if rows is None:
-            yield _numbered(file.read().to_pandas(ignore_metadata=True), 1), 1.0
+            yield _numbered(_as_frame(file.read()), 1), 1.0
             return
         names = {find_column(file.schema_arrow.names, name, "in the file") for name in wanted}
         done = 0
         for batch in file.iter_batches(rows, columns=list(names) or None):
-            block = _numbered(batch.to_pandas(ignore_metadata=True), done + 1)
+            block = _numbered(_as_frame(batch), done + 1)
             done += len(block)
             yield block, done / file.metadata.num_rows

@@ -22,7 +22,7 @@ from pchwidget.columns.column import FILE_ROW, Column, folded, text_positions
 from pchwidget.columns.numbers import MISSING_MARKERS, evident_decimal, is_no_measure, is_number
 from pchwidget.io import headers, identifiers
 
-_SAMPLE = 1 << 20
+_SAMPLE, _TRIAL = 1 << 20, 1 << 26
 _SPACES, _NO_SEPARATOR, _NO_MARK = " ", "\x1f", "\x1e"
 _SEPARATORS = ("\t", ";", "|", ",", _SPACES)
 FOOTNOTE = r"(?i)\s*(?:(?:foot)?notes?\b|sources?\b|[*†‡]+|[(\[]\w[)\]] )"
@@ -196,7 +196,13 @@ def sniff(
         )
         if identifiers.need_text(cells, identifiers.is_named(name, id_name))
     ]
-    return Layout(sep, decimal, at + 1, names, max([len(names), *map(len, body)]) + 1, verbatim)
+    width = max([len(names), *map(len, body)]) + 1
+    if width * len(whole) > 20 * max(len(sample), _SAMPLE):  # pandas would pad every row
+        raise InputError(
+            f"One of the first lines has {width - 1:,} values, and most others have far fewer. "
+            "Delete that line, or name the right separator with sep=."
+        )
+    return Layout(sep, decimal, at + 1, names, width, verbatim)
 
 
 def _warn_of_swallowed_rows(block: pd.DataFrame, layout: Layout) -> None:
@@ -243,11 +249,16 @@ def _sample(text: IO[str]) -> str:
 
 def unpacked_size(path: Path, enough: int) -> float:
     """Estimate the size of a file's text from how its start is compressed, counting to `enough`."""
-    with path.open("rb") as raw, _unpacked(raw) as stream:
-        size = 0
-        while raw.tell() < 4 * _SAMPLE and size <= enough and (block := stream.read(_SAMPLE)):
+    packed, size = path.stat().st_size, 0
+    with path.open("rb", buffering=0) as raw, _unpacked(raw) as stream:
+        if stream is raw:
+            return packed
+        while raw.tell() < _SAMPLE and (block := stream.read(_SAMPLE)):
             size += len(block)
-        return size * path.stat().st_size / max(raw.tell(), 1)
+            # The share that was read is overstated, so this estimate is a low one.
+            if size > _TRIAL and size * packed / raw.tell() > enough:
+                break
+        return size * packed / max(raw.tell(), 1)
 
 
 def read_blocks(

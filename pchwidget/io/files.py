@@ -14,7 +14,7 @@ import pandas as pd
 from pchwidget._checks import one_of
 from pchwidget._errors import InputError, warn
 from pchwidget._types import Array
-from pchwidget.columns.column import Column, folded, text_positions
+from pchwidget.columns.column import EXACT_UP_TO, Column, folded, text_positions
 from pchwidget.columns.numbers import (
     Unsettled,
     is_missing_text,
@@ -28,6 +28,7 @@ from pchwidget.io import archives, binary_formats, delimited, identifiers
 FILE_OPTIONS = ("sheet", "sep", "decimal", "encoding", "header")
 DECIMAL_MARKS = "decimal_marks"
 TOTAL_ADVICE = "If it sums up the others, delete it."
+_STREAM_IT = "Unpack it first, or stream it, as pchwidget fit --stream does."
 _TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt"}
 _SIGNATURES = {
     b"PK\x03\x04": ".xlsx",
@@ -87,7 +88,7 @@ def _whole_numbers(cells: Array) -> Array | None:
 def _merges(cells: Array, numbers: Array, *, identifies: bool) -> bool:
     """Tell whether the numbers would lose digits, or make two ids one."""
     if numbers.dtype.kind == "f":
-        large = np.abs(numbers) >= identifiers.EXACT_UP_TO
+        large = np.abs(numbers) >= EXACT_UP_TO
         if any(str(cell).strip().lstrip("+-").isdigit() for cell in cells[large]):
             return True
     if not identifies:
@@ -251,6 +252,9 @@ def load_blocks(
         raise InputError(f"header must be True, False or None (to find out), not {header!r}.")
     with _on_disk(source) as path, ExitStack() as stack:
         try:
+            if rows is None:
+                size = _unpacked_size(path, archives.unpacked_limit(path))
+                archives.check_unpacked(path, size, _STREAM_IT)
             if archives.is_archive(path):
                 path = archives.unzip(
                     path, Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -289,21 +293,21 @@ def load_blocks(
             raise _explained(error, path) from error
 
 
+def _unpacked_size(path: Path, enough: int) -> float:
+    """Return about how many bytes a file's table has. Counting stops at `enough`."""
+    if archives.is_archive(path):
+        return archives.unzipped_size(path)
+    if path.suffix.lower() in binary_formats.PARQUET:
+        return binary_formats.parquet_size(path)
+    return delimited.unpacked_size(path, enough)
+
+
 def is_larger_than(path: Path, size: int) -> bool:
     """Tell whether a file's content, once unpacked, has more bytes than that."""
-    if not path.is_file():
-        return False
-    suffix, larger = path.suffix.lower(), path.stat().st_size > size
     try:
-        if suffix == ".zip":
-            return archives.unzipped_size(path) > size
-        if suffix in binary_formats.PARQUET:
-            return larger or binary_formats.parquet_size(path) > size
-        return larger or (
-            suffix in delimited.COMPRESSED and delimited.unpacked_size(path, size) > size
-        )
+        return path.is_file() and (path.stat().st_size > size or _unpacked_size(path, size) > size)
     except Exception:  # reading the file explains what is wrong with it
-        return larger
+        return False
 
 
 def load_frame(source: Any, wanted: Sequence[str] = (), **options: Any) -> pd.DataFrame:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from pchwidget.columns.column import folded
 
-EXACT_UP_TO = 2**53
 _USUAL_NAME = re.compile(
     r"(?i:(^|[\W_])(id|key)($|[\W_])|^(u?subj|pat|pt|p|u|rec)id$"
     r"|^(subject|patient|person|participant|customer|user|account|unit|case|serial)"

@@ -32,7 +32,7 @@ def _edges(periods: Periods) -> Floats:
             f"{column.label} stops short of the next start in {column.rows(gaps)}. "
             "Each such interval was taken to run on to the next, as with ages 0-4, 5-9."
         )
-        shortfalls = (following - end)[:-1]
+        shortfalls = following[:-1] - end[:-1]
         if np.allclose(shortfalls, shortfalls[0]):
             end[-1] += shortfalls[0]
     return np.append(start, end[-1])

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import uuid
 from pathlib import Path
 
 from pchwidget._errors import InputError
@@ -16,8 +17,11 @@ def replace_files(contents: dict[str, bytes]) -> None:
                 Path(name).write_bytes(content)
                 continue
             path = Path(name).resolve()
-            drafts[path] = draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+            # Unlike mkstemp, this gives a new file the user's usual permissions.
+            drafts[path] = draft = path.with_name(f".{uuid.uuid4().hex}.part")
             draft.write_bytes(content)
+            with draft.open("r+b") as file:
+                os.fsync(file.fileno())
             if path.exists():
                 shutil.copymode(path, draft)
         for path, draft in drafts.items():

@@ -30,6 +30,11 @@ def table_text(table: pd.DataFrame, max_rows: int | None = MAX_ROWS) -> str:
     return table.to_string(index=_labelled(table), float_format=_cell, max_rows=max_rows)
 
 
+def without_math(markup: str) -> str:
+    """Keep a notebook from typesetting what stands between two dollar signs."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{markup}</div>'
+
+
 def table_html(table: pd.DataFrame, max_rows: int | None = MAX_ROWS) -> str:
     """Write a table as HTML in which all text stays text."""
     markup = table.to_html(
@@ -40,7 +45,7 @@ def table_html(table: pd.DataFrame, max_rows: int | None = MAX_ROWS) -> str:
         index_names=False,
         na_rep="–",
     )
-    return f'<div class="tex2jax_ignore mathjax_ignore">{markup}</div>'
+    return without_math(markup)
 
 
 def _sides(notes: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -83,7 +88,8 @@ class Displayed:
     def _repr_html_(self) -> str:
         table = self._display_table()
         headline = f"<p><b>{html.escape(self._headline())}</b></p>"
-        return headline + with_notes_html(table_html(table), table.attrs.get("notes", ()))
+        notes = table.attrs.get("notes", ())
+        return without_math(headline + with_notes_html(table_html(table), notes))
 
 
 class NotedFrame(pd.DataFrame):
@@ -95,7 +101,7 @@ class NotedFrame(pd.DataFrame):
         )
 
     def _repr_html_(self) -> str:
-        return with_notes_html(table_html(self, 60), self.attrs.get("notes", ()))
+        return without_math(with_notes_html(table_html(self, 60), self.attrs.get("notes", ())))
 
 
 def noted(table: pd.DataFrame, notes: Sequence[str]) -> pd.DataFrame:

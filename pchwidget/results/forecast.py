@@ -154,6 +154,16 @@ class Forecast(Answer):
             self._store(_target=whole_number(asked.target, "target", 1, float(self._weights.sum())))
         return joining
 
+    def _for_saving(self, grid_only: bool) -> "Forecast":
+        if not grid_only:
+            return self
+        # Entrants keep their classes. The others are pooled by bin, at their mean age.
+        bins = np.searchsorted(self._fit.grid, self._ages)
+        keys = np.column_stack([self._delays, bins])
+        kinds, place = np.unique(keys, axis=0, return_inverse=True)
+        weights, sums = (np.bincount(place.ravel(), self._weights * x) for x in (1, self._ages))
+        return self._with(_ages=sums / weights, _delays=kinds[:, 0], _weights=weights)
+
     def _repeating(self, origin: Answer, asked: Request, *first: str) -> "Forecast":
         """Store the Python that makes the forecast from that of its origin."""
         named: dict[str, object] = {

@@ -60,6 +60,21 @@ class KaplanMeier(Answer):
         curve._store(_survival=sets.survival, _log_variance=np.append(0.0, np.cumsum(terms)))
         return curve
 
+    def _in_bins(self, cuts: Floats) -> "KaplanMeier":
+        """Return the curve with one step in each bin, placed so that the area stays the same."""
+        bins = np.searchsorted(cuts, self.times * (1 - self._data._tolerance))
+        first = np.flatnonzero(np.diff(bins, prepend=-1))
+        if not len(first):
+            return self
+        drops, after = -np.diff(self._survival) + 1e-300, np.r_[0, first[1:], len(bins)]
+        return self._with(
+            times=np.add.reduceat(drops * self.times, first) / np.add.reduceat(drops, first),
+            events=np.add.reduceat(self.events, first),
+            at_risk=self.at_risk[first],
+            _survival=self._survival[after],
+            _log_variance=self._log_variance[after],
+        )
+
     def _steps(self, values: Floats, t: Floats) -> Floats:
         return values[np.searchsorted(self.times * (1 - self._data._tolerance), t, side="right")]
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pchwidget._errors import code_of
+from pchwidget._version import __version__
 from pchwidget._wording import number
 from pchwidget.drawing import static
 from pchwidget.drawing.panel import Panel
@@ -49,7 +50,7 @@ _HEADINGS = {
     "rate_start": "First rate", "rate_end": "Last rate", "aalen_johansen": "Aalen–Johansen",
     "boot_lower": "Bootstrap lower", "boot_upper": "Bootstrap upper",
 }  # fmt: skip
-_MOST_ROWS = 100
+_MOST_ROWS, _PLACES = 100, 1000
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
@@ -65,9 +66,19 @@ pre { background: #f4f4f4; padding: 0.8rem; white-space: pre-wrap; overflow-wrap
 """
 
 
+def _as_coarse_as_a_picture(panel: Panel) -> Panel:
+    """Round the times of a panel, since the coordinates in an SVG file would give exact ones."""
+    if panel.x_span is None or panel.log_x or panel.rows:
+        return panel
+    step = (panel.x_span[1] - panel.x_span[0]) / _PLACES or 1
+    marks = [mark._replace(x=np.round(mark.x / step) * step) for mark in panel.marks]
+    return panel._replace(marks=marks)
+
+
 def image(panels: Sequence[Panel], description: str) -> str:
     """Return a figure as an image that is part of the page."""
-    content = base64.b64encode(static.picture([panels], "svg")).decode()
+    figure = [_as_coarse_as_a_picture(panel) for panel in panels]
+    content = base64.b64encode(static.picture([figure], "svg")).decode()
     return (
         f'<img style="max-width:100%" alt="{escape(description)}" '
         f'src="data:image/svg+xml;base64,{content}">'
@@ -128,11 +139,9 @@ class Page(NamedTuple):
         return parts
 
     def _methods(self) -> str:
-        from importlib.metadata import version
-
         cited = list(dict.fromkeys(re.findall(r"\[@(\w+)\]", self.methods)))
         text = re.sub(r"\[@(\w+)\]", lambda key: f"[{cited.index(key[1]) + 1}]", self.methods)
-        text += f" The analysis was made with pchwidget {version('pchwidget')}."
+        text += f" The analysis was made with pchwidget {__version__}."
         works = "".join(f"<li>{escape(WORKS[key])}</li>" for key in cited)
         return f'<h2>Methods</h2><p>{escape(text)}</p><ol class="aside">{works}</ol>'
 

@@ -6,16 +6,21 @@ import os
 from pathlib import Path
 from typing import Any
 
-from pchwidget._errors import InputError
+from pchwidget._errors import InputError, warn
 from pchwidget._storable import NAMES
+from pchwidget._version import __version__
 from pchwidget.data.base import Counted
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.saved_design import SavedDesign
 from pchwidget.io.replacing import write_text
 from pchwidget.results.display import Displayed
-from pchwidget.storage.encoding import Decoder, Encoder, Json
+from pchwidget.results.kaplan_meier import KaplanMeier
+from pchwidget.storage.encoding import Decoder, Encoder, Json, count_values
 
 FORMAT = 1
+MAX_BYTES, MAX_VALUES = 400_000_000, 100_000_000
+TO_LIFT = "If you trust the file and have the memory, call load(path, trust=True)."
+_GLANCE = 1 << 16
 
 
 def _digest(content: Json) -> str:
@@ -37,7 +42,7 @@ def _text(value: Json, indent: str = "") -> str:
     return json.dumps(value, allow_nan=False)
 
 
-def save(result: object, path: str | os.PathLike[str]) -> None:
+def save(result: object, path: str | os.PathLike[str], *, grid_only: bool = False) -> None:
     """Write a result as JSON, without the records that it was fitted to.
 
     The file holds the estimates, the events and exposure per bin, and the path. If writing
@@ -47,6 +52,9 @@ def save(result: object, path: str | os.PathLike[str]) -> None:
     ----------
     result : any fit, regression, bands, path, Kaplan–Meier curve, hazard or `EventTable`
     path : path
+    grid_only : bool
+        Leave out all that is finer than the grid: the times of events, the ages of those at risk,
+        and the clusters of a frailty model. Use it with a coarse grid to hide small counts.
 
     Raises
     ------
@@ -73,17 +81,24 @@ def save(result: object, path: str | os.PathLike[str]) -> None:
         raise InputError(
             f"save takes a result, such as a fit, not a {type(result).__name__}. {remedy}"
         )
-    write_text(path, saved_text(result))
+    write_text(path, saved_text(result, grid_only=grid_only))
 
 
-def saved_text(result: Displayed | EventTable) -> str:
+def saved_text(result: Displayed | EventTable, *, grid_only: bool = False) -> str:
     """Return what `save` writes."""
-    from importlib.metadata import version  # slow to import
-
-    content = Encoder()(result, "result")
+    if grid_only and isinstance(result, KaplanMeier):
+        raise InputError("Kaplan–Meier has no grid. Save fit(data, cuts=...) in its place.")
+    encode = Encoder(grid_only=grid_only)
+    content = encode(result, "result")
+    tables = (each for each in encode.objects() if isinstance(each, EventTable))
+    if grid_only and any((table.events == 1).any() for table in tables):
+        warn(
+            "Some bins hold a single event, whose time can be worked out from the saved sums. To "
+            "hide it, fit with a wider spacing."
+        )
     document: dict[str, Json] = {
         "format": FORMAT,
-        "pchwidget": version("pchwidget"),
+        "pchwidget": __version__,
         "model": getattr(result, "method", NAMES[type(result)]),
         "headline": result._headline(),
         "sha256": _digest(content),
@@ -92,13 +107,50 @@ def saved_text(result: Displayed | EventTable) -> str:
     return f"{_text(document)}\n"
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _not_ours(path: Path) -> InputError:
+    return InputError(f"{path.name} was not written by pchwidget.save, so load cannot read it.")
+
+
+def _content(path: Path, trust: bool) -> bytes:
+    """Read a file, unless its start or its size speaks against that."""
     try:
-        content = path.read_bytes()
+        with path.open("rb") as file:
+            head, size = file.read(_GLANCE), path.stat().st_size
+            if head.startswith(b"\x80"):
+                advice = "If you trust it, open it with pickle.load."
+                raise InputError(f"{path.name} is a pickle. {advice}")
+            if size > 16 * _GLANCE and b'"pchwidget"' not in head.replace(b"\0", b""):
+                raise _not_ours(path)
+            if size > MAX_BYTES and not trust:
+                raise InputError(
+                    f"{path.name} has {size / 1e6:,.0f} MB, and the limit is "
+                    f"{MAX_BYTES / 1e6:g} MB. {TO_LIFT}"
+                )
+            return head + file.read()
     except OSError as error:
         raise InputError(f"Could not read {path}: {error.strerror or error}.") from error
-    if content.startswith(b"\x80"):
-        raise InputError(f"{path.name} is a pickle. If you trust it, open it with pickle.load.")
+
+
+def _change_in(document: dict[str, Any]) -> str:
+    content = document["result"]
+    if document["format"] >= 1 and _digest(content) == document["sha256"]:
+        return ""
+    is_sorted = isinstance(content, dict) and list(content) == sorted(content)
+    cause = "by a program that sorted its keys" if is_sorted else "or is damaged"
+    return (
+        f"was changed after it was saved, {cause}: its checksum does not match. Restore it, or "
+        "save the result again."
+    )
+
+
+def _excess_in(document: dict[str, Any]) -> str:
+    count = count_values(document["result"])
+    excess = f"unpacks to {count:,} numbers, and the limit is {MAX_VALUES:,}. {TO_LIFT}"
+    return excess * (count > MAX_VALUES)
+
+
+def _read(path: Path, trust: bool) -> dict[str, Any]:
+    content = _content(path, trust)
     try:
         document = json.loads(content)
     except (ValueError, RecursionError):
@@ -110,7 +162,7 @@ def _read(path: Path) -> dict[str, Any]:
         and "pchwidget" in document
         and type(document.get("format")) is int
     ):
-        raise InputError(f"{path.name} was not written by pchwidget.save, so load cannot read it.")
+        raise _not_ours(path)
     if document["format"] > FORMAT:
         raise InputError(
             f"{path.name} has format {document['format']}, from pchwidget {document['pchwidget']}, "
@@ -131,7 +183,7 @@ def load(path: str | os.PathLike[str], *, trust: bool = False) -> Any:
     trust : bool
         Allow a regression formula that is code, such as ``"I(age ** 2)"``, to run when you
         predict. Plain columns, their interactions, and ``C``, ``center``, ``scale``, ``np.log`` or
-        ``np.sqrt`` of a column need no trust.
+        ``np.sqrt`` of a column need no trust. It also lifts the limits on the size of the file.
 
     Returns
     -------
@@ -140,7 +192,8 @@ def load(path: str | os.PathLike[str], *, trust: bool = False) -> Any:
     Raises
     ------
     InputError
-        If the file is damaged, comes from a newer pchwidget, or holds code without `trust`.
+        If the file was changed or comes from a newer pchwidget; or, without `trust`, if it holds
+        code, or has over 400 MB or 100 million numbers.
 
     Examples
     --------
@@ -150,27 +203,23 @@ def load(path: str | os.PathLike[str], *, trust: bool = False) -> Any:
     array([3000.])
     """
     path, decode = Path(path).expanduser(), Decoder()
-    document = _read(path)
+    document = _read(path, trust is True)
     try:
-        if document["format"] < 1 or _digest(document["result"]) != document["sha256"]:
-            raise ValueError("its checksum does not match")
+        refusal = _change_in(document) or ("" if trust is True else _excess_in(document))
+        if refusal:
+            raise InputError(f"{path.name} {refusal}", "refused")
         result = decode(document["result"], "result")
         designs = [each for each in decode.places.values() if isinstance(each, SavedDesign)]
         code = [design._named(design.formula) for design in designs if design.is_code]
-        result._headline()
+        repr(result)
     except KeyError as error:
         raise InputError(
             f"{path.name} is damaged, or comes from a newer pchwidget ({document['pchwidget']}): "
             f"{error} is missing or unknown."
         ) from None
-    except (
-        ValueError,
-        TypeError,
-        AttributeError,
-        IndexError,
-        OverflowError,
-        RecursionError,
-    ) as error:
+    except Exception as error:  # any field may hold anything
+        if isinstance(error, InputError) and error._code == "refused":
+            raise
         raise InputError(
             f"{path.name} is damaged: {error}. Restore it, or save the result again."
         ) from None

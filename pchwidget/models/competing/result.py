@@ -132,6 +132,13 @@ class CompetingRisks(Answer):
         risks._store(converged=all(fit.converged for fit in fits.values()))
         return risks
 
+    def _for_saving(self, grid_only: bool) -> "CompetingRisks":
+        if not grid_only:
+            return self
+        times = np.append(self._first.grid, self._data._end)
+        steps = np.column_stack([self._steps[:, 0], self.aalen_johansen(times).to_numpy().T])
+        return self._with(_times=times, _steps=steps)
+
     @property
     def _parts(self) -> dict[Hashable, Fit]:
         return self.fits

@@ -109,6 +109,16 @@ class FrailtyProblem(LatentProblem[FrailtyModel]):
             estimate, self.clusters.names, events, loads[:size], notes, [_SINGLE] * bool(single)
         )
 
+    def has_several_subjects(self) -> Bools:
+        """Flag the clusters that have two rows at risk at once, as one subject cannot."""
+        data, cluster = self.subjects.data, self.clusters.codes
+        entry = np.zeros(len(data)) if data.entry is None else data.entry
+        used = np.flatnonzero(self.subjects.weights > 0)
+        order = used[np.lexsort((entry[used], cluster[used]))]
+        early = entry[order][1:] < data.time[order][:-1] * (1 - data._tolerance)
+        shared = cluster[order][1:][early & (np.diff(cluster[order]) == 0)]
+        return np.bincount(shared, minlength=len(self.clusters.names)) > 0
+
     def _alone(self) -> Bools:
         member = np.zeros(len(self.clusters.names), np.intp)
         member[self.clusters.codes] = self._subject

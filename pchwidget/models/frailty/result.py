@@ -1,6 +1,7 @@
 """A fitted model with a shared frailty."""
 
 from collections.abc import Hashable, Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,18 +15,22 @@ from pchwidget._wording import counted, number
 from pchwidget.curves.base import Curves
 from pchwidget.curves.mixtures import GammaMixed
 from pchwidget.curves.steps import Steps
+from pchwidget.data.base import WithoutRecords
 from pchwidget.drawing.panel import CURVES, Panel
 from pchwidget.drawing.units import RateUnit
 from pchwidget.engine.path import Estimate
 from pchwidget.models.frailty.profile import Profile
 from pchwidget.models.latent.result import LatentRegression
 from pchwidget.models.search import Search
+from pchwidget.results.display import noted
 
 _WITHIN = "Hazard ratios compare subjects of equal frailty, such as members of one cluster."
 _NONE = "The clusters differ no more than chance would have them, so the variance is 0."
 
 
-@storable("frailty", "_clusters _events _loads _entry_notes _doubts _identified _limits p_value")
+@storable(
+    "frailty", "_clusters _events _loads _entry_notes _doubts _identified _limits p_value _withheld"
+)
 class FrailtyModel(LatentRegression):
     """Proportional hazards with a shared gamma frailty, from `fit_frailty`.
 
@@ -52,6 +57,7 @@ class FrailtyModel(LatentRegression):
     _doubts: list[str]
     _identified: bool  # whether the rows were told apart by subject
     _estimate: Estimate
+    _withheld = 0  # the clusters that a saved model leaves out
 
     def _complete(
         self,
@@ -65,6 +71,20 @@ class FrailtyModel(LatentRegression):
         self._store(_estimate=estimate, _clusters=clusters, _events=events, _loads=loads)
         self._store(_entry_notes=entry_notes, _doubts=doubts)
         self._store(_identified=self._subjects.subject is not None)
+
+    def _for_saving(self, grid_only: bool) -> "FrailtyModel":
+        """Leave out the clusters of one subject, whose events and load are that subject's row."""
+        loaded = isinstance(self._data, WithoutRecords)
+        shown = np.full(len(self._clusters), not grid_only)
+        shown &= True if loaded else self._problem.has_several_subjects()
+        if shown.all():
+            return self
+        return self._with(
+            _clusters=list(compress(self._clusters, shown)),
+            _events=self._events[shown],
+            _loads=self._loads[shown],
+            _withheld=self._withheld + int((~shown).sum()),
+        )
 
     @property
     def variance(self) -> float:
@@ -122,7 +142,9 @@ class FrailtyModel(LatentRegression):
             for share in (tail, 1 - tail)
         )
         columns = {"events": self._events, "expected": self._loads, "frailty": self.frailties}
-        return pd.DataFrame(columns | {"lower": lower, "upper": upper})
+        table = pd.DataFrame(columns | {"lower": lower, "upper": upper})
+        left_out = f"The saved file leaves out {counted(self._withheld, 'cluster')}, for privacy."
+        return noted(table, [left_out]) if self._withheld else table
 
     @property
     def frailties(self) -> "pd.Series[float]":
@@ -221,5 +243,5 @@ class FrailtyModel(LatentRegression):
         return (
             f"{super()._headline()}. Frailty variance {number(self.variance, 3)} (95% interval "
             f"{lower} to {upper}; p = {self.p_value:.2g}) among "
-            f"{counted(len(self._clusters), 'cluster')}"
+            f"{counted(len(self._clusters) + self._withheld, 'cluster')}"
         )

@@ -126,6 +126,11 @@ class Comparison(Answer):
         found._store(converged=all(each.converged for each in fits.values()))
         return found
 
+    def _for_saving(self, grid_only: bool) -> "Comparison":
+        if not grid_only:
+            return self
+        return self._with(_curves=[curve._in_bins(self._table.cuts) for curve in self._curves])
+
     @property
     def _parts(self) -> dict[Hashable, Fit]:
         return self.fits

@@ -91,6 +91,11 @@ class RegressionForecast(Forecast):
             within += weight * np.interp(np.minimum(mesh, max(end - age, 0)), mesh, mean)
         self._store(_sums=sums, _within=within)
 
+    def _for_saving(self, grid_only: bool) -> "RegressionForecast":
+        """Keep only how many are at risk. The sums stand for their ages."""
+        total = self._weights.sum(keepdims=True)
+        return self._with(_ages=0 * total, _delays=0 * total, _weights=total)
+
     def _place(self, t: float) -> float:
         return float(np.interp(t / self.horizon, _MESH, np.arange(len(_MESH))))
 

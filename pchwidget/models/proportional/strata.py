@@ -102,7 +102,8 @@ class StratifiedRows:
         sources, parts, events = zip(*map(self._within, edges[:-1], edges[1:]), strict=True)
         source, start = np.concatenate(sources), np.repeat(edges[:-1], list(map(len, sources)))
         inside = (pieces.start[:, None] <= start) & (start < pieces.end[:, None])
-        covariates = rows.covariates[pieces.term[:, None], source] * inside
+        covariates = rows.covariates[pieces.term].take(source, axis=1)
+        covariates *= inside
         if origin is not None:
             covariates += origin[:, None] * (
                 inside - 1 / np.bincount(pieces.term)[pieces.term, None]

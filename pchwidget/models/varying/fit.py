@@ -39,7 +39,8 @@ from pchwidget.results.base import Origin
 
 Varying: TypeAlias = str | Sequence[str] | Mapping[str, ArrayLike | None]
 _MOST_STRATA, _MOST_PLACES = 1000, 1_000_000
-_ENOUGH_FOR_BINS = 150  # subjects in a stratum, from which a rate for each bin biases no test
+_ENOUGH_FOR_BINS = 75  # times the number of strata: the size from which bins bias no test
+_MATCHED_SIZE, _FEWEST_SETS = 5, 20
 
 
 def varying_terms(
@@ -109,7 +110,12 @@ class VaryingProblem(Problem[VaryingRegression]):
         events = subjects.data.n_events / subjects.data._event_weight
         many = blocks > _MOST_STRATA or are_small(blocks, events)
         self._store(conditional=many and bool(len(subjects.centre)))
-        blocks = 1 if blocks > _MOST_STRATA else blocks
+        # The baseline of a matched set would be little else than its members' records.
+        matched = (
+            blocks >= _FEWEST_SETS
+            and (subjects.data._heads or [subjects.n])[0] <= _MATCHED_SIZE * blocks
+        )
+        blocks = 1 if blocks > _MOST_STRATA or matched else blocks
         if blocks * len(table.events) > _MOST_PLACES:
             raise InputError(
                 f"Strata times bins may be {_MOST_PLACES:,} at most. Use a wider spacing."
@@ -218,7 +224,7 @@ class VaryingProblem(Problem[VaryingRegression]):
         """
         free, table, data = self.found[0], self.table, self.subjects.data
         size = self.subjects.n / data._event_weight / self.blocks
-        strata = self.strata if self.conditional or size < _ENOUGH_FOR_BINS else None
+        strata = self.strata if self.conditional or size < _ENOUGH_FOR_BINS * self.blocks else None
         if self.fixed is not None and not self.alphas:
             table = data.tabulate(np.union1d(on_grid(data, None, None).table.cuts, table.cuts))
         elif strata is None or self.conditional:
@@ -285,7 +291,6 @@ class VaryingProblem(Problem[VaryingRegression]):
         fitness = self.fitness(polished.log_likelihood + self.shift, kept)
         covariance = self._covariance(baselines, polished, information)
         found = Estimates(self.subjects, polished.theta[:terms], covariance, sums[1], *fitness)
-        strata = self.strata if self.strata and len(self.strata.names) == self.blocks else None
         return VaryingRegression._of_strata(
             origin,
             table,
@@ -296,7 +301,7 @@ class VaryingProblem(Problem[VaryingRegression]):
             varying=sorted({*self.given, *self.alphas}),
             searched=bool(self.alphas),
             events=sums[0],
-            strata=strata,
+            strata=self.strata,
             conditional=self.conditional,
             remarks=self._remarks(sums[0].sum(axis=1)),
         )

@@ -56,8 +56,8 @@ def strata_notes(names: list[Any], events: Floats | None, *, conditional: bool) 
     if events is None:
         return [
             *notes,
-            "The strata are too many for a baseline each. The baseline and the predictions are "
-            "those of all strata together.",
+            "The strata are too many or too small for a baseline each. The baseline and the "
+            "predictions are those of all strata together.",
         ]
     notes += [
         f"The baseline is that of the stratum {names[0]!r}. Those of all are in model.strata."
@@ -115,6 +115,7 @@ class VaryingRegression(Regression):
     _searched: bool
     _strata: tuple[str, list[Any]] | None = None
     _columns: Sequence[str] = ()  # of the strata, if they are several
+    _sharing: Sequence[object] = ()  # the strata, if all have one baseline; they are never saved
     _conditional = False
     _remarks: tuple[str, ...] = ()
 
@@ -147,7 +148,9 @@ class VaryingRegression(Regression):
         model._store(_baselines=[model._on_its_axis(each) for each in baselines], _events=events)
         model._store(_varying=np.array(varying, np.intp), _searched=searched)
         model._store(_remarks=remarks, _conditional=conditional)
-        if strata is not None:
+        if strata is not None and len(strata.names) > len(baselines):
+            model._store(_sharing=strata.names)
+        elif strata is not None:
             model._store(_strata=(str(strata.column.name), strata.names))
             model._store(_columns=[str(part.column.name) for part in strata.parts])
         return model
@@ -163,7 +166,9 @@ class VaryingRegression(Regression):
     @property
     def strata(self) -> dict[Any, PiecewiseHazard]:
         """Each stratum's hazard, all at the same `means`. It is empty without strata."""
-        return dict(zip(self._strata[1], self._baselines, strict=True)) if self._strata else {}
+        if self._strata is None:
+            return dict.fromkeys(self._sharing, self._baselines[0])
+        return dict(zip(self._strata[1], self._baselines, strict=True))
 
     def _flat(self, beta: Floats, pieces: Pieces, bins: Indexes, rates: Floats) -> Floats:
         """Return a draw, followed by the first stratum's rates."""
@@ -318,7 +323,7 @@ class VaryingRegression(Regression):
         )
 
     def _figure(self, kind: str, bands: Resampled | None, level: float) -> list[Panel]:
-        count = len(self._varying) if kind == "ratio" else len(self.strata) * (kind in CURVES)
+        count = len(self._varying) if kind == "ratio" else bool(self._strata) * (kind in CURVES)
         if not count:
             return super()._figure(kind, bands, level)
         if kind == "ratio":
