@@ -122,7 +122,16 @@ def main() -> int:
         sys.exit("pchwidget needs Python 3.10 or later.")
     if command == ["explore"]:
         install("app")
-        arguments = [PYTHON, "-m", "pchwidget", "explore", *options]
+        # With no data named, open some in which there is something to find.
+        bare = re.fullmatch(r"( --(port|theme)[ =]\w+| --no-browser)*", " ".join(["", *options]))
+        arguments = [
+            PYTHON,
+            "-m",
+            "pchwidget",
+            "explore",
+            *options,
+            *["--example=churn"] * bool(bare),
+        ]
     elif command == ["docs"]:
         install("docs")
         return serve_manual(options)

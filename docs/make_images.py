@@ -10,8 +10,6 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 from PIL import Image
 
-from pchwidget.widgets.data_source import BUNDLED
-
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from driving import chromium, lines, opened, press, served, wait_for_lines
@@ -38,7 +36,6 @@ def after(page, action):
 
 def animate(page):
     """Go from too many cuts to the supported ones."""
-    after(page, lambda: page.select_option(".pch-data-set select", label=BUNDLED["churn"].title))
     frames = [after(page, lambda: press(page, "penalty", "Home"))]
     while page.locator(".pch-keep").is_visible():
         frames.append(after(page, lambda: press(page, "penalty", "ArrowRight")))
@@ -70,7 +67,7 @@ if "--figures" in sys.argv:
 
 with chromium() as browser:
     with (
-        served("pchwidget", "explore") as server,
+        served("pchwidget", "explore", "--example=churn") as server,
         opened(browser, server.address, WIDTH, HEIGHT) as page,
     ):
         wait_for_lines(page)

@@ -16,6 +16,14 @@ def counted(count: float, noun: str) -> str:
     return f"{amount} {noun}{'' if count == 1 else 's'}"
 
 
+def brief(count: float) -> str:
+    """Write a count in a few characters, as 250k."""
+    for size, letter in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if count >= max(0.9995 * size, 1e5):
+            return number(count / size, 3) + letter
+    return number(count if count < 10 else round(count), 6 if count >= 10 else 2)
+
+
 def last_digit(lower: float, upper: float) -> float:
     """Return the unit of the last digit that a time within an interval needs: 1, 0.1 and so on."""
     return 10.0 ** max(min(math.floor(math.log10((upper - lower) or 1)) - 1, 0), -300)

@@ -14,6 +14,7 @@ import psutil
 import pytest
 from driving import PATIENCE, chromium, lines, opened, press, served, wait_for_lines
 from playwright.sync_api import Error, expect
+from test_opening import files_of_each_kind
 
 pytestmark = pytest.mark.browser
 expect.set_options(timeout=60_000)
@@ -49,7 +50,7 @@ def page(browser, server):
 
 
 def headline(page):
-    return expect(page.locator(".pch-headline"))
+    return expect(page.locator(".pch-headline").first)
 
 
 def test_sliders_and_clicks(page):
@@ -92,23 +93,51 @@ def enter(page, name, value):
 
 
 def test_further_questions(page):
-    page.click(".pch-tab-questions")
-    words = expect(page.locator(".pch-answer-words"))
+    answer = expect(page.locator(".pch-answer"))
+    page.select_option(".pch-question select", label="Do groups differ, and when?")
     page.select_option(".pch-ask-group select", label="sex")
     enter(page, "rmst", "2000")
-    words.to_contain_text("answer.rmst(2000.0)")
-    words.not_to_contain_text("NaN")
+    expect(page.locator(".pch-answer-words")).to_contain_text("2000")
     drawn = wait_for_lines(page, figure=".pch-answer-figures")
+    assert page.locator(".pch-answer-figures").bounding_box()["y"] < 260
     page.select_option(".pch-question select", label="From which cause?")
-    words.to_contain_text("fit_competing(")
+    answer.to_contain_text("'transplant'")
     drawn = wait_for_lines(page, drawn, ".pch-answer-figures")
+    for slider in ("spacing", "penalty"):
+        press(page, slider, "End")
+        drawn = wait_for_lines(page, drawn, ".pch-answer-figures")
     page.select_option(".pch-question select", label="How many events are to come?")
     enter(page, "forecast", "365")
-    words.to_contain_text("forecast(")
+    answer.to_contain_text("within 365 days")
     assert "NaN" not in wait_for_lines(page, drawn, ".pch-answer-figures")
+    assert "within 365 days" in exported(page, "report").read_text(encoding="utf-8")
+    page.click(".pch-tab-options")
     enter(page, "forecast", "soon")
-    expect(page.locator(".pch-answer")).to_contain_text("horizon must be numbers")
-    words.to_be_hidden()
+    answer.to_contain_text("horizon must be numbers")
+    expect(page.locator(".pch-answer-words")).to_be_hidden()
+
+
+def exported(page, what):
+    page.click(".pch-tab-export")
+    with page.expect_download() as download:
+        page.click(f".pch-save-{what}")
+    return download.value.path()
+
+
+def test_from_each_kind_of_file_to_its_report(page, tmp_path):
+    for name, (content, _, counts) in files_of_each_kind().items():
+        send(page, tmp_path / name, content)
+        expect(page.locator(".pch-setup")).to_contain_text(f"{name} has")
+        expect(page.locator(".pch-hazard")).to_be_hidden()
+        assert page.locator(".pch-error").count() == 0
+        assert page.locator(".pch-accept").bounding_box()["y"] < 700
+        page.click(".pch-accept")
+        headline(page).to_contain_text(counts)
+        headline(page).to_contain_text("The hazard changes")
+        verdict = page.inner_text(".pch-headline .pch-result").rstrip(".")
+        report = exported(page, "report").read_text(encoding="utf-8")
+        assert f"<h1>{verdict}</h1>" in report
+        assert f"{name}: " in report
 
 
 def at(page, plot, share):
@@ -188,7 +217,7 @@ def assert_labels_stay_text(page, tmp_path):
     expect(boxes).to_have_count(3)
     page.wait_for_timeout(1500)  # for MathJax to do its worst
     shown = {text.replace("\u2060", "").strip() for text in boxes.all_inner_texts()}
-    assert shown == {f"{label} (1 rows)" for label in labels}
+    assert shown == {f"{label} (1 row)" for label in labels}
     expect(page.locator(".pch-refusal")).to_be_hidden()
 
 
@@ -209,8 +238,8 @@ def test_upload_and_download(page, frame, tmp_path):
     frame["<b>x</b>"] = frame["sex"].map({"f": "<b>x</b>", "m": "=1+1"})
     frame["padding"] = "x" * 40_000  # takes the file past the usual limit of 10 MiB
     send(page, tmp_path / "mine.csv", frame[:300].to_csv(sep=";", decimal=",").encode())
-    expect(page.locator(".pch-error")).to_contain_text("unclear which rows are events")
     page.get_by_label("2 (").check()
+    page.click(".pch-accept")
     headline(page).to_contain_text("300 subjects")
     page.click(".pch-tab-compare")
     page.select_option(".pch-group select", label="<b>x</b>")
@@ -313,7 +342,7 @@ def test_jupyterlab(browser, tmp_path):
             before = wait_for_lines(page, figure=f"{view} .pch-hazard")
             move()
             assert "NaN" not in wait_for_lines(page, before, f"{view} .pch-hazard")
-        expect(page.locator(".pch-explorer .pch-headline")).to_contain_text("no cut")
+        expect(page.locator(".pch-explorer .pch-headline").first).to_contain_text("no cut")
         page.mouse.move(*at(page, "survival", 0.5))
         expect(page.locator(".pch-tip")).to_contain_text("At risk")
         page.click(".pch-view-rounds")

@@ -24,7 +24,7 @@ from test_widgets import (
 
 import pchwidget as pch
 from pchwidget.columns.suggestions import suggested_columns
-from pchwidget.widgets.data_source import BUNDLED
+from pchwidget.widgets.examples import BUNDLED
 from pchwidget.widgets.pointer import Gesture, edited_cuts
 from pchwidget.widgets.scene import Scene
 
@@ -175,8 +175,8 @@ def test_bundled_data_and_the_way_back(explore):
     explorer = explore(STEPS)
     for name in BUNDLED:
         find(explorer, "data-set").value = name
-        assert_array_equal(explorer.fit.data.time, getattr(pch.datasets, name)().time)
-        assert_code_reproduces(explorer)
+        assert "pch-error" not in page_text(explorer)
+        assert_array_equal(assert_code_reproduces(explorer)["data"].time, explorer.fit.data.time)
     find(explorer, "data-set").value = ""
     assert explorer.fit.data is STEPS
 
@@ -184,9 +184,9 @@ def test_bundled_data_and_the_way_back(explore):
 def test_suggested_columns_wait_to_be_confirmed(explore):
     explorer = explore(STEPS)
     upload(explorer, "a.csv", b"id,<i>Hours,failed,note\n1,5,1,a\n2,7,0,b\n3,9,1,c\n")
-    assert "Time: &lt;i&gt;Hours; Status: failed" in page_text(explorer)
+    assert [find(explorer, f"pick-{x}").value for x in ("time", "event")] == ["<i>Hours", "failed"]
     assert "<i>" not in page_text(explorer)
-    assert explorer.fit.data is STEPS
+    assert explorer.fit is None
     find(explorer, "accept").click()
     assert (explorer.fit.data.n, explorer.fit.data.n_events) == (3, 2)
     assert suggested_columns(pch.datasets.churn_frame()) == {"start": "signup", "end": "cancelled"}

@@ -47,6 +47,7 @@ def test_numbers(cells):
     refused_or(pch.SurvivalData, cells)
 
 
+@example(pd.Series(["1/2/2020 13T"]), True)
 @given(column_of(DATE, ["2020-03-01", "13/02/2020", "2020.5"]), st.sampled_from([None, True]))
 def test_dates(cells, dayfirst):
     start = pd.Series(["1900-01-01"] * len(cells))

@@ -143,11 +143,10 @@ def test_what_is_asked_of_an_answer(run):
 
 def test_the_explorer_tests_the_ticked_covariates(explore):  # noqa: F811
     explorer = explore(FRAME, **DEATH, covariates=["age", "bili"])
-    find(explorer, "tab-questions").click()
     find(explorer, "question").value = "varying"
     wait_for_answer(explorer)
-    assert "Proportionality" in page_text(explorer)
-    assert "answer.proportionality()" in page_text(explorer)
+    assert "The effect of bili seems to change" in page_text(explorer)
+    assert "answer.proportionality()" in explorer.code
 
 
 def widget_row(explorer, widget):
@@ -168,7 +167,7 @@ def test_the_explorer(name, explore):  # noqa: F811
     explorer = explore(
         FRAME, **DEATH, spacing=400, covariates=["age", "bili"] * ("--covariates" in flags)
     )
-    find(explorer, "tab-questions").click()
+    find(explorer, "question").value = "group"
     assert "Choose the column" in page_text(explorer)
     find(explorer, "question").value = name
     for control, value in controls.items():
@@ -177,7 +176,7 @@ def test_the_explorer(name, explore):  # noqa: F811
         else:
             widget.value = value
     assert_same(wait_for_answer(explorer).summary(), expected().summary())
-    exec(explorer._session.answering.outcome.code, names)
+    exec(explorer.code, names)
     assert_same(names["answer"].summary(), explorer.answer.summary())
     assert len(find(explorer, "answer-figures").children) >= 1
     assert "<b>$x$" not in page_text(explorer)

@@ -227,13 +227,12 @@ def test_errors_show_and_the_last_good_fit_stays(explore, frame):
     find(explorer, "tab-data").click()
     upload(explorer, "bad.xlsx", b"junk")
     assert "Could not read bad.xlsx" in page_text(explorer)
-    upload(explorer, "half.csv", frame[:200].rename(columns={"time": "days"}).to_csv().encode())
-    assert "Choose the time" in page_text(explorer)
-    find(explorer, "pick-event").value = "status"
-    find(explorer, "pick-time").value = "days"
-    assert "unclear which rows are events" in page_text(explorer)
     assert explorer.fit is first
+    upload(explorer, "half.csv", frame[:200].rename(columns={"time": "days"}).to_csv().encode())
+    assert "Tick each value of the status" in page_text(explorer)
+    assert explorer.fit is None
     tick(explorer, "2 (")
+    find(explorer, "accept").click()
     assert "pch-error" not in page_text(explorer)
     assert explorer.fit.data.n_events == (frame["status"][:200] == 2).sum()
     find(explorer, "pick-weights").value = "trig"

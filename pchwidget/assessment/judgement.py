@@ -17,7 +17,7 @@ from pchwidget.drawing.panel import Mark, Panel, band_mark
 from pchwidget.engine.criteria import best_index
 from pchwidget.grids.candidates import round_spacing
 from pchwidget.results.hazard import Hazard
-from pchwidget.results.notes import describe_p, describe_support, matched_cuts
+from pchwidget.results.notes import describe_cuts, describe_p, describe_support, matched_cuts
 from pchwidget.results.report import Fitted
 
 MOST_BINS = 1000  # beyond that, the simulation takes longer than a viewer will wait
@@ -47,11 +47,10 @@ class Judgement:
         self.remarks = [_COARSER] * (not same_grid)
         self.remarks += [_ADJUSTED] * (not isinstance(result, Hazard))
         self._passed = np.pad(cut_draws(self._test).cumsum(1, np.int16), ((0, 0), (1, 0)))
-        self._named, self._gist = self.found._words.marked, self.found._words.gist
-        # A fit on the grid can do no better than the candidates on either side of a cut.
-        edges, (cuts, lower, upper) = np.r_[0, result.grid, np.inf], self._named.T[:3]
-        self._lower = np.minimum(lower, edges[np.searchsorted(edges, cuts, "right") - 1])
-        self._upper = np.maximum(upper, edges[np.searchsorted(edges, cuts)])
+        words, self._grid = self.found._words, result.grid
+        self.on_a_trend = self.found.shape in ("gradual", "mixed")
+        self._named = words.marked[: 0 if self.found.shape == "gradual" else None]
+        self._gist = words.gist
         self.on_grid = same_grid and bool(np.isin(self.supported, result.grid).all())
         self._marks: dict[tuple[str, Span], list[Mark]] = {}
 
@@ -77,27 +76,41 @@ class Judgement:
         return self.found.fit.cuts
 
     def _matches(self, cuts: Floats) -> Indexes:
-        return matched_cuts(cuts, self._named[:, 0], self._lower, self._upper)
+        """Return, for each named time, the cut that is that time or the candidate nearest to it."""
+        times, grid = self._named[:, 0], self._grid
+        nearest = grid[np.abs(grid - times[:, None]).argmin(axis=1)] if len(grid) else times
+        matches = matched_cuts(cuts, times, times * (1 - 1e-9), times * (1 + 1e-9))
+        return np.where(matches < 0, matched_cuts(cuts, nearest, nearest, nearest), matches)
 
     def support(self, cuts: Floats) -> str:
         """Say in a sentence what the test makes of some cuts, if there is anything to say."""
-        if self.found._evidence.detectable is None or not len(cuts) + len(self.supported):
+        times = self._named[:, 0]
+        if self.found._evidence.detectable is None or not len(cuts) + len(times):
             return ""
         if self.found.shape == "gradual":
             return "Steps only approximate that, so no cut marks a special time."
         if self.found.shape == "mixed":
-            times = listed(map(number, self._named[:, 0]), len(self._named))
-            return f"It jumps at {times}; other cuts only follow the trend."
-        return f"The test {describe_support(cuts, self.supported, self._matches(cuts))}."
+            written = listed(map(number, times), len(times))
+            return f"It jumps at {written}; other cuts only follow the trend."
+        if len(times) and not np.array_equal(cuts, times):
+            return f"The test supports {describe_cuts(times)}."
+        return f"The test {describe_support(cuts, times, self._matches(cuts))}."
 
     def p_values(self, cuts: Floats) -> list[str | None]:
         """Word the p-value of each cut that the test supports; None for the others."""
-        evidence = self.found._evidence
-        found = dict(zip(self._matches(cuts).tolist(), self._named[:, 4].tolist(), strict=True))
-        return [
-            describe_p(found[cut], evidence.least_p) if cut in found else None
-            for cut in range(len(cuts))
-        ]
+        least, words = self.found._evidence.least_p, list[str | None]([None] * len(cuts))
+        for place, (time, *_, p) in zip(self._matches(cuts), self._named.tolist(), strict=True):
+            if place >= 0:
+                moved = number(time) != number(cuts[place])
+                words[place] = describe_p(p, least) + f", at {number(time)}" * moved
+        return words
+
+    def doubt(self, cut: float) -> str:
+        """Say why a cut is not supported."""
+        near = [time for time, low, high in self._named[:, :3].tolist() if low <= cut <= high]
+        if near:
+            return f"the test puts it at {number(min(near, key=lambda time: abs(time - cut)))}"
+        return "follows the trend" if self.on_a_trend else "not supported"
 
     def intervals(self, cuts: Floats, most: int) -> list[Span]:
         """Say where the first few cuts lie. An unsupported one is taken between its neighbours."""

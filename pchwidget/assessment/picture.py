@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pchwidget._types import Span
+from pchwidget._types import Floats, Span
 from pchwidget.drawing.panel import Mark, Panel, Role, band_mark, curve_panel
 from pchwidget.results.bands import Bands
 from pchwidget.results.fit import Fit
@@ -16,6 +16,7 @@ def hazard_panel(
     band: Bands,
     windows: list[Mark],
     span: Span,
+    cuts: Floats,
     *,
     log: bool,
 ) -> Panel:
@@ -29,7 +30,7 @@ def hazard_panel(
     marks.append(band_mark(x, lower, upper, 0.95))
     seen, typical = np.empty(0), 0.0
     if steps.data._exact_times:
-        observed = pooled_rates(steps._binned, steps.data._event_weight, span)
+        observed = pooled_rates(steps._binned, steps.data._event_weight, span, cuts)
         marks += [observed, *rug(steps.data, span)]
         seen, typical = observed.y[0], float(np.quantile(observed.y[0], 0.95))
     marks += windows

@@ -43,6 +43,7 @@ from pchwidget.results.display import (
 from pchwidget.results.fit import Fit
 from pchwidget.results.hazard import Hazard
 from pchwidget.results.notes import GIVEN_CUTS_NOTE, NOT_CONVERGED
+from pchwidget.results.observed import with_records
 from pchwidget.results.pictures import View, fitted_panel
 
 if TYPE_CHECKING:
@@ -266,7 +267,8 @@ class Assessment(Answer):
             curves[_CURVE_NAMES["mixed"]] = self._mixed
         elif self.shape == "unclear" and self.spline is not None:
             curves[_CURVE_NAMES["gradual"]] = self.spline
-        panel = hazard_panel(fit, curves, self.band, self._windows, span, log=log)
+        cuts = self._words.marked[:, 0] if self._windows else np.empty(0)
+        panel = hazard_panel(fit, curves, self.band, self._windows, span, cuts, log=log)
         title = self._words.title
         return panel._replace(title=textwrap.fill(title[0].upper() + title[1:], 60))
 
@@ -277,6 +279,7 @@ class Assessment(Answer):
         ax: "Axes | None" = None,
         log: bool = False,
         per: float | str = 1,
+        at_risk: bool = False,
         **style: Any,
     ) -> "Axes":
         """Draw the estimate, the band and the data with matplotlib.
@@ -289,6 +292,8 @@ class Assessment(Answer):
             Use a logarithmic scale for the hazard.
         per : float or str
             The time at risk that a rate refers to, such as 1000 or "1000 years".
+        at_risk : bool
+            Write the numbers at risk beneath the axis, and mark the censorings on Kaplan–Meier.
         **style
             Passed to the line, such as `color` and `label`.
 
@@ -297,6 +302,7 @@ class Assessment(Answer):
         matplotlib.axes.Axes
         """
         panel = self._panel(one_of(kind, "kind", list(CURVES)), log=log)
+        panel = with_records(panel, self.fit.data) if at_risk else panel
         return static.draw(in_units(panel, per), ax, style)
 
     @property
@@ -348,8 +354,8 @@ class Assessment(Answer):
     def _methods(self) -> str:
         return methods_of(self._words)
 
-    def _page(self, bands: object = None, level: float = 0.95) -> page.Page:
-        whole = super()._page()
+    def _page(self, bands: object = None, level: float = 0.95, per: object = None) -> page.Page:
+        whole = super()._page(per=per)
         tables, (hazard,) = whole.tables, whole.figures["hazard"]
         if self.shape in ("gradual", "mixed"):
             first = {name: tables[name] for name in ("trend", "jumps") if name in tables}

@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from pchwidget._checks import false_alarm_rate, positive_number, whole_number
+from pchwidget._checks import false_alarm_rate, one_of, positive_number, whole_number
 from pchwidget._errors import InputError, require
 from pchwidget._launch import classroom, explore
 from pchwidget.cli.options import chosen_model, column_list, data_options, file_options, given
@@ -23,11 +23,16 @@ _KERNEL = "pchwidget"
 def page() -> object:
     """Build the widget, inside the page's kernel. Options come as data, never as code."""
     options = json.loads(os.environ[_OPTIONS_VARIABLE])
+    if options is not None and "example" in options:
+        from pchwidget.widgets.data_source import bundled
+
+        return explore(bundled(options["example"]))
     return classroom() if options is None else explore(**options)
 
 
 def _options(arguments: argparse.Namespace) -> dict[str, object] | None:
     from pchwidget.widgets.data_source import open_source
+    from pchwidget.widgets.examples import BUNDLED
 
     columns = data_options(arguments) | file_options(arguments)
     settings = given(arguments, "grid", "spacing", "criterion", "penalty", "group", "alpha")
@@ -37,6 +42,10 @@ def _options(arguments: argparse.Namespace) -> dict[str, object] | None:
                 "--classroom simulates its own data: leave out the file and its options."
             )
         return None
+    if arguments.example:
+        if arguments.file or columns or settings or arguments.covariates:
+            raise InputError("--example has its own data: leave out the file and its options.")
+        return {"example": one_of(arguments.example, "--example", list(BUNDLED))}
     if "grid" in settings and "spacing" in settings:
         raise InputError("Give --grid or --spacing, not both.")
     for name in {"spacing", "penalty"} & set(settings):

@@ -241,6 +241,7 @@ def _add_explore(command: argparse.ArgumentParser) -> None:
     add("--alpha", type=float, help=OPTIONS["alpha"].help)
     add("--group", metavar="COLUMN", help="compare the values of this column")
     add = command.add_argument_group("page").add_argument
+    add("--example", metavar="NAME", help="open a bundled data set, such as churn or pbc")
     add("--classroom", action="store_true", help="open the simulations in place of data")
     add("--theme", choices=["light", "dark"], default="light")
     add("--port", type=int, default=8866, help="on 127.0.0.1; the next if it is taken (8866)")

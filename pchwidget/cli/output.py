@@ -51,7 +51,7 @@ def _finite_or_null(value: object) -> object:
 
 def _text(kind: str, report: Summary) -> str:
     if kind == "html":
-        return report.html(in_flags)
+        return report.page(in_flags).html()
     found = report.result if isinstance(report.result, Assessment) else None
     if found is not None and kind == "table":
         return f"{assessment_text(found, in_flags)}\n"

@@ -24,6 +24,7 @@ _MESSAGE_BYTES = (UPLOAD_MB + 1) << 20
 _LONGEST_SOCKET_FOLDER = 30  # a socket's whole path may have about 100 characters
 _TICKET_SECONDS = 120
 _OUTSIDE_LINK = re.compile(r'<link [^>]*href="https?://[^>]*>')
+_EXECUTING = re.compile(r"Executing \$\{cell_index\} of \$\{cell_count\}")
 _POLICY = (
     "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob: ws://127.0.0.1:* "
     "ws://localhost:*; frame-ancestors 'self'"
@@ -63,13 +64,15 @@ def _set_xsrf_cookie(request: Any, notebook: Any, cwd: str) -> None:
     _ = request.xsrf_token
 
 
-def _copy_templates_without_outside_links(folder: Path) -> None:
-    for name in ("lab/index.html.j2", "base/page.html"):
+def _copy_templates(folder: Path) -> None:
+    """Copy Voilà's pages, without their outside links and their count of cells."""
+    for name in ("lab/index.html.j2", "base/page.html", "base/voila_setup.macro.html.j2"):
         found = (Path(root, name) for root in jupyter_path("voila", "templates"))
         original = next(path for path in found if path.is_file()).read_text(encoding="utf-8")
         copy = folder / "voila" / "templates" / name
-        copy.parent.mkdir(parents=True)
-        copy.write_text(_OUTSIDE_LINK.sub("", original), encoding="utf-8")
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        text = _EXECUTING.sub("Opening the page…", _OUTSIDE_LINK.sub("", original))
+        copy.write_text(text, encoding="utf-8")
 
 
 def _configuration() -> Config:
@@ -125,5 +128,5 @@ class PageServer(Voila):  # type: ignore[misc]
 
 
 if __name__ == "__main__":
-    _copy_templates_without_outside_links(Path.cwd())
+    _copy_templates(Path.cwd())
     PageServer.launch_instance(config=_configuration())

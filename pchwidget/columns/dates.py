@@ -39,6 +39,8 @@ _NO_DATE = re.compile(
 _PAST_PANDAS = re.compile(r"^(2[2-9]|[3-9]\d)\d\d[./ -]?(0[1-9]|1[0-2])|[a-zA-Z][ ,\d-]*[29]999\b")
 _DAY_NUMBER = re.compile(r"\d{1,7}([.,]\d+)?")
 _DAY_ZERO, _LAST_DAY_NUMBER = np.datetime64("1899-12-30", "us"), 2_958_465
+# pandas would take these for a time zone, and drop them.
+_STRAY_LETTERS = re.compile(r"\d[^\w:]+\d+\s*(?!(?:AM|PM|Z|UTC|GMT)\s*$)[A-Z]{1,2}\s*$")
 
 
 def settle_order(columns: list[Column], dayfirst: bool | None) -> bool | None:
@@ -118,6 +120,8 @@ def _unambiguous(cell: object, dayfirst: bool | None) -> Any:
         return cell if hasattr(cell, "year") or isinstance(cell, np.datetime64) else "?"
     if ":" in cell or "T" in cell.upper():
         cell = _with_numeric_zone(_SAS_DATETIME.sub(r"\1 ", cell))
+    if _STRAY_LETTERS.search(cell):
+        return "?"
     if match := _DAY_AND_MONTH.match(cell):
         day, month = (match[1], match[2]) if dayfirst else (match[2], match[1])
         valid = len(match[3]) == 4 and int(month) <= 12

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from pchwidget._errors import InputError, Note, warn
 from pchwidget._types import Array, Bools
 from pchwidget._wording import listed, number
 from pchwidget.columns.column import Column, folded
-from pchwidget.columns.labels import Labelled, says_no_value
+from pchwidget.columns.labels import Labelled, as_status, says_no_value
 from pchwidget.columns.numbers import is_missing_text, read_number
 from pchwidget.columns.status_names import is_reversed, is_two_faced
 
@@ -130,8 +130,25 @@ def _refuse_unclear(
     if None in kinds or len(kinds - {0}) > 1 or (whole and "f" in counts and "t" not in counts):
         raise InputError(
             f"{label} has the values {_tally(counts)}, so it is unclear which rows are events. "
-            + _advice(name, counts)
+            + _advice(name, counts),
+            "unclear-status",
         )
+
+
+def names_an_event(value: str) -> bool:
+    """Tell whether a word, such as "Died", is known to mean an event."""
+    return bool(_EVENT_WORDS.fullmatch(folded(value)))
+
+
+def likely_events(cells: "pd.Series[Any]") -> list[Code]:
+    """Return the values to propose as events. Bare numbers beyond 0 and 1 get no proposal."""
+    counts = Counter(map(code_of, pd.unique(as_status(cells).dropna().astype(object))[:100]))
+    if known := [code for code in counts if isinstance(code, str) and names_an_event(code)]:
+        return [*known]
+    if any(_meaning(code) is None for code in counts) or is_two_faced(str(cells.name)):
+        others = [code for code in counts if not sounds_censored(code)]
+        return others if len(others) == 1 < len(counts) and isinstance(others[0], str) else []
+    return [code for code in counts if bool(_meaning(code)) != is_reversed(str(cells.name))]
 
 
 def _plain_events(values: Array, wanted: list[Code] | None) -> Bools | None:

@@ -271,6 +271,16 @@ class Design(Frozen):
         return {term: columns for term, columns in terms.items() if columns}
 
     @property
+    def levels(self) -> dict[str, list[object]]:
+        """The levels of each factor that has any."""
+        states = {} if self._plain_terms else self._spec.encoder_state
+        return {
+            self._named(factor): list(state["categories"])
+            for factor, (_, state) in states.items()
+            if "categories" in state
+        }
+
+    @property
     def fitted_rows(self) -> pd.DataFrame:
         """The rows of the first frame that the fit used."""
         return self._training if self._omitted is None else self._training[~self._omitted]

@@ -1,11 +1,13 @@
 """A picture as plain numbers, which static and live figures both draw."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from pchwidget._types import Floats, Line, Span
+from pchwidget.grids.candidates import even_grid, round_spacing
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999999", "#B8A800")
@@ -33,6 +35,9 @@ Role: TypeAlias = Literal[
     "level",  # a flat line to compare with
     "marker",  # an upright line at x
     "intervals",  # the rows of x are estimates, lower and upper limits
+    "censored",  # points on a curve without a model
+    "at_risk",  # counts, to be written beneath the axis at their times
+    "remark",  # only a label, such as a test's p-value
 ]
 
 
@@ -58,9 +63,34 @@ class Panel(NamedTuple):
     log_x: bool = False
     log_y: bool = False
     rows: Sequence[str] = ()  # names in place of numbers on the y axis
+    beside: Sequence[str] = ()  # what is written to the right of each row
     title: str = ""
     label: str = ""  # whose curve it is, where several share the axes
     colour: int | None = None  # its place in the palette, if not the next
+
+
+def ticks(span: Span, count: int = 5) -> Floats:
+    """Return round ticks within a range."""
+    low, high = span
+    step = round_spacing(max((high - low) / count, abs(high) * 1e-12))
+    if f"{step:e}".startswith("2.5"):
+        step = step / 2.5 * 2
+    if low < 0:
+        return np.arange(math.ceil(low / step), math.floor(high / step) + 1.0) * step
+    return even_grid(step, low - step * 1e-6, high + step * 1e-6)
+
+
+def log_ticks(span: Span) -> Floats:
+    """Return round ticks for a logarithmic axis. If 1 is in the range, it is among them."""
+    low, high = math.log10(span[0]), math.log10(span[1])
+    if high - low < 0.45:
+        plain = ticks(span)
+        return np.union1d(plain[np.abs(plain - 1) > 1e-9], [1.0] * (low <= 0 <= high))
+    stride = int(high - low) // 7 + 1
+    decades = 10.0 ** np.arange(math.floor(low / stride) * stride, math.ceil(high) + 1, stride)
+    leading = [1, 1.5, 2, 3, 5, 7] if high - low < 1.1 else [1, 2, 5] if high - low < 2.5 else [1]
+    values = np.outer(decades, leading).ravel()
+    return values[(values >= span[0] * 0.999) & (values <= span[1] * 1.001)]
 
 
 def largest(sizes: Floats) -> list[int]:

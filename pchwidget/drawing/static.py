@@ -7,30 +7,45 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pchwidget._errors import require
-from pchwidget.drawing.panel import GREY, PALETTE, Mark, Panel
+from pchwidget._wording import brief
+from pchwidget.drawing.panel import GREY, PALETTE, Mark, Panel, log_ticks
+from pchwidget.drawing.units import axis_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DASHES = ("-", "--", ":", "-.")
-_BENEATH: dict[str, object] = {
-    "loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "ncols": 2, "fontsize": "small"
-}  # fmt: skip
+_UNDER_LABEL, _LINE = 38, 12  # in points: the room for the axis' own labels, and for a line of text
 
 
 def _plain_log(ax: "Axes", name: str) -> None:
     """Make the axis "x" or "y" logarithmic, with plain numbers as ticks."""
     ax.set(**{f"{name}scale": "log"})
     axis, ticker = getattr(ax, f"{name}axis"), require("matplotlib.ticker", "plot")
-    low, high = axis.get_view_interval()
-    if high / low < 3:
-        axis.set_major_locator(ticker.MaxNLocator(6))
-    elif high / low < 12:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
-    elif high / low < 1000:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    axis.set_major_locator(ticker.FixedLocator(log_ticks(tuple(axis.get_view_interval()))))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_locator(ticker.NullLocator())
+
+
+def _rows_at_risk(ax: "Axes") -> int:
+    return sum(text.get_gid() == "at risk" for text in ax.texts)
+
+
+def _write_at_risk(ax: "Axes", mark: Mark, colour: str, name: str) -> None:
+    """Add a row of counts beneath the axis, each under its tick."""
+    row = _rows_at_risk(ax)
+    style: dict[str, Any] = {"textcoords": "offset points", "va": "top", "fontsize": "small"}
+    style |= {"annotation_clip": False, "parse_math": False}
+    down, along = -_UNDER_LABEL - _LINE * (row + 1), ax.get_xaxis_transform()
+    if not row:
+        place = -12, -_UNDER_LABEL
+        ax.annotate("Number at risk", (0, 0), place, "axes fraction", fontweight="bold", **style)
+    name = name if len(name) < 19 else f"{name[:17]}…"
+    style |= {"color": colour}
+    ax.annotate(name, (0, 0), (-20, down), "axes fraction", ha="right", gid="at risk", **style)
+    for time, count in zip(mark.x, mark.y, strict=True):
+        ax.annotate(brief(count), (time, 0), (0, down), along, ha="center", **style)
+    ax.set_xticks(mark.x)
 
 
 def _draw_mark(ax: "Axes", mark: Mark, line: dict[str, Any], group: int | None) -> None:
@@ -55,6 +70,14 @@ def _draw_mark(ax: "Axes", mark: Mark, line: dict[str, Any], group: int | None) 
         ax.plot(x, y, gid="estimate", color=colour, linestyle=line["linestyle"], linewidth=1)
     elif role in ("observed", "truth"):
         ax.plot(x, y, color=quiet, linewidth=0.9, label=label)
+    elif role == "censored":
+        ax.scatter(x, y, 22, color=quiet, marker="|", linewidths=0.7, zorder=4, label=label)
+    elif role == "at_risk":
+        own = group is not None and label is None  # a label says that the counts are shared
+        name = str(line.get("label", "")).strip() * own
+        _write_at_risk(ax, mark, colour if own else "0.2", name.partition(": ")[2] or name)
+    elif role == "remark":
+        ax.text(0.02, 0.03, label or "", transform=ax.transAxes, va="bottom", parse_math=False)
     elif role == "level":
         ax.plot(x, y, color=GREY, linewidth=1, linestyle=":", label=label)
     elif role == "rival":
@@ -87,19 +110,40 @@ def _legend(ax: "Axes") -> None:
     entries = dict(sorted(entries.items(), key=lambda entry: not entry[0].startswith(" ")))
     if len(entries) > 1:
         roomy = getattr(ax.figure, "get_layout_engine", lambda: None)() is not None
-        place = _BENEATH if roomy else {"fontsize": "small"}
-        for text in ax.legend(entries.values(), entries, frameon=False, **place).get_texts():
+        place: dict[str, Any] = {"fontsize": "small", "frameon": False}
+        if roomy:
+            rows = _rows_at_risk(ax)
+            down = _UNDER_LABEL + _LINE * (rows + 1) * bool(rows)
+            shift = require("matplotlib.transforms", "plot").ScaledTranslation
+            lowered = ax.transAxes + shift(0, -down / 72, ax.figure.dpi_scale_trans)
+            place |= {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 2}
+            place["bbox_transform"] = lowered
+        for text in ax.legend(entries.values(), entries, **place).get_texts():
             text.set_parse_math(False)
+
+
+def _new_axes(panels: Sequence[Panel]) -> "Axes":
+    first, counts = panels[0], sum(mark.role == "at_risk" for x in panels for mark in x.marks)
+    height = 4.1 + 0.3 * bool(first.title) + 0.18 * (counts + 1) * bool(counts)
+    size = (7.4, 1.1 + 0.3 * len(first.rows)) if first.rows else (6.2, height)
+    ax: Axes = require("matplotlib.pyplot", "plot").subplots(figsize=size, layout="constrained")[1]
+    return ax
+
+
+def _write_rows(ax: "Axes", panel: Panel) -> None:
+    """Name the rows of a forest plot, and write their numbers beside it."""
+    ax.set_yticks(range(len(panel.rows)), panel.rows, parse_math=False)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    for row, words in enumerate(panel.beside):
+        ax.text(1.03, row, words, transform=ax.get_yaxis_transform(), va="center")
 
 
 def draw(panel: Panel, ax: "Axes | None", style: Mapping[str, object] = {}) -> "Axes":
     """Draw a panel in the next colour of the palette, keeping in view any curve already there."""
     if ax is None:
-        height = 1.2 + 0.35 * len(panel.rows) if panel.rows else 4.4 if panel.title else 4.1
-        pyplot = require("matplotlib.pyplot", "plot")
-        ax = pyplot.subplots(figsize=(6.2, height), layout="constrained")[1]
-    assert ax is not None
-    ax.set_xlabel(panel.x_label, parse_math=False)
+        ax = _new_axes([panel])
+    ax.set_xlabel(axis_label(panel.x_label), parse_math=False)
     unit = panel.unit.removeprefix("Events ")
     ax.set_ylabel(f"{panel.name}\n{unit}" if panel.has_rates else panel.name, parse_math=False)
     ax.spines[["top", "right"]].set_visible(False)
@@ -131,16 +175,16 @@ def draw(panel: Panel, ax: "Axes | None", style: Mapping[str, object] = {}) -> "
             panel.title, loc="left", fontsize="medium", fontweight="bold", parse_math=False
         )
     if panel.rows:
-        ax.set_yticks(range(len(panel.rows)), panel.rows, parse_math=False)
+        _write_rows(ax, panel)
     _legend(ax)
     return ax
 
 
 def draw_together(panels: Sequence[Panel], ax: "Axes | None") -> "Axes":
     """Draw panels on one pair of axes, each curve under its label."""
+    ax = _new_axes(panels) if ax is None else ax
     for panel in panels:
-        ax = draw(panel, ax, {"label": f" {panel.label}"} if panel.label else {})
-    assert ax is not None
+        draw(panel, ax, {"label": f" {panel.label}"} if panel.label else {})
     return ax
 
 
@@ -174,7 +218,7 @@ def sheet(
     columns: Sequence[Sequence[Panel]], labels: Sequence[str], strip: Sequence[Panel], kind: str
 ) -> bytes:
     """Return a figure for print. Columns have a panel per group; the strip is under the first."""
-    size = (4.6 * len(columns), 4.6)
+    size = (4.6 * len(columns), 4.6 + 0.2 * (len(labels) - 1))
     figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
     top = list(range(len(columns)))
     beneath = [[-1, *top[1:]]] * bool(strip)

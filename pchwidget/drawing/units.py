@@ -26,6 +26,11 @@ def unit_in(time_label: str) -> str | None:
     return found[1] if found else None
 
 
+def axis_label(label: str) -> str:
+    """Write a column's name that is only a unit, such as "days", as "Time (days)"."""
+    return re.sub(rf"(?i)^((?:{_UNITS})s)(?=$| from )", lambda x: f"Time ({x[1].lower()})", label)
+
+
 class RateUnit(NamedTuple):
     """Events per `size` of `unit`, for times that are counted in `own`. None is unnamed."""
 
@@ -108,6 +113,6 @@ def in_units(panel: Panel, per: object) -> Panel:
     if span and not math.isfinite(span[1] * factor * 10):
         unit, factor = unit._replace(size=1, unit=unit.own), 1
     with np.errstate(over="ignore"):
-        marks = [mark._replace(y=mark.y * factor) for mark in panel.marks]
+        marks = [x if x.role == "at_risk" else x._replace(y=x.y * factor) for x in panel.marks]
     span = span and (span[0] * factor, span[1] * factor)
     return panel._replace(marks=marks, y_span=span, unit=f"Events {unit.label}")

@@ -65,6 +65,14 @@ class Model:
         return [option for option in self.options if option.choices]
 
 
+class Example(NamedTuple):
+    """What shows a question off: a bundled data set, its covariates, and the options' values."""
+
+    data: str
+    covariates: tuple[str, ...] = ()
+    values: Mapping[str, object] = {}
+
+
 @dataclass(frozen=True)
 class Question:
     """Something to ask of a frame. Giving any of the first `triggers` options asks it.
@@ -77,10 +85,12 @@ class Question:
     title: str
     ask: Callable[..., Answer]
     options: tuple[Option, ...]
+    example: Example
     prompt: str = ""  # what a page says until the question is complete
     ignores: tuple[str, ...] = ()  # options of the outcome that a page leaves out
     triggers: int = 1
-    on_page: bool = True
+    leading: int = 1  # how many of the options a page shows beside the question
+    about_covariates: bool = False  # whether it shows the covariates there too
     resamples: int = 200  # for the bands on a page
     written: Callable[[dict[str, object]], str] | None = None  # as Python, if it is not one call
     follow_up: Callable[..., Summary] | None = None  # asks more of the answer's summary

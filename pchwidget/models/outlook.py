@@ -10,7 +10,7 @@ from pchwidget._errors import InputError
 from pchwidget.columns.numbers import read_number
 from pchwidget.data.rows import refuse_intervals
 from pchwidget.io.python_text import keywords
-from pchwidget.models.base import Option, Question
+from pchwidget.models.base import Example, Option, Question
 from pchwidget.models.survivors import fit_frame, written_fit
 from pchwidget.results.forecast import Forecast
 
@@ -37,13 +37,17 @@ def forecast_frame(
     cuts: ArrayLike | None = None,
     grid: ArrayLike | None = None,
     spacing: float | None = None,
+    criterion: str = "bic",
+    penalty: float | None = None,
+    alpha: float = 0.05,
     seed: int = 0,
-    **options: object,
+    **options: Any,
 ) -> Forecast:
     """Fit and forecast, with `entrants` spread evenly over an `entry_period`."""
     refuse_intervals(options, "A forecast from a file")
     own = {name: options.pop(name, None) for name in _OWN} | {"seed": seed}
-    found = fit_frame(frame, cuts=cuts, grid=grid, spacing=spacing, **options)
+    search: dict[str, Any] = {"criterion": criterion, "penalty": penalty, "alpha": alpha}
+    found = fit_frame(frame, cuts=cuts, grid=grid, spacing=spacing, **search, **options)
     return found.forecast(**_forecast_arguments(own))
 
 
@@ -85,6 +89,7 @@ QUESTION = Question(
         Option("entrants", int, "with --forecast: subjects who are still to start", "Entrants"),
         Option("entry_period", float, "the time over which they start, evenly", "Entering over"),
     ),
+    Example("churn", values={"forecast": "180"}),
     resamples=0,
     written=_written,
 )

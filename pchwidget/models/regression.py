@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from pchwidget._checks import cut_points, false_alarm_rate
 from pchwidget._types import Floats
+from pchwidget._wording import in_a_row
 from pchwidget.data.binning import on_cuts, on_grid
 from pchwidget.data.entrance import estimator
 from pchwidget.data.event_table import EventTable
@@ -16,7 +19,8 @@ from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.rows import refuse_intervals
 from pchwidget.data.stepped import note_coarse_steps
 from pchwidget.data.subjects import Subjects, check_subjects
-from pchwidget.models.base import ROBUST, STRATA, Option, Question
+from pchwidget.drawing.units import RateUnit
+from pchwidget.models.base import ROBUST, STRATA, Example, Option, Question
 from pchwidget.models.interval.regression import IntervalRegressionProblem
 from pchwidget.models.latent.problem import MAX_BINS_LATENT
 from pchwidget.models.proportional.fit import RegressionProblem
@@ -26,6 +30,7 @@ from pchwidget.models.tuning import Tuning
 from pchwidget.models.varying.fit import Varying, VaryingProblem, varying_terms
 from pchwidget.results.answer import stacked
 from pchwidget.results.report import BY_ROW, Summary
+from pchwidget.results.terms import plain_term
 
 
 def _varying_table(
@@ -150,16 +155,47 @@ def fit_regression(
     return tuning.fit(problem, subjects.data.n_events)
 
 
+def _which_change(effects: pd.DataFrame, test: pd.DataFrame, unit: RateUnit) -> str:
+    later = effects[effects["start"] > 0].groupby("term", sort=False)["start"]
+    parts = [
+        f"{plain_term(str(term))} changes at {in_a_row(map(unit.time, cuts))}"
+        for term, cuts in later
+    ]
+    # Each term has a test of its own, so each gets its share of the 5%.
+    doubted = test.index[test["p"] <= max(0.05 / max(len(test), 1), 0.001)]
+    parts += [f"{plain_term(str(term))} seems to change with time" for term in doubted]
+    if not parts:
+        return "No effect is shown to change with time."
+    return f"The effect of {'; that of '.join(parts[:3])}."
+
+
 def _with_the_test(summary: Summary) -> Summary:
     """Add the test of each effect that was held constant."""
     model: Any = summary.result
     tables = summary.tables
     if not model._labels:
         return summary.showing({"baseline_at_mean": tables["baseline_at_mean"]})
-    if not model._data._exact_times or (test := model.proportionality()).empty:
+    if not model._data._exact_times:
+        return summary
+    test = model.proportionality()
+    summary = replace(summary, finding=partial(_which_change, model.effects, test))
+    if test.empty:
         return summary
     first = {"coefficients": tables["coefficients"], "proportionality": test}
     return summary.showing(first | tables, test.attrs["notes"][0], "proportionality()")
+
+
+def _how_it_fits(ranges: dict[str, pd.DataFrame]) -> str:
+    """Name the covariates along which the events stray from those expected, by Pearson's sum."""
+    from scipy.special import chdtrc
+
+    def strays(table: pd.DataFrame) -> bool:
+        squares = (table["observed"] - table["expected"]) ** 2 / table["expected"].clip(1e-300)
+        return bool(chdtrc(max(len(table) - 1, 1), squares.sum()) <= 0.05 / len(ranges))
+
+    if odd := [plain_term(name) for name, table in ranges.items() if strays(table)]:
+        return f"The events stray from the fitted effect of {in_a_row(odd)}. Try another shape."
+    return "No measured covariate's effect is shown to have the wrong shape." * bool(ranges)
 
 
 def _with_residuals(summary: Summary, residuals: str) -> Summary:
@@ -180,7 +216,9 @@ def _with_residuals(summary: Summary, residuals: str) -> Summary:
     )
     figures = {name: [panel] for name, panel in check.panels(level).items()}
     return replace(
-        summary.showing(tables | summary.tables, remark, "plot('residuals')"), drawn=figures
+        summary.showing(tables | summary.tables, remark, "plot('residuals')"),
+        drawn=figures,
+        finding=lambda unit: _how_it_fits({} if model._subjects.robust else ranges),
     )
 
 
@@ -200,7 +238,9 @@ QUESTION = Question(
     "Do the covariates' effects change?",
     fit_regression,
     (_VARYING, STRATA, ROBUST),
-    "Tick covariates under Compare, or choose strata.",
+    Example("veteran", ("karno", "age"), {"varying": ["karno"]}),
+    "Tick the covariates whose effects you want to test.",
+    about_covariates=True,
     follow_up=_with_the_test,
     triggers=3,
     resamples=100,
@@ -210,6 +250,8 @@ CHECK = Question(
     "Does the model fit?",
     fit_regression,
     (_RESIDUALS, _VARYING, STRATA, ROBUST),
+    Example("pbc", ("age", "bili")),
+    about_covariates=True,
     follow_up=_with_residuals,
     resamples=0,
 )

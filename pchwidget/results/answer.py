@@ -13,10 +13,11 @@ from pchwidget._storable import storable
 from pchwidget.data.base import Described
 from pchwidget.drawing import static
 from pchwidget.drawing.panel import Panel, on_log_scale
-from pchwidget.drawing.units import RateUnit, in_units, readable_unit
+from pchwidget.drawing.units import RateUnit, in_units, rate_unit, readable_unit
 from pchwidget.io.replacing import write_text
 from pchwidget.results import page
 from pchwidget.results.display import Displayed
+from pchwidget.results.observed import with_records
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,10 +87,23 @@ class Answer(Frozen, Displayed):
         *,
         log: bool = False,
         per: float | str = 1,
+        at_risk: bool = False,
     ) -> "Axes":
         panels = self._figure(one_of(kind, "kind", kinds), bands, level)
         panels = [in_units(on_log_scale(panel) if log else panel, per) for panel in panels]
-        return static.draw_together(panels, ax)
+        return static.draw_together(self._with_records(panels) if at_risk else panels, ax)
+
+    def _subjects_by_label(self) -> Mapping[str, Described]:
+        """Return the data behind each curve of a figure, if they are not the same for all."""
+        return {}
+
+    def _with_records(self, panels: list[Panel]) -> list[Panel]:
+        if own := self._subjects_by_label():
+            return [with_records(x, own[x.label]) if x.label in own else x for x in panels]
+        counted, *others = panels
+        marks = with_records(counted, self._described).marks
+        shared = [x._replace(label="All") if x.role == "at_risk" else x for x in marks]
+        return [counted._replace(marks=shared), *others]
 
     def _findings(self, unit: RateUnit) -> list[str]:
         """Return the answer in a sentence, and any that should follow it."""
@@ -119,9 +133,10 @@ class Answer(Frozen, Displayed):
         lines += [f"{self._variable} = {self._call}", f"print({self._variable})"]
         return "\n".join(["import pchwidget as pch\n", *lines, ""]) if self._call else ""
 
-    def _page(self, bands: object = None, level: float = 0.95) -> page.Page:
+    def _page(self, bands: object = None, level: float = 0.95, per: object = None) -> page.Page:
         data = self._described
         unit = readable_unit(data._time_label, self._typical_rate, data._end - data._start)
+        unit = unit if per is None else rate_unit(per, data._time_label)
         figures = {
             name: [in_units(panel, unit.key) for panel in self._figure(name, bands, level)]
             for name in self._figure_names

@@ -19,6 +19,7 @@ from pchwidget.results.base import Result
 from pchwidget.results.forecast import Forecast, Request
 from pchwidget.results.hazard import Hazard, PiecewiseHazard
 from pchwidget.results.notes import describe_choice, describe_cuts
+from pchwidget.results.observed import with_records
 from pchwidget.results.path import PATH_PANELS
 from pchwidget.results.pictures import View
 
@@ -51,6 +52,7 @@ class FittedHazard(Result[Bands], Hazard):
         log: bool = False,
         observed: bool = True,
         per: float | str = 1,
+        at_risk: bool = False,
         **style: Any,
     ) -> "Axes":
         """Draw the fit with matplotlib.
@@ -68,6 +70,8 @@ class FittedHazard(Result[Bands], Hazard):
             Show the observed rates and the events, or Kaplan–Meier.
         per : float or str
             The time at risk that a rate refers to, such as 1000 or "1000 years".
+        at_risk : bool
+            Write the numbers at risk beneath the axis, and mark the censorings on Kaplan–Meier.
         **style
             Passed to the line, such as `color` and `label`.
 
@@ -79,6 +83,7 @@ class FittedHazard(Result[Bands], Hazard):
         # Between fixed cuts the raw rates are the fit itself.
         observed = observed and (kind, self.method) != ("hazard", "fixed")
         panel = self._with_doubts(self._panel(kind, View(bands, level, log, observed)))
+        panel = with_records(panel, self.data) if at_risk else panel
         return static.draw(in_units(panel, per), ax, style)
 
     def forecast(

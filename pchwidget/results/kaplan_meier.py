@@ -21,6 +21,7 @@ from pchwidget.drawing.units import RateUnit
 from pchwidget.results import methods
 from pchwidget.results.answer import Answer, Refused
 from pchwidget.results.display import noted
+from pchwidget.results.observed import KAPLAN_MEIER, with_records
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -119,7 +120,14 @@ class KaplanMeier(Answer):
         limits = {"lower": survival / factor, "upper": np.minimum(survival * factor, 1)}
         return pd.DataFrame({"survival": survival, **limits}, index=pd.Index(times, name="t"))
 
-    def plot(self, *, ax: "Axes | None" = None, level: float | None = 0.95, **style: Any) -> "Axes":
+    def plot(
+        self,
+        *,
+        ax: "Axes | None" = None,
+        level: float | None = 0.95,
+        at_risk: bool = False,
+        **style: Any,
+    ) -> "Axes":
         """Draw the curve with matplotlib.
 
         Parameters
@@ -127,6 +135,8 @@ class KaplanMeier(Answer):
         ax : matplotlib.axes.Axes, optional
         level : float or None
             Of the band; None leaves it out.
+        at_risk : bool
+            Write the numbers at risk beneath the axis, and mark the censorings on Kaplan–Meier.
         **style
             Passed to the line.
 
@@ -134,14 +144,15 @@ class KaplanMeier(Answer):
         -------
         matplotlib.axes.Axes
         """
-        return static.draw(self._panel(level), ax, {"linewidth": 1.5} | style)
+        panel = with_records(self._panel(level), self._data) if at_risk else self._panel(level)
+        return static.draw(panel, ax, {"linewidth": 1.5} | style)
 
     def _panel(self, level: float | None) -> Panel:
         span = self._data._start, self._data._end
         ends = np.concatenate(([span[0]], self.times[:: len(self.times) // 2000 + 1], [span[1]]))
         table = self.band(ends[:-1], 0.95 if level is None else level)
         times, (survival, lower, upper) = stairs(ends, table.to_numpy().T)
-        marks = [Mark("estimate", times, survival, "Kaplan–Meier")]
+        marks = [Mark("estimate", times, survival, KAPLAN_MEIER)]
         marks += [] if level is None else [band_mark(times, lower, upper)]
         return curve_panel("survival", marks, (span[0], span[1] or 1), self._data._time_label)
 

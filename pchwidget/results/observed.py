@@ -1,15 +1,22 @@
 """The data as a picture shows them, without any model."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from pchwidget._checks import tail_share
-from pchwidget._types import Floats, Span
+from pchwidget._errors import InputError
+from pchwidget._types import Floats, Indexes, Span
 from pchwidget.curves.base import middles
-from pchwidget.data.base import Described
+from pchwidget.data.base import Described, WithoutRecords
 from pchwidget.data.event_table import EventTable
-from pchwidget.drawing.panel import Mark
+from pchwidget.data.product_limit import number_at_risk
+from pchwidget.data.survival_data import SurvivalData
+from pchwidget.drawing.panel import Mark, Panel, ticks
 
 POOLS = 20
+KAPLAN_MEIER = "Kaplan–Meier"
+_MOST_CENSORINGS, _MOST_BREAKS = 150, 15
 _FEWEST_EVENTS, _PLENTY = 12, 300
 _MOST_IN_A_RUG = 300  # of the 400 places that an outline has; more would make a solid bar
 
@@ -24,11 +31,11 @@ def poisson_limits(events: Floats, exposure: Floats, level: float) -> tuple[Floa
         return lower / exposure, gammaincinv(events + 1, 1 - tail) / exposure
 
 
-def _pool_starts(events: Floats, edges: Floats, pools: int) -> list[int]:
+def _pool_starts(
+    events: Floats, edges: Floats, enough: float, narrowest: float, widest: float
+) -> list[int]:
     """Close each pool once it has its share of the events, or plenty, or has grown too wide."""
-    passed, length, bins = np.append(0, np.cumsum(events)), edges[-1] - edges[0], len(events)
-    enough, widest = max(passed[-1] / pools, _FEWEST_EVENTS), length / 7
-    narrowest, starts = length / (2 * pools) * (bins > 2 * pools), [0]
+    passed, bins, starts = np.append(0, np.cumsum(events)), len(events), [0]
     while True:
         here = starts[-1]
         full, plenty = np.searchsorted(passed, passed[here] + np.array([enough, _PLENTY]))
@@ -42,13 +49,28 @@ def _pool_starts(events: Floats, edges: Floats, pools: int) -> list[int]:
     return starts
 
 
-def pooled_rates(table: EventTable, weight: float, span: Span, pools: int = POOLS) -> Mark:
-    """Merge the bins in view, without regard to any cut, until their rates can be read."""
+def _pools_between(events: Floats, edges: Floats, pools: int, cuts: Floats) -> Indexes:
+    """Return the first bin of each pool. None straddles a cut, where it would look like misfit."""
+    cuts = cuts[(edges[0] < cuts) & (cuts < edges[-1])] if len(cuts) <= _MOST_BREAKS else cuts[:0]
+    walls = np.union1d([0, len(events)], np.abs(edges - cuts[:, None]).argmin(axis=1))
+    enough, length = max(events.sum() / pools, _FEWEST_EVENTS), edges[-1] - edges[0]
+    sizes = enough, length / (2 * pools) * (len(events) > 2 * pools), length / 7
+    parts = (
+        a + np.array(_pool_starts(events[a:b], edges[a : b + 1], *sizes))
+        for a, b in pairwise(walls)
+    )
+    return np.concatenate(list(parts))
+
+
+def pooled_rates(
+    table: EventTable, weight: float, span: Span, cuts: Floats, pools: int = POOLS
+) -> Mark:
+    """Merge the bins in view, between some cuts, until their rates can be read."""
     first = int(np.searchsorted(table.cuts, span[0], "right"))
     shown = slice(first, max(int(np.searchsorted(table.cuts, span[1])), first) + 1)
     edges = np.clip(np.r_[0, table.cuts, np.inf][first : shown.stop + 1], *span)
     events, exposure = table.events[shown] / weight, table.exposure[shown] / weight
-    starts = _pool_starts(events, edges, pools)
+    starts = _pools_between(events, edges, pools, cuts)
     counts, times, ends = (
         np.add.reduceat(events, starts),
         np.add.reduceat(exposure, starts),
@@ -58,6 +80,34 @@ def pooled_rates(table: EventTable, weight: float, span: Span, pools: int = POOL
     counts, times, x = counts[seen], times[seen], np.array([middles(ends), ends[:-1], ends[1:]])
     y = np.array([counts / times, *poisson_limits(counts, times, 0.95)])
     return Mark("rates", x[:, seen], y, "Observed rate, 95% interval")
+
+
+def _censorings(data: SurvivalData, curve: Mark, span: Span) -> Mark:
+    """Mark on a curve where follow-up ended without the event. Close times share one mark."""
+    last = np.ones(len(data), dtype=bool)
+    if data._subject is not None:
+        order = np.lexsort((data.time, data._subject))
+        last[order[:-1][np.diff(data._subject[order]) == 0]] = False
+    times = data.time[last & ~data.event & (span[0] <= data.time) & (data.time <= span[1])]
+    places = np.floor((times - span[0]) / (span[1] - span[0]) * _MOST_CENSORINGS)
+    times = times[np.unique(places, return_index=True)[1]]
+    heights = curve.y[np.maximum(np.searchsorted(curve.x, times, "right") - 1, 0)]
+    return Mark("censored", times, heights, "Censored")
+
+
+def with_records(panel: Panel, data: Described) -> Panel:
+    """Add the numbers at risk, and on a Kaplan–Meier curve the censorings."""
+    if isinstance(data, WithoutRecords):
+        data.refuse()
+    if not isinstance(data, SurvivalData) or panel.x_span is None or panel.log_x:
+        raise InputError(
+            "Numbers at risk need exact times, and a figure along time. Leave out at_risk=."
+        )
+    times = ticks(panel.x_span)
+    marks = [Mark("at_risk", times, number_at_risk(data, data._tolerance, times))]
+    curves = (mark for mark in panel.marks if mark.label == KAPLAN_MEIER)
+    marks += [_censorings(data, curve, panel.x_span) for curve in curves]
+    return panel._replace(marks=[*panel.marks, *(mark for mark in marks if len(mark.x))])
 
 
 def rug(data: Described, span: Span) -> list[Mark]:

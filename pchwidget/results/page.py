@@ -18,6 +18,7 @@ from pchwidget.drawing.units import RateUnit
 from pchwidget.io.csv_export import flat
 from pchwidget.results.display import LEADING, table_html
 from pchwidget.results.methods import WORKS
+from pchwidget.results.terms import plain_term
 
 _LIMITS = "Lower and upper bound a {level} interval for"
 _RATES = f"Rates are events {{unit}}. {_LIMITS} the rate."
@@ -33,6 +34,7 @@ TABLES = {
     "ratios": ("Hazard ratios", f"{_LIMITS} the hazard ratio."),
     "baseline_at_mean": ("The baseline, with every term at its mean", "Rates are events {unit}."),
     "proportionality": ("Whether each hazard ratio is constant", "A small p speaks against that."),
+    "events_by_covariate": ("Observed and expected events", f"{_LIMITS} their ratio."),
     "restricted_means": ("Mean time without the event", f"{_LIMITS} the difference."),
     "incidence": ("The share with each cause's event", ""),
     "frailty": ("The frailties", f"{_LIMITS} their variance."),
@@ -50,7 +52,9 @@ _HEADINGS = {
     "rate_start": "First rate", "rate_end": "Last rate", "aalen_johansen": "Aalen–Johansen",
     "boot_lower": "Bootstrap lower", "boot_upper": "Bootstrap upper",
 }  # fmt: skip
+_LIMIT_NAMES = ["lower", "upper", "boot_lower", "boot_upper"]
 _MOST_ROWS, _PLACES = 100, 1000
+_TIMES = {"t", "start", "cut", "given", "until", "events"}
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
@@ -91,11 +95,29 @@ def bullets(sentences: Sequence[str]) -> str:
     return f"<ul>{items}</ul>" * bool(items)
 
 
+def _in_full(value: float, digits: int) -> str:
+    """Write a number to some digits, and without an exponent unless it is extreme."""
+    if not np.isfinite(value):
+        return "–" if np.isnan(value) else number(value).replace("inf", "∞")
+    if abs(value) >= 10**digits - 1:
+        return f"{value:,.0f}" if abs(value) < 1e12 else number(value, digits)
+    if 1e-7 < abs(value) < 1e-4:
+        return np.format_float_positional(value, digits, fractional=False, trim="-")
+    return number(value, digits)
+
+
 def readable(table: pd.DataFrame, unit: RateUnit) -> pd.DataFrame:
     """Return a table with plain headings, its rates in a unit, and words for what is no number."""
     table = flat(table).copy()
     table.attrs = {}
-    of_rate = ["lower", "upper", "boot_lower", "boot_upper"] * ("rate" in table)
+    if "term" in table:
+        table["term"] = [plain_term(str(name)) for name in table["term"]]
+    if "hazard_ratio" in table:
+        table = table.drop(columns=["coef", "se"], errors="ignore")
+    if len(percents := table.columns.intersection(["incidence", "aalen_johansen", "survival"])):
+        for name in [*percents, *table.columns.intersection(_LIMIT_NAMES)]:
+            table[name] = [f"{share:.1%}" for share in table[name]]
+    of_rate = _LIMIT_NAMES * ("rate" in table)
     for name in table.columns.intersection(["rate", "rate_start", "rate_end", *of_rate]):
         table[name] *= unit.factor
     shares = "quantile" in table or "median" in table  # there p is the share with the event
@@ -106,8 +128,8 @@ def readable(table: pd.DataFrame, unit: RateUnit) -> pd.DataFrame:
     if "end" in table:
         table["end"] = ["end" if end == np.inf else f"{end:.6g}" for end in table["end"]]
     for heading, values in table.select_dtypes(float).items():
-        if np.isinf(values).any():
-            table[heading] = [number(value, 4).replace("inf", "∞") for value in values]
+        digits = 6 if heading in _TIMES or ("cut" in table and heading in _LIMIT_NAMES) else 3
+        table[heading] = [_in_full(value, digits) for value in values]
     headings = _HEADINGS | ({"p": "Share"} if shares else {})
     return table.rename(columns=lambda k: headings.get(k, str(k).replace("_", " ").capitalize()))
 
@@ -127,7 +149,18 @@ class Page(NamedTuple):
     methods: str
     code: str
 
-    def _tables(self) -> list[str]:
+    @property
+    def leading_notes(self) -> list[str]:
+        """The notes that belong with the answer."""
+        return [note for note in self.notes if code_of(note) in LEADING]
+
+    @property
+    def other_notes(self) -> list[str]:
+        """The notes that follow the tables."""
+        return [note for note in self.notes if code_of(note) not in LEADING]
+
+    def table_markup(self) -> list[str]:
+        """Return the heading, the table and the caption of each table, as HTML."""
         words = {"unit": self.unit.label, "level": f"{100 * self.level:g}%"}
         words["time"], parts = self.unit.own or "unit of time", []
         for name, table in self.tables.items():
@@ -135,7 +168,9 @@ class Page(NamedTuple):
                 heading, caption = TABLES[name]
                 caption = _RATES if {"rate", "lower"} <= set(table) else caption
                 parts += [f"<h2>{heading}</h2>", table_html(readable(table, self.unit), _MOST_ROWS)]
-                parts.append(f'<p class="aside">{escape(caption.format(**words))}</p>')
+                parts.append(
+                    f'<p class="aside">{escape(caption.format(**words))}</p>' * bool(caption)
+                )
         return parts
 
     def _methods(self) -> str:
@@ -147,15 +182,14 @@ class Page(NamedTuple):
 
     def html(self) -> str:
         """Return the whole page."""
-        leading = [note for note in self.notes if code_of(note) in LEADING]
-        others = [note for note in self.notes if note not in leading]
+        leading, others = self.leading_notes, self.other_notes
         about = self.about if self.file is None else f"{self.file}: {self.about}"
         first, *further = (image(each, f"Figure: {name}") for name, each in self.figures.items())
         body = [
             f'<h1>{escape(self.title)}</h1><p class="aside">{escape(about)}</p>',
             bullets([*self.sentences, *leading]),
             first,
-            *self._tables(),
+            *self.table_markup(),
             *further,
             "<h2>Notes</h2>" * bool(others) + bullets(others),
             self._methods(),

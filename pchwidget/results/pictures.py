@@ -10,7 +10,7 @@ from pchwidget.data.event_table import EventTable
 from pchwidget.drawing.panel import Mark, Panel, band_mark, curve_panel, stairs
 from pchwidget.results.bands import Bands
 from pchwidget.results.hazard import Hazard, outline
-from pchwidget.results.observed import POOLS, pooled_rates, rug
+from pchwidget.results.observed import KAPLAN_MEIER, POOLS, pooled_rates, rug
 
 
 class View(NamedTuple):
@@ -55,12 +55,17 @@ def _worth_showing(observed: Mark) -> Floats:
     return np.append(rates[lower > rates / 4], np.quantile(upper, 0.8) if len(upper) else [])
 
 
+def observed_rates(subject: Subject, span: Span, cuts: Floats, pools: int) -> Mark:
+    """Return the rates without a model, in pools that end at some cuts."""
+    return pooled_rates(subject.table, subject.data._event_weight, span, cuts, pools)
+
+
 def kaplan_meier_marks(data: Described, span: Span, first: float) -> list[Mark]:
     """Return Kaplan–Meier, if it is known, starting from a fit's survival at the first entry."""
     if not (steps := data._survival_within(span)):
         return []
     x, y = stairs(*steps)
-    return [Mark("observed", x, y * first, "Kaplan–Meier")]
+    return [Mark("observed", x, y * first, KAPLAN_MEIER)]
 
 
 def fitted_panel(kind: str, subject: Subject, view: View) -> Panel:
@@ -73,7 +78,7 @@ def fitted_panel(kind: str, subject: Subject, view: View) -> Panel:
     marks = [Mark("estimate", *outline(hazard, kind, span), "Fit")]
     if kind == "hazard" and view.observed and data._exact_times:
         marks += [
-            pooled_rates(subject.table, data._event_weight, span, view.pools),
+            observed_rates(subject, span, hazard._curves.breaks, view.pools),
             *rug(data, span),
         ]
         in_view.append(_worth_showing(marks[1]))

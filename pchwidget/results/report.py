@@ -4,25 +4,34 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from pchwidget._errors import collect_warnings
 from pchwidget._types import Floats, Span
 from pchwidget._wording import counted
+from pchwidget.data.base import Described
 from pchwidget.data.binning import Binned
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.product_limit import number_at_risk
 from pchwidget.data.survival_data import SurvivalData
-from pchwidget.drawing.panel import Panel
+from pchwidget.drawing.panel import Mark, Panel
+from pchwidget.drawing.units import RateUnit, in_units
 from pchwidget.engine.bootstrap import Progress
 from pchwidget.results.answer import Answer
 from pchwidget.results.bands import Bands, Resampled
 from pchwidget.results.base import Result
 from pchwidget.results.hazard import Hazard
-from pchwidget.results.pictures import View
+from pchwidget.results.notes import describe_choice, describe_cuts
+from pchwidget.results.page import Page
+from pchwidget.results.pictures import View, observed_rates
 
 Fitted: TypeAlias = Result[Any]
 BY_ROW = "residuals"  # the one table that has a row for each record, which a report leaves out
+
+
+def _no_finding(unit: RateUnit) -> str:
+    return ""
 
 
 @dataclass(frozen=True)
@@ -36,12 +45,18 @@ class Summary:
     remark: str = ""
     call: str = ""  # the result's method that gives what was added, as Python
     drawn: dict[str, list[Panel]] | None = None  # in place of the result's own figures
+    finding: Callable[[RateUnit], str] = _no_finding  # goes before the result's own
 
     def showing(
         self, tables: dict[str, pd.DataFrame], remark: str = "", call: str = ""
     ) -> "Summary":
         """Return the summary with other tables."""
         return replace(self, shown=tables, remark=remark, call=call)
+
+    @staticmethod
+    def counts_of(data: Described) -> str:
+        """Count the subjects and the events of some data."""
+        return data._headline()
 
     @property
     def headline(self) -> str:
@@ -74,15 +89,41 @@ class Summary:
         """Return a panel for each curve of a figure."""
         return self.drawn[name] if self.drawn else self.result._figure(name, self.bands, self.level)
 
-    def html(self, reword: Callable[[str], str]) -> str:
-        """Return the report, with its notes in a front end's own terms."""
-        page = self.result._page(self.bands, self.level)
+    def page(self, reword: Callable[[str], str], per: object = None) -> Page:
+        """Return the parts of the report, with its notes in a front end's own terms."""
+        page = self.result._page(self.bands, self.level, per)
         added = [note for note in self.notes if note not in self.result.notes]
-        page = page._replace(notes=[reword(note) for note in (*added, *page.notes)])
         tables = {name: each for name, each in (self.shown or {}).items() if name != BY_ROW}
+        drawn = (self.drawn or {}).items()
+        figures = {name: [in_units(x, page.unit.key) for x in each] for name, each in drawn}
+        said = [*filter(None, [self.finding(page.unit)]), page.title, *page.sentences]
         return page._replace(
-            tables=tables or page.tables, figures=self.drawn or page.figures
-        ).html()
+            title=said[0],
+            sentences=said[1:],
+            notes=[reword(note) for note in (*added, *page.notes)],
+            tables=tables or page.tables,
+            figures=figures or page.figures,
+        )
+
+    @property
+    def about(self) -> str:
+        """The counts, and how the cuts were chosen if there is one set of them."""
+        counts, result = self.counts_of(self.result._described), self.result
+        if not isinstance(result, Result):
+            return counts
+        choice = describe_choice(result.criterion, result.penalty)
+        return f"{counts}: {describe_cuts(result._breaks)}{choice}"
+
+    @property
+    def penalty(self) -> float | None:
+        """The penalty of the result, if it has a single one."""
+        return getattr(getattr(self.result, "_fit", self.result), "penalty", None)
+
+    def with_records(self, panels: list[Panel]) -> list[Panel]:
+        """Add the numbers at risk to a figure of survival or incidence, if they are known."""
+        shares = panels[0].unit.startswith("Share")
+        known = isinstance(self.result._described, SurvivalData)
+        return self.result._with_records(panels) if shares and known else panels
 
 
 @dataclass(frozen=True)
@@ -143,6 +184,11 @@ class Report(Summary):
         """Return a panel, with the band if there is one."""
         bands = self.bands._drawn if self.bands else None
         return self.result._panel(name, (view or View())._replace(bands=bands, level=self.level))
+
+    def observed_rates(self, span: Span, cuts: Floats, pools: int) -> Mark:
+        """Return the rates without a model, in pools that end at some cuts."""
+        start, end = np.clip(self.span, *span).tolist()
+        return observed_rates(self.result._subject, (start, end), cuts, pools)
 
     def path_panel(self, name: str, penalty: float | None, criterion: str) -> Panel:
         """Return a panel of the result's path."""

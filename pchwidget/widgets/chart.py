@@ -1,14 +1,13 @@
 """A bqplot figure whose marks are built once and updated in place."""
 
-import math
 from collections.abc import Sequence
 
 import bqplot as bq
 import numpy as np
 
 from pchwidget._types import Floats, Line, Span
-from pchwidget.drawing.panel import DASHES, GREY, PALETTE, Mark, Panel, Role
-from pchwidget.grids.candidates import even_grid, round_spacing
+from pchwidget.drawing.panel import DASHES, GREY, PALETTE, Mark, Panel, Role, log_ticks, ticks
+from pchwidget.drawing.units import axis_label
 from pchwidget.widgets.elements import styled
 
 Margin = dict[str, int]
@@ -38,24 +37,6 @@ _DATA = (
     "level",
 )  # grey, unless they belong to one of several groups
 _BY_HEIGHT = ("windows", "rug")  # their y is a share of the plot's height
-
-
-def ticks(span: Span, count: int = 5) -> Floats:
-    """Return round ticks within a range."""
-    low, high = span
-    step = round_spacing(max((high - low) / count, abs(high) * 1e-12))
-    if f"{step:e}".startswith("2.5"):
-        step = step / 2.5 * 2
-    if low < 0:
-        return np.arange(math.ceil(low / step), math.floor(high / step) + 1.0) * step
-    return even_grid(step, low - step * 1e-6, high + step * 1e-6)
-
-
-def _log_ticks(span: Span) -> Floats:
-    low, high = math.log10(span[0]), math.log10(span[1])
-    decades = 10.0 ** np.arange(math.floor(low), math.ceil(high) + 1, int(high - low) // 7 + 1)
-    values = np.outer(decades, [1, 2, 5] if high - low < 2.5 else [1]).ravel()
-    return values[(values >= span[0] * 0.999) & (values <= span[1] * 1.001)]
 
 
 def round_up(value: float) -> float:
@@ -155,12 +136,12 @@ class Chart:
         span = min(start for start, _ in spans), max(end for _, end in spans)
         lows, highs = zip(*([p.y_span for p in panels if p.y_span] or [(0.0, 1.0)]), strict=True)
         low, high = min(lows), max(highs)
-        if self.log_y:
+        if self.log_y and high > 3 * low:
             low, high = 1 / round_up(1 / (low or high / 10)), round_up(high)
         elif first.has_rates:
             high = round_up(high)
         self.figure.title = first.title or first.name
-        self.set_axis("x", span, first.x_label)
+        self.set_axis("x", span, axis_label(first.x_label))
         self.set_axis("y", (low, high), first.unit or first.name)
         if "estimate" in self.marks:
             self._show_estimates(panels)  # first, as it is what the eye waits for
@@ -188,7 +169,7 @@ class Chart:
         self.ranges[name] = span
         with scale.hold_sync():
             scale.min, scale.max = span
-        values = _log_ticks(span) if isinstance(scale, bq.LogScale) else ticks(span)
+        values = log_ticks(span) if isinstance(scale, bq.LogScale) else ticks(span)
         size = max(abs(span[0]), abs(span[1]))
         plain = 1e-4 <= size < 1e8 and not 0 < span[0] < 1e-5
         with axis.hold_sync():

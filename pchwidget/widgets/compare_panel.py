@@ -13,6 +13,28 @@ from pchwidget.widgets.state import Session
 _MOST_TICKS = 60
 
 
+class Covariates(Ticks):
+    """The columns that can be adjusted for."""
+
+    def __init__(self, session: Session, label: str, css: str) -> None:
+        super().__init__(label, css, self._adjust)
+        self._session = session
+
+    def _adjust(self, names: list[object]) -> None:
+        estimator, criterion = self._session.settings.estimator, self._session.settings.criterion
+        able = [name for name, model in MODELS.items() if model.with_covariates]
+        if estimator not in able or criterion not in (None, *INFORMATION_CRITERIA, "calibrated"):
+            estimator, criterion = able[0], "bic"
+        self._session.update(covariates=tuple(names), estimator=estimator, criterion=criterion)
+
+    def update(self) -> None:
+        """Show the current source and picks."""
+        source, ticked = self._session.source, set(map(folded, self._session.settings.covariates))
+        names = source.possible_covariates[:_MOST_TICKS]
+        offered = [each for each in source.columns if each in names or folded(each) in ticked]
+        self.put({each: str(each) for each in offered}, lambda name: folded(name) in ticked)
+
+
 class ComparePanel:
     """The column that makes groups, and the covariates to adjust for."""
 
@@ -21,20 +43,13 @@ class ComparePanel:
         self._group = dropdown(
             "Groups", "group", lambda g: session.update(group=None if g == "" else g)
         )
-        self._covariates = Ticks("Adjust for", "covariate", self._adjust)
+        self._covariates = Covariates(session, "Adjust for", "covariate")
         self._id = dropdown("Subject", "pick-id", self._identify)
         drop = button("Drop rows with missing values", "drop-rows", self._drop_missing)
         self._drop, self._note = drop, w.HTML()
         self.box = column(
             self._note, row(self._group.widget, self._id.widget, drop), self._covariates.box
         )
-
-    def _adjust(self, names: list[object]) -> None:
-        estimator, criterion = self._session.settings.estimator, self._session.settings.criterion
-        able = [name for name, model in MODELS.items() if model.with_covariates]
-        if estimator not in able or criterion not in (None, *INFORMATION_CRITERIA, "calibrated"):
-            estimator, criterion = able[0], "bic"
-        self._session.update(covariates=tuple(names), estimator=estimator, criterion=criterion)
 
     def _identify(self, name: object) -> None:
         source = self._session.source
@@ -53,7 +68,7 @@ class ComparePanel:
         else:
             note = f"The first {_MOST_TICKS} columns are offered. " * (len(names) > _MOST_TICKS)
             if settings.group is not None:
-                note += "Questions has the tests, and the hazard ratio over time. "
+                note += "For a test, choose the question “Do groups differ, and when?”. "
                 note += "All groups are drawn at the means of all rows." * bool(settings.covariates)
         self._note.value = text(note, "pch-muted") if note else ""
         show(self._group.widget, source.frame is not None)
@@ -64,6 +79,4 @@ class ComparePanel:
         self._id.put(
             options=column_choices(source, "(one row each)"), value=source.options.get("id", "")
         )
-        ticked = set(map(folded, settings.covariates))
-        offered = [c for c in source.columns if c in names[:_MOST_TICKS] or folded(c) in ticked]
-        self._covariates.put({c: str(c) for c in offered}, lambda name: folded(name) in ticked)
+        self._covariates.update()

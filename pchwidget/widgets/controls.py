@@ -7,7 +7,7 @@ import ipywidgets as w
 from pchwidget._errors import InputError
 from pchwidget._wording import counted, number
 from pchwidget.data.interval_data import IntervalData
-from pchwidget.models.catalogue import MODELS, OPTIONS
+from pchwidget.models.catalogue import DEFAULT, MODELS, OPTIONS
 from pchwidget.results.report import Report
 from pchwidget.widgets.elements import (
     StopSlider,
@@ -34,6 +34,7 @@ _CRITERIA = {
     "cv": ("Cross-validation", "Ten folds"),
 }
 _MOST_CUTS = 20
+_EVEN_PENALTIES = [float(f"{0.1 * 10 ** (step / 8):.2g}") for step in range(25)]
 _HINT = (
     "On the plots, drag a cut to move it, double-click to add or remove one, and drag across to "
     "zoom."
@@ -45,15 +46,29 @@ class Sliders:
 
     def __init__(self, session: Session) -> None:
         self._session = session
-        self._penalty = StopSlider(
-            "Penalty", "penalty", lambda p: session.update(penalty=p, criterion=None)
-        )
+        self._penalty = StopSlider("Penalty", "penalty", self._set_penalty)
         self._cuts = StopSlider(
             "Cuts", "n-cuts", lambda k: session.update(n_cuts=k, criterion=None)
         )
         self._spacing = StopSlider("Grid spacing", "spacing", lambda s: session.update(spacing=s))
         self.box = row(self._penalty.box, self._cuts.box, self._spacing.box)
         self._calibrated: tuple[object, float | None] = None, None
+
+    def _set_penalty(self, penalty: float) -> None:
+        estimator = DEFAULT if self._session.question else self._session.settings.estimator
+        self._session.update(penalty=penalty, criterion=None, estimator=estimator)
+
+    def _show_for_a_question(self, display: Display, answered: float | None) -> None:
+        """Give the slider even steps and no marks, since an answer has models of its own."""
+        choice = display.choice
+        own = choice.penalty if choice.criterion is None and choice.estimator == DEFAULT else None
+        penalty = own or answered
+        by = _CRITERIA.get(choice.criterion or "bic", ("AIC",))[0]
+        readout = f"{own:.3g}" if own else "your cuts" if choice.cuts is not None else f"by {by}"
+        self._penalty.put(
+            _EVEN_PENALTIES, penalty or display.curves[0].reference.penalty or 1, readout
+        )
+        self._penalty.mark({})
 
     def _marks(self, display: Display) -> dict[str, float]:
         """Return what BIC and the calibrated price choose. Groups each have their own choice."""
@@ -69,17 +84,20 @@ class Sliders:
             marks["calibrated"] = len(judged[0].supported) if by_count else self._calibrated[1]
         return {name: value for name, value in marks.items() if value is not None}
 
-    def update(self) -> None:
-        """Show the sliders that apply, at the current settings."""
+    def update(self, answered: float | None) -> None:
+        """Show the sliders that apply. `answered` is the penalty of the answer, if it has one."""
         display, settings = self._session.display, self._session.settings
         show(self.box, display is not None)
         if display is None:
             return
         slider, first = display.choice.model.slider, display.curves[0]
+        slider = "penalty" if self._session.question else slider
         candidates = [len(curve.reference.grid) for curve in display.curves]
         show(self._penalty.box, slider == "penalty")
         show(self._cuts.box, slider == "n_cuts")
-        if slider == "n_cuts":
+        if self._session.question:
+            self._show_for_a_question(display, answered)
+        elif slider == "n_cuts":
             cuts = len(Report(first.searched).breaks)
             self._cuts.put(range(min(max(_MOST_CUTS, cuts), *candidates) + 1), cuts, str(cuts))
             self._cuts.mark(self._marks(display))

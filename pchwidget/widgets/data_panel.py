@@ -1,119 +1,101 @@
-"""The panel that shows a file, and says what its columns mean."""
+"""The form that shows a file, and says what its columns mean."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import ipywidgets as w
 import pandas as pd
 
+from pchwidget._errors import code_of as code_of_note
 from pchwidget._wording import number
 from pchwidget.columns.numbers import SECONDS_PER, read_number
 from pchwidget.columns.selection import as_list
-from pchwidget.columns.status import code_of, event_codes
-from pchwidget.columns.suggestions import suggested_columns
-from pchwidget.data.reading import COUNT_ROLES
+from pchwidget.columns.status import code_of, event_codes, likely_events
 from pchwidget.widgets.data_source import Source
 from pchwidget.widgets.elements import (
     button,
     checkbox,
     column,
     dropdown,
+    mark_active,
     row,
     show,
     styled,
     text,
     text_box,
 )
-from pchwidget.widgets.pickers import Ticks, column_choices, common_values
+from pchwidget.widgets.pickers import RowFilter, Ticks, column_choices, common_values
 from pchwidget.widgets.state import Session
 from pchwidget.widgets.upload import upload_limit
+from pchwidget.widgets.wording import on_page
 
+# For each kind of data: its name, its usual columns, and those under "More options".
+_KINDS = {
+    "durations": ("A length of time", ("time", "event"), ("entry", "weights", "id")),
+    "dates": ("Two dates", ("start", "end", "event"), ("entry", "weights", "id")),
+    "intervals": ("An interval with the event", ("left", "right"), ("entry", "weights")),
+    "table": (
+        "Counts for a period",
+        ("start", "events", "exposure", "at_risk", "censored"),
+        ("end",),
+    ),
+}
 _PICKERS = {
     "time": ("Time", "(choose)"),
-    "event": ("Status", "(all events)"),
+    "start": ("Start date", "(choose)"),
+    "end": ("End date", "(choose)"),
+    "left": ("Last seen free", "(choose)"),
+    "right": ("First seen with", "(choose)"),
+    "event": ("Status", "(none)"),
+    "events": ("Events", "(choose)"),
+    "exposure": ("Person-time", "(none)"),
+    "at_risk": ("Or at risk", "(none)"),
+    "censored": ("Or censored", "(none)"),
     "entry": ("Entry", "(from time 0)"),
     "weights": ("Weights", "(none)"),
-    "start": ("Start date", "(no dates)"),
-    "right": ("Interval end", "(exact times)"),
     "id": ("Subject", "(one row each)"),
-    "events": ("Event count", "(records)"),
-    "exposure": ("Person-time", "(none)"),
-    "censored": ("Censored", "(none)"),
-    "at_risk": ("At risk", "(none)"),
 }
+_IN_A_TABLE = {"start": ("Period", "(choose)"), "end": ("Period's end", "(the next start)")}
 _EMPTY = ("nan", "None", "NaT", "<NA>")
-_FOR_DATES = ("closing_date", "dayfirst", "calendar")
-_FOR_RECORDS = ("event", "event_value", "id", "censor_at", *_FOR_DATES)
-_ORDERS = [("(as shown)", ""), ("Day first", "day"), ("Month first", "month")]
-_SUGGESTED = {"time": "Time", "event": "Status", "start": "Start date", "end": "End date"}
+_ORDERS = [("(as the dates show)", ""), ("Day first", "day"), ("Month first", "month")]
+_UNITS = [("(not named)", ""), *((unit, unit) for unit in SECONDS_PER)]
 
 
-def _preview(frame: pd.DataFrame) -> str:
+def _preview(source: Source, rows: int) -> str:
+    """Tabulate the first rows, with the columns that are in use marked."""
+    assert source.frame is not None
+    first = source.frame.iloc[:rows, :100]
+    used = [name in source.outcome_columns for name in first.columns]
+
     def line(cells: Any, tag: str) -> str:
         shown = (
             number(c) if isinstance(c, float) else str(c).removesuffix(" 00:00:00") for c in cells
         )
-        return f"<tr>{''.join(text('' if c in _EMPTY else c[:30], tag=tag) for c in shown)}</tr>"
+        marked = zip(shown, used, strict=True)
+        cells = (text("" if c in _EMPTY else c[:30], "pch-used" * use, tag) for c, use in marked)
+        return f"<tr>{''.join(cells)}</tr>"
 
-    first = frame.iloc[:3, :100]
-    rows = "".join(line(cells, "td") for cells in first.itertuples(index=False))
-    return f"<table><thead>{line(first.columns, 'th')}</thead>{rows}</table>"
-
-
-def _roles(picks: dict[str, object]) -> dict[str, Any]:
-    """Turn the pickers' values into options, clearing those that the kind of data has not."""
-    picks |= {"left": None, "end": None}
-    if picks["events"] is not None:
-        return picks | dict.fromkeys(
-            [*_FOR_RECORDS, "entry", "weights", "right", "missing", "unit"]
-        )
-    picks |= dict.fromkeys([*COUNT_ROLES, "timing", "n"])
-    if picks["right"] is not None:
-        return picks | dict.fromkeys([*_FOR_RECORDS, "time", "start"]) | {"left": picks["time"]}
-    if picks["start"] is not None:
-        return picks | {"end": picks["time"], "time": None}
-    return picks | dict.fromkeys(_FOR_DATES)
-
-
-class _RowFilter:
-    """A column, and those of its values whose rows are used."""
-
-    def __init__(self, action: Callable[[dict[Hashable, object] | None], None]) -> None:
-        self._action, self._source = action, Source("", "")
-        self.picker = dropdown("Only rows by", "pick-where", self._picked)
-        self.ticks = Ticks("Keep", "where-value", self._ticked)
-
-    def _picked(self, _: object) -> None:
-        self._offer({})
-        if self._source.options.get("where"):
-            self._action(None)
-
-    def _ticked(self, values: list[object]) -> None:
-        where = {**self._source.options.get("where", {}), self.picker.widget.value: values}
-        self._action({name: each for name, each in where.items() if each != []} or None)
-
-    def _offer(self, where: Mapping[Hashable, object]) -> None:
-        name = self.picker.widget.value
-        kept = [code_of(value) for value in as_list(where.get(name, []))]
-        self.ticks.put(common_values(self._source, name, 30), lambda value: code_of(value) in kept)
-
-    def update(self, source: Source) -> None:
-        self._source, where = source, source.options.get("where", {})
-        names = [name for name in (*where, self.picker.widget.value) if name in source.columns]
-        self.picker.put(options=column_choices(source, "(all rows)"), value=[*names, ""][0])
-        self._offer(where)
+    body = "".join(line(cells, "td") for cells in first.itertuples(index=False))
+    return f"<table><thead>{line(first.columns, 'th')}</thead>{body}</table>"
 
 
 class DataPanel:
-    """The first rows, the pickers for the outcome's columns, and the options for reading them."""
+    """The first rows, the kind of data, its columns, and the options for reading them."""
 
     def __init__(self, session: Session) -> None:
         self._session, self._name = session, w.HTML()
-        self._suggested: dict[str, Any] = {}
-        self._suggestion, self._preview = w.HTML(), styled(w.HTML(), "table", "preview")
-        accept = button("Use them", "accept", lambda: self._set(**self._suggested))
-        self._offer = styled(row(self._suggestion, styled(accept, "active")), "suggestion")
+        self._preview, self._status = (
+            styled(w.HTML(), "table", "preview"),
+            styled(w.HTML(), "status"),
+        )
+        self._accept = styled(button("Show the hazard", "accept", self._confirm), "active")
+        self._more, self._opened = button("More options", "more", self._open_or_close), False
+        self._kinds = {
+            kind: button(label, f"kind-{kind}", partial(self._take_as, kind))
+            for kind, (label, *_) in _KINDS.items()
+        }
         self._sheet = dropdown("Sheet", "sheet", lambda sheet: self._reread(sheet=sheet))
         self._header = checkbox(
             "No header", "no-header", lambda on: self._reread(header=False if on else None)
@@ -125,21 +107,21 @@ class DataPanel:
         self._events = Ticks(
             "An event is", "event-value", lambda v: self._set(event_value=v or None)
         )
-        self._filter = _RowFilter(lambda where: self._set(where=where))
+        self._filter = RowFilter(lambda where: self._set(where=where))
         self._options = {
             "closing_date": text_box(
                 "Closing date",
                 "closing-date",
-                lambda day: self._set(closing_date=day or None),
+                lambda x: self._set(closing_date=x or None),
                 "2024-12-31",
             ),
             "dayfirst": dropdown(
                 "Dates",
                 "dayfirst",
-                lambda first: self._set(dayfirst=first == "day" if first else None),
+                lambda x: self._set(dayfirst=x == "day" if x else None),
                 _ORDERS,
             ),
-            "unit": dropdown("Unit", "unit", lambda unit: self._set(unit=unit), list(SECONDS_PER)),
+            "unit": dropdown("Unit", "unit", lambda unit: self._set(unit=unit or None), _UNITS),
             "censor_at": text_box("Censor at", "censor-at", self._censor, "(no limit)"),
             "na_values": text_box("Also missing", "na-values", self._mark, "9999; refused"),
             "calendar": checkbox(
@@ -153,35 +135,39 @@ class DataPanel:
                 lambda on: self._set(missing="drop" if on else None),
             ),
         }
-        self._columns = column(
+        options = (each.widget for each in self._options.values())
+        self._form = column(
+            self._preview,
+            styled(
+                row(styled(w.HTML(text("A row has")), "caption"), *self._kinds.values()), "tight"
+            ),
             row(*(picker.widget for picker in self._pickers.values())),
             self._events.box,
-            styled(
-                row(self._filter.picker.widget, *(each.widget for each in self._options.values())),
-                "reading",
-            ),
+            row(*options, self._filter.picker.widget, self._header.widget),
             self._filter.ticks.box,
+            self._status,
+            row(self._accept, self._more),
         )
-        file = row(self._name, self._sheet.widget, self._header.widget)
-        self.box = column(self._offer, file, self._preview, self._columns)
-        self._shown: Source | None = None
-
-    def _reread(self, **layout: object) -> None:
-        self._session.open(partial(self._session.source.reread, **layout))
-
-    def _show_file(self, source: Source) -> None:
-        frame = source.frame
-        self._suggested = {} if frame is None or source.complete else suggested_columns(frame)
-        words = (f"{_SUGGESTED[role]}: {name}" for role, name in self._suggested.items())
-        self._suggestion.value = text(f"These columns look right. {'; '.join(words)}.")
-        show(self._offer, bool(self._suggested))
-        loaded = "" if frame is None else f"Loaded: {source.name}, {len(frame):,} rows. "
-        kinds = f"Files may be text, Excel, Stata, SPSS, SAS or Parquet, under {upload_limit()} MB."
-        self._name.value = text(loaded) + text(kinds, "pch-muted")
-        self._preview.value = "" if frame is None else _preview(frame)
+        self.box = styled(column(row(self._name, self._sheet.widget), self._form), "form")
+        self._shown: object = None
 
     def _set(self, **changes: object) -> None:
         self._session.load(self._session.source.changed(**changes))
+
+    def _confirm(self) -> None:
+        self._session.load(replace(self._session.source, confirmed=True))
+
+    def _take_as(self, kind: str) -> None:
+        if kind != self._session.source.kind:
+            self._session.load(self._session.source.proposed(kind))
+
+    def _open_or_close(self) -> None:
+        with self._session.lock:
+            self._opened = not self._opened
+            self.update()
+
+    def _reread(self, **layout: object) -> None:
+        self._session.open(partial(self._session.source.reread, **layout))
 
     def _censor(self, written: str) -> None:
         time = read_number(written, ".")
@@ -190,60 +176,102 @@ class DataPanel:
     def _mark(self, written: str) -> None:
         self._set(na_values=[each.strip() for each in written.split(";") if each.strip()] or None)
 
-    def _picked(self, role: str, _: object) -> None:
-        picks = {name: picker.widget.value for name, picker in self._pickers.items()}
-        picks = _roles({name: None if value == "" else value for name, value in picks.items()})
-        if role == "event" or picks["event"] is None:
-            picks["event_value"] = None
-        self._set(**picks)
-
-    def _show_options(self, source: Source) -> None:
-        options, limit = source.options, source.options.get("censor_at", "")
-        records = not source.is_table and "right" not in options
-        dates, markers = records and "start" in options, options.get("na_values", [])
-        for name, value, applies in (
-            ("closing_date", str(options.get("closing_date", "")), dates),
-            ("dayfirst", {True: "day", False: "month", None: ""}[options.get("dayfirst")], dates),
-            (
-                "unit",
-                next(
-                    (u for u in SECONDS_PER if u.startswith(str(options.get("unit")).lower())),
-                    "days",
-                ),
-                dates,
-            ),
-            ("calendar", options.get("calendar", True), dates),
-            ("censor_at", number(limit, 12) if isinstance(limit, float) else str(limit), records),
-            ("na_values", "; ".join(map(str, as_list(markers))), not isinstance(markers, Mapping)),
-            ("missing", options.get("missing") == "drop", not source.is_table),
-        ):
-            self._options[name].put(value=value)
-            show(self._options[name].widget, applies)
-
-    def update(self) -> None:
-        """Show the current source and picks."""
-        source = self._session.source
-        if source is self._shown:
-            return
-        self._shown, options = source, source.options
-        self._show_file(source)
-        show(self._sheet.widget, len(source.sheets) > 1)
-        self._sheet.put(options=source.sheets, value=source.sheet if source.sheets else None)
-        show(self._header.widget, source.origin is not None)
-        self._header.put(value=source.layout.get("header") is False)
-        show(self._columns, source.frame is not None)
-        picked = {"time": options.get("left", options.get("end", ""))} | options
-        for role, picker in self._pickers.items():
-            picker.put(
-                options=column_choices(source, _PICKERS[role][1]), value=picked.get(role, "")
+    def _picked(self, role: str, name: object) -> None:
+        changes, frame = {role: None if name == "" else name}, self._session.source.frame
+        if role == "event":
+            cells = None if frame is None else frame.get(name)
+            changes["event_value"] = (isinstance(cells, pd.Series) and likely_events(cells)) or None
+        if role in ("exposure", "at_risk", "censored"):  # person-time stands alone
+            changes |= dict.fromkeys(
+                ["at_risk", "censored"] if role == "exposure" else ["exposure"]
             )
-            shared = role in ("time", "start", "events")
-            show(picker.widget, shared or source.is_table == (role in COUNT_ROLES))
-        self._pickers["start"].put(description="Period start" if source.is_table else "Start date")
-        self._pickers["event"].put(disabled="right" in options)
+        self._set(**changes)
+
+    def _show_columns(self, source: Source) -> None:
+        options, (_, usual, further) = source.options, _KINDS[source.kind]
+        for kind, widget in self._kinds.items():
+            mark_active(widget, kind == source.kind)
+        for role, picker in self._pickers.items():
+            label, nothing = (_PICKERS | (_IN_A_TABLE if source.kind == "table" else {}))[role]
+            picked = options.get(role, options.get("time", "") if role == "end" else "")
+            picker.put(options=column_choices(source, nothing), value=picked, description=label)
+            asked = role in further and (self._opened or picked != "")
+            show(picker.widget, role in usual or asked)
         wanted = event_codes(options["event_value"]) if "event_value" in options else []
         self._events.put(
             common_values(source, options.get("event")), lambda value: code_of(value) in wanted
         )
         self._filter.update(source)
-        self._show_options(source)
+        show(self._filter.picker.widget, self._opened or "where" in options)
+
+    def _show_options(self, source: Source, trouble: str) -> None:
+        options, kind, limit = source.options, source.kind, source.options.get("censor_at", "")
+        dates, markers = kind == "dates", options.get("na_values", [])
+        named = str(options.get("unit", "days" if dates else "?")).lower()
+        unit = next((each for each in SECONDS_PER if each.startswith(named)), "")
+        order = {True: "day", False: "month", None: ""}[options.get("dayfirst")]
+        censor_at = number(limit, 12) if isinstance(limit, float) else str(limit)
+        for name, value, applies, usual in (
+            ("closing_date", str(options.get("closing_date", "")), dates, bool(trouble)),
+            ("dayfirst", order, dates, bool(trouble)),
+            ("unit", unit, kind != "table", True),
+            ("calendar", options.get("calendar", True), dates, False),
+            ("censor_at", censor_at, dates or kind == "durations", False),
+            (
+                "na_values",
+                "; ".join(map(str, as_list(markers))),
+                not isinstance(markers, Mapping),
+                bool(trouble),
+            ),
+            ("missing", options.get("missing") == "drop", kind != "table", bool(trouble)),
+        ):
+            self._options[name].put(value=value)
+            show(self._options[name].widget, applies and (usual or self._opened or name in options))
+        show(
+            self._header.widget, source.origin is not None and (self._opened or bool(source.lacks))
+        )
+        self._header.put(value=source.layout.get("header") is False)
+
+    def _show_status(self, source: Source) -> str:
+        """Say what the form makes of the file. Returns what is wrong with the data, if anything."""
+        session = self._session
+        judged = session.display is None or session.display.analysis.source is not source
+        trial = source.trial if judged else None
+        show(self._accept, not source.confirmed)
+        self._accept.disabled = not (trial and trial.counts)
+        if trial is None:
+            self._status.value = ""
+            return ""
+        unfinished = code_of_note(trial.obstacle) == "unfinished"
+        said = [text(f"That makes {trial.counts}.", "pch-result", "div")] * bool(trial.counts)
+        if unfinished:
+            said = [text(trial.obstacle, "pch-suggestion", "div")]
+        elif trial.obstacle and not session.error:
+            said = [text(trial.obstacle, "pch-warning", "div")]
+        said += [text(on_page(each), "pch-warning", "div") for each in trial.warnings]
+        self._status.value = f'<div role="status">{"".join(said)}</div>'
+        return "" if unfinished else trial.obstacle
+
+    def update(self) -> None:
+        """Show the current source and picks."""
+        source, alone = self._session.source, self._session.display is None
+        if self._shown == (state := (source, alone, self._opened, self._session.error)):
+            return
+        self._shown, frame = state, source.frame
+        show(self._form, frame is not None)
+        show(self._sheet.widget, len(source.sheets) > 1)
+        self._sheet.put(options=source.sheets, value=source.sheet if source.sheets else None)
+        kinds = f"Files may be text, Excel, Stata, SPSS, SAS or Parquet, under {upload_limit()} MB."
+        if frame is None:
+            self._name.value = text(kinds, "pch-muted")
+            return
+        loaded = f"{source.name} has {len(frame):,} rows. "
+        self._name.value = (
+            text(f"{loaded}Are these the right columns?", "pch-result")
+            if alone
+            else text(loaded) + text(kinds, "pch-muted")
+        )
+        self._preview.value = _preview(source, 6 if alone else 3)
+        self._more.description = "Fewer options" if self._opened else "More options"
+        self._show_columns(source)
+        self._show_options(source, self._show_status(source))

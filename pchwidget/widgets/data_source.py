@@ -2,8 +2,8 @@
 
 import os
 import tempfile
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,11 +12,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pchwidget._checks import MAX_BINS, MAX_PARTS, increasing
-from pchwidget._errors import InputError, collect_warnings, warn
+from pchwidget._errors import InputError, Note, code_of, collect_warnings, warn
 from pchwidget._types import Floats
 from pchwidget.columns.column import as_pandas, find_column, folded
 from pchwidget.columns.labels import as_covariate
 from pchwidget.columns.selection import select
+from pchwidget.columns.suggestions import kind_of, suggested_options
 from pchwidget.columns.twins import warn_of_twins
 from pchwidget.data.binning import Data
 from pchwidget.data.reading import (
@@ -27,51 +28,31 @@ from pchwidget.data.reading import (
     from_frame,
     named_columns,
 )
-from pchwidget.datasets import (
-    churn_frame,
-    colon_frame,
-    mgus2_frame,
-    pbc_frame,
-    trial_frame,
-    veteran_frame,
-)
 from pchwidget.drawing.panel import largest
 from pchwidget.io.binary_formats import sheet_names
 from pchwidget.io.files import FILE_OPTIONS, TOTAL_ADVICE, is_file, load_frame, name_and_content
+from pchwidget.results.report import Summary
+from pchwidget.widgets.examples import BUNDLED
+from pchwidget.widgets.wording import explain
 
 MISSING_GROUP = "(missing)"
 _USUAL_NAMES = {"time": ("time", "duration"), "event": ("event", "status")}
 
 
-class _Bundled(NamedTuple):
-    title: str
-    frame: Callable[[], pd.DataFrame]
-    options: dict[str, object]
-
-
-_DAYS = {"time": "time", "event": "status"}
-BUNDLED = {
-    "pbc": _Bundled(
-        "Liver disease (PBC): death", pbc_frame, _DAYS | {"event_value": 2, "unit": "days"}
-    ),
-    "colon": _Bundled(
-        "Colon cancer: recurrence", colon_frame, _DAYS | {"unit": "days", "where": {"etype": 1}}
-    ),
-    "veteran": _Bundled("Lung cancer: death", veteran_frame, _DAYS | {"unit": "days"}),
-    "mgus2": _Bundled(
-        "Gammopathy (MGUS): death",
-        mgus2_frame,
-        {"time": "futime", "event": "death", "unit": "months"},
-    ),
-    "trial": _Bundled(
-        "Delayed effect (simulated)", trial_frame, {"time": "months", "event": "died"}
-    ),
-    "churn": _Bundled(
-        "Subscriptions (simulated)",
-        churn_frame,
-        {"start": "signup", "end": "cancelled", "closing_date": "2024-12-31"},
-    ),
+_NEEDED = {
+    "durations": ({"time"}, "Choose the time and the status."),
+    "dates": ({"start", "end"}, "Choose the two dates."),
+    "intervals": ({"left", "right"}, "Choose both ends of the interval."),
+    "table": ({"events"}, "Choose the period, its events, and its person-time or number at risk."),
 }
+
+
+class Trial(NamedTuple):
+    """What reading the rows gives: their counts, or what is in the way."""
+
+    counts: str
+    obstacle: str
+    warnings: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +71,8 @@ class Source:
     warnings: tuple[str, ...] = ()  # from reading the file
     layout: dict[str, object] = field(default_factory=dict)
     bundled: str = ""  # its name among the bundled data sets
+    taken_as: str = ""  # the kind of data, while the picks do not yet show it
+    confirmed: bool = True  # false while the picks are only a proposal
 
     @property
     def columns(self) -> list[object]:
@@ -102,10 +85,53 @@ class Source:
         return bool(set(self.options) & set(COUNT_ROLES))
 
     @property
-    def complete(self) -> bool:
-        """Whether enough is picked to try a fit."""
-        needed = {"time", "end", "left", *["start"] * self.is_table}
-        return self.frame is None or bool(needed & set(self.options))
+    def kind(self) -> str:
+        """What a row holds: durations, dates, intervals or a table."""
+        return self.taken_as or kind_of(self.options)
+
+    @property
+    def outcome_columns(self) -> list[str]:
+        """The columns that have a role."""
+        return named_columns(self.options)
+
+    @property
+    def lacks(self) -> str:
+        """What must still be picked before a fit can be tried, if anything."""
+        needed, prompt = _NEEDED[self.kind]
+        picked = needed <= set(self.options)
+        if self.kind == "table":
+            placed = {"start", "end", "time"} & set(self.options)
+            picked = bool(placed and set(self.options) & set(COUNT_ROLES))
+        return "" if self.frame is None or picked else prompt
+
+    @cached_property
+    def trial(self) -> Trial:
+        """The outcome of reading the rows with the current picks."""
+        with collect_warnings() as warnings:
+            try:
+                counts, obstacle = Summary.counts_of(self.records()), ""
+            except Exception as error:  # the form shows it
+                counts, obstacle = "", explain(error)
+        if code_of(obstacle) == "unclear-status":
+            obstacle = Note("Tick each value of the status that means an event.", "unfinished")
+        return Trial(counts, obstacle, [*warnings, *self.file_warnings])
+
+    def proposed(self, kind: str | None = None) -> "Source":
+        """Return the source with the picks that its contents suggest, for a kind of data or any."""
+        assert self.frame is not None
+        kept = {k: v for k, v in self.options.items() if k in ("where", "na_values")}
+        options = kept | suggested_options(self.frame, kind)
+        return replace(self, options=options, taken_as=kind or kind_of(options), grid=None)
+
+    @cached_property
+    def with_named_causes(self) -> "Source":
+        """Bundled data with words in place of the numbers of their status."""
+        names = dict(BUNDLED[self.bundled].causes) if self.bundled else {}
+        if self.frame is None or not names or self.options.get("event") != "status":
+            return self
+        frame = self.frame.assign(status=self.frame["status"].map(names))
+        loading = f"{self.loading}\nframe['status'] = frame['status'].map({names!r})"
+        return replace(self, frame=frame, loading=loading)
 
     @property
     def possible_covariates(self) -> list[object]:
@@ -113,6 +139,10 @@ class Source:
         if "left" in self.options or self.is_table:
             return []
         return [name for name in self.columns if name not in named_columns(self.options)]
+
+    def has_rows_of(self, other: "Source") -> bool:
+        """Tell whether another source has the same rows, whatever its picks."""
+        return self.frame is other.frame and self.data is other.data
 
     def has_times_of(self, options: dict[str, object]) -> bool:
         """Tell whether other picks would leave the time axis as it is."""
@@ -124,14 +154,14 @@ class Source:
         """Return the source with other picks. A grid was meant for the times it came with."""
         options = {k: v for k, v in (self.options | changes).items() if v is not None}
         same = self.has_times_of(options)
-        return replace(self, options=options, grid=self.grid if same else None)
+        return replace(self, options=options, taken_as=self.kind, grid=self.grid if same else None)
 
     def reread(self, **layout: object) -> "Source":
         """Return the same file, read in another way, such as another sheet."""
         if isinstance(self.origin, bytes):
-            return from_upload(self.name, self.origin, **self.layout | layout)
+            return as_proposal(from_upload(self.name, self.origin, **self.layout | layout))
         assert self.origin is not None
-        return _from_file(self.origin, str(self.origin), self.layout | layout)
+        return as_proposal(_from_file(self.origin, str(self.origin), self.layout | layout))
 
     @property
     def file_warnings(self) -> list[str]:
@@ -142,8 +172,8 @@ class Source:
         """Return the data of all rows, or of some."""
         if self.data is not None:
             return self.data
-        if not self.complete:
-            raise InputError(f"Choose the time and status columns of {self.name}, under Data.")
+        if self.lacks:
+            raise InputError(self.lacks, "unfinished")
         return from_frame(self.frame if rows is None else rows, **self.options)
 
     def split(self, group: str) -> dict[str, pd.DataFrame]:
@@ -172,6 +202,11 @@ class Source:
             )
         values = [values[place] for place in shown]
         return {value: frame[labels == value] for value in values}
+
+
+def as_proposal(source: Source) -> Source:
+    """Return a new file with suggested picks, which wait to be confirmed."""
+    return replace(source.proposed(), confirmed=False)
 
 
 def _picked(frame: pd.DataFrame, options: dict[str, object]) -> dict[str, object]:
@@ -228,14 +263,22 @@ def from_upload(name: str, content: bytes, **options: object) -> Source:
 
 def bundled(name: str, options: dict[str, object] | None = None) -> Source:
     """Open a bundled data set, by default with its usual outcome, and PBC on the paper's grid."""
-    title, load, usual = BUNDLED[name]
-    frame, loading = load(), f"frame = pch.datasets.{load.__name__}()"
+    title, load, usual, *_ = BUNDLED[name]
+    frame, loading = load(), BUNDLED[name].loading
     grid = np.arange(1.0, 4800, 10) if name == "pbc" and not options else None
     return Source(title, loading, None, frame, _picked(frame, options or usual), grid, bundled=name)
 
 
 def open_source(data: Any, grid: ArrayLike | None, options: dict[str, Any]) -> Source:
-    """Wrap whatever was passed to `explore`."""
+    """Wrap whatever was passed to `explore`. If no column is named, propose some."""
+    source = data if isinstance(data, Source) else _wrapped(data, grid, options)
+    if source.frame is None or source.outcome_columns:
+        return source
+    proposal = as_proposal(source)
+    return replace(proposal, options=proposal.options | source.options, grid=source.grid)
+
+
+def _wrapped(data: Any, grid: ArrayLike | None, options: dict[str, Any]) -> Source:
     cuts = None if grid is None else increasing(grid, "grid", MAX_BINS - 1)
     if data is None:
         source = bundled("pbc", options)

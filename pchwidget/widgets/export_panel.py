@@ -9,15 +9,18 @@ from functools import partial
 import ipywidgets as w
 import pandas as pd
 
+from pchwidget._errors import code_of
 from pchwidget.drawing import static
-from pchwidget.io.csv_export import csv_text
+from pchwidget.io.csv_export import csv_text, flat
+from pchwidget.results.report import Summary
 from pchwidget.storage.files import saved_text
+from pchwidget.widgets.answers import Reply, figures_of
 from pchwidget.widgets.code_export import python_code
 from pchwidget.widgets.elements import button, column, row, show, styled, text
 from pchwidget.widgets.findings import ratio_table, segment_table
 from pchwidget.widgets.scene import Scene
 from pchwidget.widgets.state import Session
-from pchwidget.widgets.wording import explain
+from pchwidget.widgets.wording import explain, on_page
 
 File = tuple[str, bytes]
 
@@ -30,7 +33,14 @@ def _csv(name: str, table: pd.DataFrame | None) -> File:
 
 
 def _figure(kind: str, scene: Scene) -> File:
-    columns = [scene.panels(name) for name in scene.panel_names]
+    reports = [curve.report for curve in scene.display.curves]
+    columns = [
+        [
+            report.with_records([panel])[0]
+            for report, panel in zip(reports, scene.panels(name), strict=True)
+        ]
+        for name in scene.panel_names
+    ]
     return f"figure.{kind}", static.sheet(columns, scene.labels, scene.strip, kind)
 
 
@@ -47,10 +57,22 @@ def _for_each_group(name: str, scene: Scene, texts: list[str]) -> File:
 
 
 def _report(scene: Scene) -> File:
-    judgements = scene.judgements or scene.display.judge(lambda _: None)
-    return _for_each_group(
-        "report.html", scene, [each.found.to_html() or "" for each in judgements]
-    )
+    """Report the verdict that the page shows, in the page's unit."""
+    display, pages = scene.display, []
+    judgements = scene.judgements or display.judge(lambda _: None)
+    for curve, label, judgement in zip(display.curves, scene.labels, judgements, strict=True):
+        page = Summary(judgement.found).page(on_page, scene.unit.key)
+        page = page._replace(notes=[*judgement.remarks, *page.notes])
+        if display.choice.covariates:
+            model = curve.report.page(on_page, scene.unit.key)
+            notes = [note for note in model.notes if code_of(note) != "support"]
+            said = [*model.sentences, *page.sentences, *judgement.remarks]
+            page = model._replace(sentences=said, notes=notes)
+        name = ", ".join(filter(None, [display.analysis.source.name, label]))
+        pages.append(
+            page._replace(file=name or None, code=python_code(display, bands=False)).html()
+        )
+    return _for_each_group("report.html", scene, pages)
 
 
 def _model(scene: Scene) -> File:
@@ -68,27 +90,54 @@ _FILES: dict[str, tuple[str, Callable[[Scene], File]]] = {
 }
 
 
+def _answer_figure(kind: str, reply: Reply, *, log: bool) -> File:
+    figures = [reply.summary.with_records(each) for each in figures_of(reply, log=log)]
+    return f"figure.{kind}", static.picture(figures, kind)
+
+
+def _answer_file(name: str, reply: Reply, *, log: bool) -> File:
+    if name == "report":
+        return "report.html", reply.page.html().encode()
+    if name == "model":
+        return "model.json", saved_text(reply.summary.result).encode()
+    if name == "table":
+        title, table = next(iter(reply.summary.tables.items()))
+        return _csv(title.replace("_", "-"), flat(table))
+    return _answer_figure(name, reply, log=log)
+
+
 class ExportPanel:
-    """Files, each made when it is asked for, and the script."""
+    """Files of what is on display, each made when it is asked for, and the script."""
 
     def __init__(self, session: Session) -> None:
         self._session, self._saved = session, 0
         self._link, self._code = styled(w.HTML(), "link"), styled(w.HTML(), "code")
+        labels = {name: label for name, (label, _) in _FILES.items()} | {"table": "Table CSV"}
         self._buttons = {
-            name: styled(button(label, f"save-{name}", partial(self._save, make)), "save")
-            for name, (label, make) in _FILES.items()
+            name: styled(button(label, f"save-{name}", partial(self._save, name)), "save")
+            for name, label in labels.items()
         }
         self.box = column(styled(row(*self._buttons.values()), "tight"), self._link, self._code)
+        self._offered: object = None
 
-    def _save(self, make: Callable[[Scene], File]) -> None:
+    def _file(self, name: str) -> File | None:
+        session = self._session
+        if session.question:
+            reply = session.answering.outcome
+            return reply and _answer_file(name, reply, log=session.settings.log_scale)
+        scene = Scene.of(session)
+        return None if scene is None else _FILES[name][1](scene)
+
+    def _save(self, wanted: str) -> None:
         with self._session.lock:
-            if (scene := Scene.of(self._session)) is None:
-                return
             try:
-                name, content = make(scene)
+                file = self._file(wanted)
             except Exception as error:  # in a widget's callback it would vanish unseen
                 self._link.value = text(explain(error), "pch-error", "div", "alert")
                 return
+            if file is None:
+                return
+            name, content = file
             self._saved += 1  # so that the same file can be saved twice
             address = f"data:application/octet-stream;base64,{base64.b64encode(content).decode()}"
             self._link.value = (
@@ -97,11 +146,23 @@ class ExportPanel:
             )
 
     def update(self) -> None:
-        """Offer the fit on display."""
-        session = self._session
-        if (display := session.display) is None:
-            return
-        self._link.value = ""
-        show(self._buttons["ratios"], bool(display.choice.covariates))
-        show(self._buttons["report"], not display.choice.covariates)
-        self._code.value = text(python_code(display, bands=session.settings.show_bands), tag="pre")
+        """Offer the fit or the answer on display."""
+        session, asking = self._session, bool(self._session.question)
+        shown = session.answering.outcome if asking else session.display
+        if shown is not self._offered:
+            self._offered, self._link.value = shown, ""
+        adjusted = bool(session.display and session.display.choice.covariates)
+        applies = {"table": asking, "segments": not asking, "ratios": adjusted and not asking}
+        for name, widget in self._buttons.items():
+            show(widget, applies.get(name, True))
+            widget.disabled = shown is None
+        code = code_on_display(session)
+        self._code.value = text(code, tag="pre") * bool(code)
+
+
+def code_on_display(session: Session) -> str:
+    """Return the Python that reproduces the answer, or else the fit."""
+    if session.question:
+        return str(session.answering.outcome.code) if session.answering.outcome else ""
+    display = session.display
+    return python_code(display, bands=session.settings.show_bands) if display else ""

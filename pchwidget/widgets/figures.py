@@ -7,10 +7,10 @@ import ipywidgets as w
 import numpy as np
 
 from pchwidget._types import Span
-from pchwidget._wording import number
+from pchwidget._wording import brief, number
 from pchwidget.assessment.judgement import reach_in
-from pchwidget.drawing.panel import GREY, PALETTE, Panel, Role
-from pchwidget.widgets.chart import MARGIN, Chart, ticks
+from pchwidget.drawing.panel import GREY, PALETTE, Panel, Role, ticks
+from pchwidget.widgets.chart import MARGIN, Chart
 from pchwidget.widgets.elements import column, row, styled
 from pchwidget.widgets.fit_cache import Display
 from pchwidget.widgets.key import key
@@ -42,13 +42,6 @@ class _Strip:
         self.caption.value = f"Chance of a cut within ±{number(reach_in(scene.span))}"
 
 
-def _brief(count: float) -> str:
-    for size, letter in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-        if count >= max(0.9995 * size, 1e5):
-            return number(count / size, 3) + letter
-    return number(count if count < 10 else round(count))
-
-
 class _RiskTable:
     """The numbers at risk, beneath a chart."""
 
@@ -74,7 +67,7 @@ class _RiskTable:
             counts = rows[i] if i < len(rows) else np.empty(0)
             with mark.hold_sync():
                 mark.x, mark.y = times[: len(counts)], np.zeros(len(counts))
-                mark.text = [_brief(count) for count in counts]
+                mark.text = [brief(count) for count in counts]
                 mark.colors = [PALETTE[i] if len(rows) > 1 else GREY]
         with self._caption.hold_sync():
             shown = slice(1 if rows else 0)

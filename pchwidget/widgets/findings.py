@@ -8,10 +8,11 @@ import pandas as pd
 
 from pchwidget._errors import code_of
 from pchwidget._wording import number
+from pchwidget.drawing.panel import ticks
 from pchwidget.io.csv_export import flat
 from pchwidget.results.display import table_html
+from pchwidget.results.page import readable
 from pchwidget.results.report import Report
-from pchwidget.widgets.chart import ticks
 from pchwidget.widgets.elements import column, styled, text
 from pchwidget.widgets.fit_cache import Curve, Display
 from pchwidget.widgets.key import group_sample
@@ -22,37 +23,39 @@ from pchwidget.widgets.wording import on_page
 _MOST_ROWS = 20
 
 
-def _verdict(scene: Scene, index: int) -> str:
+def _verdict(scene: Scene, index: int) -> tuple[str, str]:
+    """Return what the test finds, and what it makes of the cuts on display."""
     if not scene.judgements:
-        return "Testing for a change…"
+        return "Testing for a change…", ""
     judgement, report = scene.judgements[index], scene.display.curves[index].report
     cuts = scene.cuts[index]
     support = "" if cuts is None else judgement.support(report.breaks)
     if len(scene.labels) > 1:  # a line that wraps would push the sliders from under the pointer
         support = f"Supported: {sum(map(bool, cuts.values()))} of {len(cuts)}." if cuts else ""
-    return f"{judgement.title}. {support}".strip()
+    return f"{judgement.title}.", support
 
 
 def headline(scene: Scene) -> str:
-    """State the fit, and what the test makes of it, for each group."""
+    """State what the test finds, and the fit on display, for each group."""
     curves = scene.display.curves
     if scene.display.analysis.group is None:
+        title, support = _verdict(scene, 0)
         return (
-            '<div role="status">'
-            f"{text(curves[0].report.headline, 'pch-result', 'div')}"
-            f"{text(_verdict(scene, 0), 'pch-verdict', 'div')}</div>"
+            f'<div role="status">{text(title, "pch-result", "div")}'
+            f"{text(f'{curves[0].report.headline}. {support}', 'pch-verdict', 'div')}</div>"
         )
     return "".join(
         f'<div class="pch-group-result">{group_sample(index)} {text(curve.group.label, tag="b")} '
-        f"{text(curve.report.headline + '.')} {text(_verdict(scene, index), 'pch-verdict')}</div>"
+        f"{text(curve.report.headline + '.')} "
+        f"{text(' '.join(_verdict(scene, index)), 'pch-verdict')}</div>"
         for index, curve in enumerate(curves)
     )
 
 
 def only_supported(scene: Scene) -> bool:
-    """Tell whether the cuts on display are the supported ones, or nothing can be said."""
+    """Tell whether the cuts on display are the supported ones, or there is none to offer."""
     return all(
-        cuts is None or np.array_equal(list(cuts), judgement.supported)
+        cuts is None or judgement.on_a_trend or np.array_equal(list(cuts), judgement.supported)
         for cuts, judgement in zip(scene.cuts, scene.judgements or (), strict=False)
     )
 
@@ -116,7 +119,9 @@ def _segment_cells(scene: Scene, index: int) -> dict[str, list[str]]:
         del cells["Rate"]
     if scene.judgements and (cuts := scene.cuts[index]) is not None and any(scene.cuts):
         places = scene.judgements[index].intervals(report.breaks, count - 1)
-        verdicts = (f"● {p}" if p else "○ not supported" for p in cuts.values())
+        verdicts = (
+            f"● {p}" if p else f"○ {scene.judgements[index].doubt(x)}" for x, p in cuts.items()
+        )
         cells["Its cut lies in"] = ["", *(f"{number(a)} to {number(b)}" for a, b in places)]
         cells["Test"] = ["", *verdicts][:count]
     return cells
@@ -165,9 +170,7 @@ class Segments:
         names = [*[""] * several, "", "Log-likelihood", "BIC (lower is better)"]
         self._scores.value = "" if display.choice.cuts is None else _markup(names, scores)
         ratios = ratio_table(display)
-        self._ratios.value = (
-            "" if ratios is None else table_html(ratios.drop(columns=["coef", "se"]), 60)
-        )
+        self._ratios.value = "" if ratios is None else table_html(readable(ratios, scene.unit), 60)
         sentences = scene.judgements[0].gist if scene.judgements and not several else []
         self._words.value = text(" ".join(sentences), tag="p") * bool(sentences)
 

@@ -243,6 +243,11 @@ class Analysis:
             warnings = [warning for warning in warnings if warning not in outdated]
         return Curve(group, result, reference, result), [*warnings, *Report(result).cautions]
 
+    def by_default(self, display: Display) -> Curve:
+        """Return the first group's curve, as the default estimator finds it on a display's grid."""
+        plain = display.choice._replace(estimator=DEFAULT, criterion="bic", options=(), cuts=None)
+        return self._curve(self.groups[0], plain, display.grid_arguments)[0]
+
     def display(self, choice: Choice) -> Display:
         """Fit every group."""
         grid = self.spacings.arguments(choice.spacing, shared=len(self.groups) > 1)

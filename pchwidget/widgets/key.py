@@ -25,6 +25,7 @@ _SAMPLES = {
     "truth": _line(PALETTE[1], "dashed"),
     "rival": _line(PALETTE[2], "dotted"),
     "observed": _line(GREY, width=1.3),
+    "level": _line(GREY, "dashed", 1),
     "band": _patch(PALETTE[0]),
     "windows": _line(f"{PALETTE[4]}99", width=6, path="M4 7H24")
     + f'<circle cx="14" cy="7" r="5.5" fill="{PALETTE[4]}"/>',

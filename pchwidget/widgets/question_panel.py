@@ -1,78 +1,42 @@
-"""The panel that puts a further question to the data on display."""
+"""The choice of a question, and its options."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import ipywidgets as w
 
-from pchwidget._errors import InputError, collect_warnings
+from pchwidget._errors import InputError
 from pchwidget.columns.numbers import read_number
-from pchwidget.drawing.panel import Panel, Role
-from pchwidget.io.csv_export import flat
+from pchwidget.columns.status import code_of, sounds_censored
 from pchwidget.models.base import Columns, Option, Question, Switch
-from pchwidget.models.catalogue import DEFAULT, QUESTIONS
-from pchwidget.results.display import table_html
-from pchwidget.results.report import Summary
-from pchwidget.widgets.chart import Chart
+from pchwidget.models.catalogue import DEFAULT, QUESTION_OPTIONS, QUESTIONS
+from pchwidget.widgets.answers import Asked, reply_to
+from pchwidget.widgets.compare_panel import Covariates
+from pchwidget.widgets.data_source import Source, bundled
 from pchwidget.widgets.elements import (
     Control,
+    button,
     checkbox,
-    column,
     dropdown,
     row,
     show,
     styled,
-    text,
     text_box,
 )
-from pchwidget.widgets.key import key
 from pchwidget.widgets.pickers import Ticks, column_choices, common_values
 from pchwidget.widgets.state import Session
-from pchwidget.widgets.wording import explain, on_page
+from pchwidget.widgets.wording import explain
 
-_OFFERED = {name: question for name, question in QUESTIONS.items() if question.on_page}
-_ROLES: tuple[Role, ...] = ("band", "level", "observed", "rates", "estimate")
+_FIRST = "Does the hazard change, and when?"
+_SUBJECT = Option("id", str, "", "Subject")
 _TICKED = (list[str], list[object], Columns)
 _SWITCH = {"Always robust": True, "Never robust": False}
+_AT_ONCE = 0.1  # seconds; an answer as quick as that follows a slider without a thread
 
 
-class Reply(NamedTuple):
-    """An answer, with all that takes time to make of it."""
-
-    summary: Summary
-    figures: list[list[Panel]]
-    words: str
-    code: str
-
-
-def _reply(
-    question: Question,
-    frame: object,
-    arguments: dict[str, object],
-    bands: bool,
-    progress: Callable[[float], None],
-) -> Reply:
-    with collect_warnings() as warnings:
-        result: Any = question.answer(frame, arguments)
-        summary, code = Summary(result), f"answer = {question.code(arguments)}"
-        if bands and question.resamples:
-            draws = result.bootstrap(
-                question.resamples, progress=lambda done, total: progress(done / total)
-            )
-            summary, code = (
-                Summary(result, draws),
-                f"{code}\nbands = answer.bootstrap({question.resamples})",
-            )
-        summary = question.followed_up(summary, arguments)
-    code += f"\nanswer.{summary.call}" * bool(summary.call)
-    figures = [summary.figure(name) for name in summary.figure_names if name != "effects"]
-    tables = [
-        text(name.replace("_", " ").capitalize(), tag="b") + table_html(flat(table))
-        for name, table in [each for each in summary.tables.items() if len(each[1])][:2]
-    ]
-    notes = [text(on_page(note), tag="p") for note in dict.fromkeys([*summary.notes, *warnings])]
-    return Reply(summary, figures, "".join([*tables, *notes]), code)
+def _options_of(question: Question) -> list[Option]:
+    """List the options that have a control, with the subject if the question needs one."""
+    return [x for x in (*question.options, *[_SUBJECT] * ("id" in question.needs)) if x.label]
 
 
 def _typed(option: Option, value: Any) -> Any:
@@ -90,33 +54,44 @@ def _typed(option: Option, value: Any) -> Any:
 
 
 class QuestionPanel:
-    """A list of questions, their options, and the answer, which is found on a thread."""
+    """`leading` has the controls that go beside the question, and `box` the others."""
 
     def __init__(self, session: Session) -> None:
         self._session, self._values = session, dict[str, Any]()
-        self._asked: object = None
-        self._drawn: object = None
-        titles = [(question.title, name) for name, question in _OFFERED.items()]
-        self._picker = dropdown("Question", "question", partial(self._set, "question"), titles)
+        self._asked: Asked | None = None
+        self._quick, self._rows = False, session.source
+        titles = [(_FIRST, ""), *((each.title, name) for name, each in QUESTIONS.items())]
+        self.picker = dropdown("Question", "question", session.ask, titles)
+        self.example = button("Show an example", "example", self._show_example)
         self._bands = checkbox("Bootstrap bands", "answer-bands", partial(self._set, "bands"))
-        options = {option.name: option for each in _OFFERED.values() for option in each.options}
-        self._controls = {name: self._control(x) for name, x in options.items() if x.label}
-        self._charts: dict[tuple[int, bool], Chart] = {}
-        self._figures, self._key = styled(row(), "answer-figures"), styled(w.HTML(), "key")
-        self._headline, self._words = (
-            styled(w.HTML(), "answer"),
-            styled(w.HTML(), "table", "answer-words"),
-        )
-        boxes = (
-            each.box if isinstance(each, Ticks) else each.widget for each in self._controls.values()
-        )
-        controls = row(self._picker.widget, self._bands.widget, *boxes)
-        self.box = column(controls, self._headline, self._figures, self._key, self._words)
+        options = [*QUESTION_OPTIONS.values(), _SUBJECT]
+        self._controls = {each.name: self._control(each) for each in options if each.label}
+        self._covariates = Covariates(session, "Covariates", "ask-covariate")
+        self.leading, self.box = row(), styled(row(), "options")
 
     @property
     def hidden(self) -> list[w.Widget]:
         """The widgets that may be off the page."""
-        return [chart.figure for chart in self._charts.values()]
+        return [*map(self._widget, self._controls), self._covariates.box, self._bands.widget]
+
+    def _widget(self, name: str) -> w.Widget:
+        control = self._controls[name]
+        return control.box if isinstance(control, Ticks) else control.widget
+
+    def _show_example(self) -> None:
+        session = self._session
+        with session.lock:
+            question = QUESTIONS[session.question]
+            session.load(bundled(question.example.data))
+            self._rows, self._values = session.source, dict(question.example.values)
+            session.update(
+                covariates=question.example.covariates, estimator=DEFAULT, criterion="calibrated"
+            )
+            session.ask(question.name)
+
+    def _source(self, question: Question) -> Source:
+        source = self._session.source
+        return source.with_named_causes if "event_value" in question.ignores else source
 
     def _control(self, option: Option) -> Control | Ticks:
         css, action = f"ask-{option.name.replace('_', '-')}", partial(self._set, option.name)
@@ -131,9 +106,9 @@ class QuestionPanel:
             self._values[name] = value
             self._session.listener()
 
-    def _offered(self, option: Option) -> dict[Any, str]:
+    def _offered(self, question: Question, option: Option) -> dict[Any, str]:
         """Return what can be ticked for an option, with the labels."""
-        source = self._session.source
+        source = self._source(question)
         if option.kind == list[object]:
             return common_values(source, source.options.get("event"), 30)
         columns = (
@@ -143,41 +118,58 @@ class QuestionPanel:
         )
         return {name: str(name) for name in columns}
 
-    def _value(self, option: Option) -> Any:
+    def _value(self, question: Question, option: Option) -> Any:
         """Return an option's value, if the data on display still allow it."""
-        settings, value = self._session.settings, self._values.get(option.name)
+        source, value = self._session.source, self._values.get(option.name)
         if option.kind in _TICKED:
-            return [name for name in value or () if name in self._offered(option)]
+            offered = self._offered(question, option)
+            if value is None and option.kind == list[object]:
+                return [each for each in offered if sounds_censored(code_of(each))]
+            return [name for name in value or () if name in offered]
         if option.kind is Switch:
-            return value if value in _SWITCH or value in self._session.source.columns else ""
+            return value if value in _SWITCH or value in source.columns else ""
         if option.kind is str:
-            value = getattr(settings, option.name, None) if value is None else value
-            return value if value in self._session.source.columns else ""
+            usual = getattr(self._session.settings, option.name, source.options.get(option.name))
+            value = usual if value is None else value
+            return value if value in source.columns else ""
         return value or ""
 
+    def _show_control(self, question: Question, option: Option) -> None:
+        control, source = self._controls[option.name], self._session.source
+        value = self._value(question, option)
+        if isinstance(control, Ticks):
+            control.put(self._offered(question, option), value.__contains__)
+        elif option.kind is Switch:
+            automatic, *columns = column_choices(source, "If needed")
+            by_column = ((f"By {label}", name) for label, name in columns)
+            switch = ((label, label) for label in _SWITCH)
+            control.put(options=(automatic, *switch, *by_column), value=value)
+        elif option.kind is str:
+            control.put(options=column_choices(source, "(choose)"), value=value)
+        else:
+            control.put(value=value)
+
     def _show_controls(self, question: Question) -> None:
-        session, own = self._session, {option.name: option for option in question.options}
-        for name, control in self._controls.items():
-            value = self._value(own[name]) if name in own else ""
-            if isinstance(control, Ticks):
-                control.put(
-                    self._offered(own[name]) if name in own else {}, list(value).__contains__
-                )
-                continue
-            show(control.widget, name in own)
-            if name in own and own[name].kind is str:
-                control.put(options=column_choices(session.source, "(none)"), value=value)
-            if name in own and own[name].kind is Switch:
-                automatic, *columns = column_choices(session.source, "If needed")
-                by_column = ((f"By {label}", column) for label, column in columns)
-                switch = ((label, label) for label in _SWITCH)
-                control.put(options=(automatic, *switch, *by_column), value=value)
-        show(self._bands.widget, bool(question.resamples))
+        options = _options_of(question)
+        for option in options:
+            self._show_control(question, option)
+        first = [x for x in options if x in (*question.options[: question.leading], _SUBJECT)]
+        covariates = [self._covariates.box] * ("formula" in question.parameters)
+        self._covariates.update()
+        self.leading.children = [
+            *covariates * question.about_covariates,
+            *(self._widget(each.name) for each in first),
+        ]
+        self.box.children = [
+            *covariates * (not question.about_covariates),
+            *(self._widget(each.name) for each in options if each not in first),
+            *[self._bands.widget] * bool(question.resamples),
+        ]
 
     def _arguments(self, question: Question) -> dict[str, Any]:
         source, display = self._session.source, self._session.display
         if source.frame is None or source.is_table or display is None:
-            raise InputError("These questions need a frame or a file with a row per subject.")
+            raise InputError("This question needs a frame or a file with a row for each subject.")
         arguments = {k: v for k, v in source.options.items() if k not in question.ignores}
         if "formula" in question.parameters:
             arguments["formula"] = list(display.choice.covariates)
@@ -187,71 +179,54 @@ class QuestionPanel:
         arguments |= {name: value for name, value in search.items() if name in question.parameters}
         if display.choice.estimator != DEFAULT:  # its penalty means something else
             arguments.pop("penalty", None)
+        options = [*question.options, *[_SUBJECT] * ("id" in question.needs)]
+        given = {each.name for each in options if self._value(question, each) not in ("", [])}
         triggers = question.options[: question.triggers]
-        blank = all(each.usual is None and self._value(each) in ("", []) for each in triggers)
-        if blank and not (question.follow_up and arguments.get("formula")):
+        asked = any(each.usual is not None or each.name in given for each in triggers)
+        asked = asked or (question.about_covariates and bool(arguments["formula"]))
+        if not asked or not set(question.needs) <= {*given, *arguments}:
             raise InputError(question.prompt)
-        for option in question.options:
-            if (value := self._value(option)) not in ("", []) or (value := option.usual):
+        for option in options:
+            value = self._value(question, option) if option.name in given else option.usual
+            if option.name in given or value:
                 arguments[option.argument or option.name] = _typed(option, value)
-        return arguments
+        # One visit of each subject serves the hazard, but a marker needs them all.
+        where = {
+            k: v for k, v in arguments.pop("where", {}).items() if k != arguments.get("visit_time")
+        }
+        return arguments | ({"where": where} if where else {})
 
-    def _ask(self, question: Question) -> str:
-        """Start on the answer, unless that was done. Returns what is in the way, if anything."""
-        session, bands = self._session, self._bands.widget.value
+    def _start(self, asked: Asked) -> None:
+        work = self._session.answering
+        if work.outcome is not None:
+            self._quick = work.outcome.seconds < _AT_ONCE
+        same = self._asked is not None and self._asked[:2] == asked[:2]
+        (work.run if same and self._quick and not asked.bands else work.start)(
+            partial(reply_to, asked)
+        )
+
+    def update(self, per: str) -> tuple[Asked | None, str]:
+        """Follow the data and the settings. Returns what was asked, or else what is in the way."""
+        session = self._session
+        if not session.source.has_rows_of(self._rows):
+            self._rows, self._values = session.source, {}
+        self.picker.put(value=session.question)
+        for part in (self.leading, self.example):
+            show(part, bool(session.question))
+        if not session.question:
+            self._asked = None
+            return None, ""
+        self._show_controls(question := QUESTIONS[session.question])
         try:
             arguments = self._arguments(question)
         except InputError as error:
             session.answering.cancel()
             self._asked = None
-            return explain(error)
-        if (asked := (session.source, question, repr(arguments), bands)) != self._asked:
+            return None, explain(error)
+        asked = Asked(self._source(question), question, arguments, self._bands.widget.value, per)
+        last, work = self._asked, session.answering
+        idle = work.outcome is None and work.progress is None and work.error is None
+        if idle or last is None or last[:2] != asked[:2] or repr(last[2:]) != repr(asked[2:]):
+            self._start(asked)
             self._asked = asked
-            session.answering.start(
-                partial(_reply, question, session.source.frame, arguments, bands)
-            )
-        return ""
-
-    def _chart(self, place: int, panels: list[Panel]) -> w.Widget:
-        log = panels[0].log_y
-        if (place, log) not in self._charts:
-            self._charts[place, log] = Chart(f"answer-{place}", _ROLES, log_y=log)
-        self._charts[place, log].show(panels)
-        return self._charts[place, log].figure
-
-    def update(self) -> None:
-        """Follow the data and the settings, and show the answer once it is there."""
-        question, work = _OFFERED[self._picker.widget.value], self._session.answering
-        self._show_controls(question)
-        obstacle, reply = self._ask(question), work.outcome
-        for part in (self._figures, self._key, self._words):
-            show(part, reply is not None)
-        if reply is None:
-            waiting = text(obstacle or "Working…", "pch-muted")
-            self._headline.value = (
-                text(explain(work.error), "pch-error", "div", "alert") if work.error else waiting
-            )
-        elif reply is not self._drawn:
-            self._drawn, figures = reply, [_by_colour(each) for each in reply.figures]
-            self._headline.value = text(reply.summary.headline, "pch-result", "div", "status")
-            self._figures.children = [self._chart(*each) for each in enumerate(figures)]
-            labels = max(
-                ([panel.label for panel in each] for each in figures),
-                key=lambda names: sum(map(bool, names)),
-            )
-            drawn = [
-                p._replace(marks=[m for m in p.marks if m.role in _ROLES])
-                for each in figures
-                for p in each
-            ]
-            self._key.value = key(drawn, labels)
-            self._words.value = reply.words + text(reply.code, tag="pre")
-
-
-def _by_colour(panels: list[Panel]) -> list[Panel]:
-    """Put each panel at the place of its colour, with empty ones between."""
-    places = {
-        place if each.colour is None else each.colour: each for place, each in enumerate(panels)
-    }
-    empty = panels[0]._replace(marks=[], label="")
-    return [places.get(place, empty) for place in range(max(places) + 1)]
+        return asked, ""

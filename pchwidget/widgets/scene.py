@@ -1,7 +1,7 @@
 """What is on show at one moment, as panels that the page and an exported figure both draw."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -93,6 +93,9 @@ class Scene:
         shown = curve.result if name in CURVES else curve.searched
         own = Report(shown, bands).panel(name, view._replace(observed=False))
         marks = [*own.marks, *panel.marks[1:]]
+        if name == "hazard" and groups < 3:
+            pooled = partial(Report(curve.reference).observed_rates, self.span, curve.report.breaks)
+            marks = [pooled(view.pools) if mark.role == "rates" else mark for mark in marks]
         if shown is not curve.searched and own.marks:
             best = Report(curve.searched).panel(name, view._replace(observed=False)).marks[:1]
             marks[0] = marks[0]._replace(label="Your cuts")

@@ -7,7 +7,7 @@ from typing import Any
 import traitlets as tr
 
 from pchwidget._checks import amounts, cut_points, false_alarm_rate, positive_number
-from pchwidget._errors import InputError
+from pchwidget._errors import InputError, code_of
 from pchwidget.assessment.judgement import Judgement
 from pchwidget.assessment.opening import Opening
 from pchwidget.columns.column import folded
@@ -88,6 +88,7 @@ class Settings(tr.HasTraits):
 SETTINGS = list(Settings.class_own_traits())
 _LOOKS = {"show_bands", "log_scale", "zoom", "per"}  # these leave the fit as it is
 _SEARCH = {"estimator", "criterion", "penalty", "n_cuts"}  # these end cuts placed by hand
+_UNFINISHED = ("unfinished", "unclear-status")  # the form asks for these; they are no errors
 _BINS_JUDGED_AT_ONCE = 1500
 
 
@@ -98,6 +99,7 @@ class Session:
         self.settings, self.source = settings, source
         self.display: Display | None = None
         self.error = ""
+        self.question = ""  # a further one; by default the page is about the hazard
         self.listener: Callable[[], None] = lambda: None
         self.lock = threading.RLock()
         self.resampling = Background[list[Bands]](self.lock, lambda: self.listener())
@@ -148,17 +150,40 @@ class Session:
         with self.lock:
             old, self.source, settings = self.source, source, self.settings
             values: dict[str, object] = {"group": None, "covariates": ()}
-            if source.frame is old.frame:
+            if not source.has_rows_of(old):
+                self._forget()
+            else:
                 usable = set(map(folded, source.possible_covariates))
                 values = {
                     "covariates": tuple(c for c in settings.covariates if folded(c) in usable)
                 }
-            if source.frame is not old.frame or not old.has_times_of(source.options):
+            if not source.has_rows_of(old) or not old.has_times_of(source.options):
                 values |= {"spacing": None, "criterion": settings.criterion or "bic"}
                 values |= {"zoom": None, "per": None}
             if "left" in source.options and "left" not in old.options:
                 values |= {"estimator": DEFAULT, "criterion": "bic"}
             self.update(**values)
+
+    def _forget(self) -> None:
+        """Let go of all that came from other data."""
+        self.display, self.question = None, ""
+        for work in (self.resampling, self.judging, self.answering):
+            work.cancel()
+
+    def ask(self, question: str) -> None:
+        """Turn to a further question; or with "", back to the hazard."""
+        with self.lock:
+            self.question = question
+            self.answering.cancel()
+            self.update()
+
+    @property
+    def is_setting_up(self) -> bool:
+        """Whether there is nothing to show until the columns are settled."""
+        source = self.source
+        if self.display is not None or source.frame is None:
+            return False
+        return not source.confirmed or bool(source.trial.obstacle)
 
     def keep_supported(self) -> None:
         """Show the cuts that the test supports, and no others."""
@@ -170,15 +195,14 @@ class Session:
             else:  # no estimator finds these by itself
                 self.update(cuts=sorted({cut for each in judged for cut in each.supported}))
 
-    def open(self, read: Callable[[], Source]) -> bool:
-        """Load a source that may fail to be read, and tell whether it was."""
+    def open(self, read: Callable[[], Source]) -> None:
+        """Load a source that may fail to be read."""
         try:
             source = read()
         except Exception as error:  # in a widget's callback it would vanish unseen
             self.fail(error)
-            return False
-        self.load(source)
-        return True
+        else:
+            self.load(source)
 
     def fail(self, error: BaseException) -> None:
         """Show an error above the last good fit."""
@@ -227,11 +251,15 @@ class Session:
         )  # fmt: skip
 
     def _refresh(self) -> None:
-        """Fit under the current settings. If that fails, the last display stays."""
+        """Fit under the current settings. If that fails, the last display of these data stays."""
         try:
+            if not self.source.confirmed:
+                raise InputError("The columns are not confirmed.", "unfinished")
             display = self._fit()
         except Exception as error:  # in a widget's callback it would vanish unseen
-            self.fail(error)
+            said = explain(error)
+            self.error = "" if code_of(said) in _UNFINISHED else said
+            self.listener()
             return
         last, self.display, self.error = self.display, display, ""
         if last is None or (last.analysis, last.question) != (display.analysis, display.question):

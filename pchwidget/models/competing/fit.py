@@ -18,7 +18,7 @@ from pchwidget.data.entrance import as_frame, estimator
 from pchwidget.data.product_limit import risk_sets
 from pchwidget.data.rows import check_rows, refuse_intervals
 from pchwidget.data.survival_data import SurvivalData
-from pchwidget.models.base import Option, Question
+from pchwidget.models.base import Example, Option, Question
 from pchwidget.models.competing.result import CompetingRisks
 from pchwidget.models.steps.parts import fit_parts
 from pchwidget.models.tuning import Tuning
@@ -186,5 +186,6 @@ QUESTION = Question(
             usual="0",
         ),
     ),
+    Example("mgus2"),
     ignores=("event_value",),
 )

@@ -49,6 +49,10 @@ def _incidences(hazards: Sequence[Steps], t: Floats, given: float | None) -> lis
     ]
 
 
+def _named(cause: object) -> str:
+    return repr(cause) if isinstance(cause, str) else f"cause {cause}"
+
+
 def _round_times(span: Span) -> Floats:
     return np.array([float(f"{time:.2g}") for time in np.linspace(*span, 6)[1:-1]])
 
@@ -242,8 +246,8 @@ class CompetingRisks(Answer):
         time, start = float(_round_times(self._first._span)[-1]), self._first._span[0]
         shares = self.incidence(time, given=start).iloc[0]
         shown = shares.iloc[largest(self._sizes)]
-        rest = [f"{shares.sum() - shown.sum():.1%} of the others"] * (len(shown) < len(shares))
-        parts = in_a_row([*(f"{x:.1%} of cause {cause!r}" for cause, x in shown.items()), *rest])
+        rest = [f"{shares.sum() - shown.sum():.1%} for the others"] * (len(shown) < len(shares))
+        parts = in_a_row([*(f"{x:.1%} for {_named(cause)}" for cause, x in shown.items()), *rest])
         return [f"By {unit.time(time)}, the share who have had an event is {parts}."]
 
     def _methods(self) -> str:
@@ -301,6 +305,7 @@ class CompetingRisks(Answer):
         level: float = 0.95,
         log: bool = False,
         per: float | str = 1,
+        at_risk: bool = False,
     ) -> "Axes":
         """Draw each cause's incidence over the Aalen–Johansen estimate, or its hazard.
 
@@ -312,12 +317,16 @@ class CompetingRisks(Answer):
         level : float
         log, per : optional
             The scale and the unit of a hazard, as in `Fit.plot`.
+        at_risk : bool
+            Write the numbers at risk beneath the axis, and mark the censorings on Kaplan–Meier.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
-        return self._plot(kind, self._figure_names, ax, bands, level, log=log, per=per)
+        return self._plot(
+            kind, self._figure_names, ax, bands, level, log=log, per=per, at_risk=at_risk
+        )
 
     @property
     def _figure_names(self) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pchwidget.data.entrance import estimator
 from pchwidget.data.rows import CheckedRows, refuse_intervals
 from pchwidget.data.subjects import Subjects, check_subjects
-from pchwidget.models.base import Option, Question
+from pchwidget.models.base import Example, Option, Question
 from pchwidget.models.cure.problem import CureProblem
 from pchwidget.models.cure.result import CureModel
 from pchwidget.models.latent.problem import MAX_BINS_LATENT
@@ -123,5 +123,6 @@ QUESTION = Question(
             usual="",
         ),
     ),
+    Example("colon", ("rx",), {"cure": ["rx"]}),
     resamples=100,
 )

@@ -1,7 +1,7 @@
 """A fitted mixture cure model."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -17,18 +17,19 @@ from pchwidget.data.subjects import Subjects
 from pchwidget.drawing.panel import Mark, Panel, band_mark, curve_panel
 from pchwidget.drawing.units import RateUnit
 from pchwidget.models.latent.result import LatentRegression
+from pchwidget.models.proportional.bands import RegressionBands
 from pchwidget.models.proportional.prediction import new_rows
 from pchwidget.results.answer import stacked
-from pchwidget.results.bands import with_limits
+from pchwidget.results.bands import median_and_limits, with_limits
 from pchwidget.results.display import noted
 from pchwidget.results.pictures import kaplan_meier_marks
 from pchwidget.results.ratios import exp, normal_reach, wald_table
 
 _MOST_LEFT = 0.05  # the share of the uncured that may outlast the follow-up, without a warning
-_NEXT_TO_NONE = 1e-4
+_NEXT_TO_NONE, _TYPICAL = 1e-4, 40
 
 
-@storable("cure", "_cure _mean_curve _uncured_left")
+@storable("cure", "_cure _mean_curve _uncured_left _mean_band")
 class CureModel(LatentRegression):
     """A mixture cure model, from `fit_cure`.
 
@@ -45,9 +46,11 @@ class CureModel(LatentRegression):
     """
 
     __module__ = "pchwidget"
+    _always_banded = True
     _latent_name = "cure_coefficients"
     _cure: Subjects
     _mean_curve: Line
+    _typical_rows: Floats | None = None  # a few that stand for all; they are not saved
     _uncured_left: float  # the share of the uncured who outlast the follow-up
 
     def _complete(self, cure: Subjects, rows: Floats, shares: Floats) -> None:
@@ -59,6 +62,32 @@ class CureModel(LatentRegression):
         left = uncured @ curves.steps.survival(times[-1:])[:, 0] / uncured.sum()
         mean = np.einsum("i,ij", shares, curves.survival(times))
         self._store(_mean_curve=(times, mean), _uncured_left=float(left))
+        order = np.argsort(curves.survival(times[-1:])[:, 0], kind="stable")
+        picks = np.searchsorted(np.cumsum(shares[order]), (np.arange(_TYPICAL) + 0.5) / _TYPICAL)
+        self._store(_typical_rows=rows[order[picks]])
+
+    def _mean_limits(self, bands: RegressionBands, level: float) -> Floats:
+        """Return the band of the subjects' mean curve, from how that of typical rows varies."""
+        assert self._typical_rows is not None
+        (times, mean), (rows, counts) = (
+            self._mean_curve,
+            np.unique(self._typical_rows, axis=0, return_counts=True),
+        )
+        base, moves = bands.baseline_at_mean._curves, np.zeros((len(bands), len(times)))
+        for row, count in zip(rows[:, None], counts, strict=True):
+            own = self._curves_for(row, self._base, self._own_draw).survival(times)
+            drawn = self._curves_for(row, cast("Steps", base), bands._betas).survival(times)
+            moves += count / _TYPICAL * (drawn - own)
+        return (mean + median_and_limits(moves, level)[1:]).clip(0, 1)
+
+    @property
+    def _mean_band(self) -> Floats | None:
+        """The 95% band without a bootstrap. It is stored, since it needs the records."""
+        if "_mean_band" not in vars(self):
+            draws = None if self._typical_rows is None else self._normal_draws
+            vars(self)["_mean_band"] = None if draws is None else self._mean_limits(draws, 0.95)
+        band: Floats | None = vars(self)["_mean_band"]
+        return band
 
     @property
     def cure_fraction(self) -> float:
@@ -168,24 +197,30 @@ class CureModel(LatentRegression):
     def _figure_names(self) -> tuple[str, ...]:
         return "fit", "hazard"
 
-    def _figure(self, kind: str, bands: Any, level: float) -> list[Panel]:
+    def _own_figure(self, kind: str, bands: Any, level: float) -> list[Panel]:
         if kind == "hazard":
-            (panel,) = super()._figure(kind, bands, level)
+            (panel,) = super()._own_figure(kind, bands, level)
             return [panel._replace(name="Hazard of those who are not cured")]
         if kind == "effects":
-            return super()._figure(kind, bands, level)
+            return super()._own_figure(kind, bands, level)
         if kind != "fit":
             return [self._population_panel(kind, bands, level)]
         (times, mean), span = self._mean_curve, self._span
+        label = "Share cured" + f", {100 * level:g}% interval" * (bands is not None)
         marks = [
             Mark("estimate", times, mean, "Fit"),
             *kaplan_meier_marks(self._data, span, float(mean[0])),
-            Mark("level", np.array(span), np.full(2, self.cure_fraction), "Share cured"),
+            Mark("level", np.array(span), np.full(2, self.cure_fraction), label),
         ]
+        limits = self._mean_band if (bands, level) == (self._normal_draws, 0.95) else None
+        if limits is None and bands is not None and self._typical_rows is not None:
+            limits = self._mean_limits(bands, level)
+        if limits is not None:
+            marks.append(band_mark(times, limits[0], limits[1], level))
         if bands is not None:
-            _, lower, upper = bands.latent(level).iloc[-1]
-            band = band_mark(np.array(span), np.full(2, lower), np.full(2, upper))
-            marks.append(band._replace(label=f"Its {level * 100:g}% interval"))
+            own = bands is self._normal_draws
+            ends = self.cure_interval(level) if own else bands.latent(level).iloc[-1, 1:]
+            marks += [Mark("level", np.array(span), np.full(2, end)) for end in ends]
         return [curve_panel("survival", marks, span, self._data._time_label)]
 
     def _cautions(self) -> list[str]:

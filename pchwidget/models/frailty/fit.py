@@ -9,7 +9,7 @@ from pchwidget._errors import InputError
 from pchwidget.data.entrance import estimator
 from pchwidget.data.rows import refuse_intervals, refuse_movers
 from pchwidget.data.subjects import Subjects, check_subjects
-from pchwidget.models.base import Option, Question
+from pchwidget.models.base import Example, Option, Question
 from pchwidget.models.frailty.problem import FrailtyProblem
 from pchwidget.models.frailty.result import FrailtyModel
 from pchwidget.models.latent.problem import MAX_BINS_LATENT
@@ -114,5 +114,6 @@ QUESTION = Question(
     "Do clusters differ?",
     fit_frailty,
     (Option("cluster", str, "give each value of this column a shared frailty", "Cluster"),),
+    Example("kidney", ("female",), {"cluster": "patient"}),
     "Choose the column of the clusters, such as families or centres.",
 )

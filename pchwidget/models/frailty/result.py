@@ -23,6 +23,7 @@ from pchwidget.models.frailty.profile import Profile
 from pchwidget.models.latent.result import LatentRegression
 from pchwidget.models.search import Search
 from pchwidget.results.display import noted
+from pchwidget.results.notes import describe_p
 
 _WITHIN = "Hazard ratios compare subjects of equal frailty, such as members of one cluster."
 _NONE = "The clusters differ no more than chance would have them, so the variance is 0."
@@ -49,6 +50,7 @@ class FrailtyModel(LatentRegression):
     """
 
     __module__ = "pchwidget"
+    _always_banded = True
     _latent_name = "frailty"
     _clusters: list[Any]
     _events: Floats
@@ -152,6 +154,9 @@ class FrailtyModel(LatentRegression):
         means = (1 + self.variance * self._events) / (1 + self.variance * self._loads)
         return pd.Series(means, pd.Index(self._clusters, name="cluster"), name="frailty")
 
+    def _possible(self, betas: Floats) -> Floats:
+        return np.column_stack([betas[:, :-1], betas[:, -1].clip(0)])
+
     def _latent_draws(self, betas: Floats) -> tuple[list[str], Floats]:
         return ["variance"], betas[:, -1:]
 
@@ -209,12 +214,14 @@ class FrailtyModel(LatentRegression):
     def _figure_names(self) -> tuple[str, ...]:
         return "hazard", "survival"
 
-    def _figure(self, kind: str, bands: Any, level: float) -> list[Panel]:
+    def _own_figure(self, kind: str, bands: Any, level: float) -> list[Panel]:
         if kind not in CURVES:
-            return super()._figure(kind, bands, level)
-        population = self._population_panel(kind, bands, level)._replace(label="Population")
-        (one,) = super()._figure(kind, bands, level)
-        return [one._replace(label="Frailty 1", name=population.name), population]
+            return super()._own_figure(kind, bands, level)
+        population = self._population_panel(kind, bands, level)._replace(
+            label="All clusters together"
+        )
+        (one,) = super()._own_figure(kind, bands, level)
+        return [one._replace(label="Within a typical cluster", name=population.name), population]
 
     def _cautions(self) -> list[str]:
         return self._doubts or super()._cautions()
@@ -230,7 +237,7 @@ class FrailtyModel(LatentRegression):
         lower, upper = (number(each, 3) for each in self._limits)
         differ = "differ in risk" if self.p_value <= 0.05 else "are not shown to differ in risk"
         return [
-            f"The clusters {differ} (p = {self.p_value:.2g}): the variance of their frailties is "
+            f"The clusters {differ} ({describe_p(self.p_value, 0.001)}): the variance of their frailties is "
             f"{number(self.variance, 3)} (95% interval {lower} to {upper}).",
             *super()._findings(unit),
         ]

@@ -18,7 +18,7 @@ from pchwidget.data.rows import refuse_intervals, refuse_movers
 from pchwidget.data.stepped import note_coarse_steps
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.data.units import checked_for_errors, independent_units
-from pchwidget.models.base import ROBUST, STRATA, Option, Question
+from pchwidget.models.base import ROBUST, STRATA, Example, Option, Question
 from pchwidget.models.groups.arms import Arms
 from pchwidget.models.groups.logrank import logrank
 from pchwidget.models.groups.ratios import Contrast, Ratio
@@ -207,6 +207,7 @@ QUESTION = Question(
         STRATA,
         ROBUST,
     ),
+    Example("trial", values={"group": "arm"}),
     "Choose the column that tells the groups apart.",
     follow_up=_with_horizon,
 )

@@ -13,9 +13,10 @@ from pchwidget._types import Floats
 from pchwidget._wording import counted, in_a_row, listed, number
 from pchwidget.columns.levels import plain_value
 from pchwidget.curves.steps import Steps
+from pchwidget.data.base import Described
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.survival_data import SurvivalData
-from pchwidget.drawing.panel import CURVES, Panel, largest, with_shortfall
+from pchwidget.drawing.panel import CURVES, Mark, Panel, largest, with_shortfall
 from pchwidget.drawing.units import RateUnit
 from pchwidget.engine.bootstrap import Progress
 from pchwidget.models.groups.arms import Arms
@@ -322,6 +323,7 @@ class Comparison(Answer):
         level: float = 0.95,
         log: bool = False,
         per: float | str = 1,
+        at_risk: bool = False,
     ) -> "Axes":
         """Draw the hazard ratios against time, or each group's curve, with matplotlib.
 
@@ -334,16 +336,32 @@ class Comparison(Answer):
         level : float
         log, per : optional
             The scale and the unit of a hazard, as in `Fit.plot`.
+        at_risk : bool
+            Write the numbers at risk beneath the axis, and mark the censorings on Kaplan–Meier.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
-        return self._plot(kind, ["ratio", *CURVES], ax, bands, level, log=log, per=per)
+        return self._plot(
+            kind, ["ratio", *CURVES], ax, bands, level, log=log, per=per, at_risk=at_risk
+        )
 
     @property
     def _figure_names(self) -> tuple[str, ...]:
         return "ratio", "survival"
+
+    def _subjects_by_label(self) -> dict[str, Described]:
+        return {f"{self._group}: {name}": fit.data for name, fit in self.fits.items()}
+
+    def _survival_marks(self, place: int, level: float | None, *, first: bool) -> list[Mark]:
+        """Return the band of a group's Kaplan–Meier curve, and with the first group the test."""
+        test = f"{'Stratified log' if self._stratified else 'Log'}-rank "
+        test += describe_p(self.logrank_p, 0.0001)
+        marks = [Mark("remark", np.empty(0), np.empty(0), test)] * first
+        for band in self._curves[place]._panel(level).marks[1:] if level else ():
+            marks.append(band._replace(label=f"Its {100 * (level or 0):g}% band"))
+        return marks
 
     def _figure(self, kind: str, bands: ComparisonBands | None, level: float) -> list[Panel]:
         panels, table = [], self._ratio_table(self._pieces, level)
@@ -359,9 +377,12 @@ class Comparison(Answer):
                     level,
                     observed=kind == "survival",
                 )
-                panels.append(
-                    fit._with_doubts(fit._panel(kind, view))._replace(label=label, colour=colour)
-                )
+                panel = fit._with_doubts(fit._panel(kind, view))
+                if kind == "survival":
+                    banded = bands is None and len(shown) <= _MOST_BANDS
+                    marks = self._survival_marks(place, level if banded else None, first=not colour)
+                    panel = panel._replace(marks=[*panel.marks, *marks])
+                panels.append(panel._replace(label=label, colour=colour))
             elif place != self._place:
                 draws = None if bands is None else Steps(bands._grid, bands._ratios[:, place])
                 span = self._data._start, min(fit._span[1], self.fits[self.reference]._span[1])
@@ -395,7 +416,7 @@ class Comparison(Answer):
             f"{row.group!r}"
             for _, row in self.constant_ratios.iterrows()
         ]
-        said = [f"The groups {differ} (log-rank {describe_p(self.logrank_p, 1e-300)})."]
+        said = [f"The groups {differ} (log-rank {describe_p(self.logrank_p, 0.001)})."]
         if len(self._pieces) > len(self._overall):
             return [said[0].removesuffix(".") + ", and a hazard ratio changes with time."]
         named = in_a_row(ratios) if len(ratios) <= 4 else listed(ratios, len(ratios), 3)

@@ -23,7 +23,7 @@ from pchwidget.data.rows import refuse_intervals
 from pchwidget.data.subjects import Subjects, check_subjects
 from pchwidget.engine.path import Estimate
 from pchwidget.grids.spans import Spans
-from pchwidget.models.base import Option, Question
+from pchwidget.models.base import Example, Option, Question
 from pchwidget.models.joint.layouts import one_row_each, unit_doubt
 from pchwidget.models.joint.likelihood import OWN, Courses, JointLikelihood
 from pchwidget.models.joint.result import JointModel
@@ -190,9 +190,17 @@ QUESTION = Question(
         Option(
             "visits", Path, "a file with a marker's measurements, for a joint model; needs --id"
         ),
-        Option("marker", str, "the column of the visits, or of a long file, that has the values"),
-        Option("visit_time", str, "the column of the visits that has the times"),
+        Option(
+            "marker",
+            str,
+            "the column of the visits, or of a long file, that has the values",
+            "Marker",
+        ),
+        Option("visit_time", str, "the column of the visits that has the times", "Time of visit"),
     ),
+    Example("visits", values={"marker": "log_bilirubin", "visit_time": "year"}),
+    "This needs a row for each visit. Choose the columns of the marker, its time and the subject.",
     triggers=2,
-    on_page=False,
+    leading=3,
+    resamples=50,
 )

@@ -16,6 +16,7 @@ from pchwidget.curves.base import middles
 from pchwidget.curves.log_polynomials import LogPolynomials
 from pchwidget.curves.steps import Steps
 from pchwidget.drawing.panel import Panel
+from pchwidget.drawing.units import RateUnit
 from pchwidget.models.joint import likelihood as at
 from pchwidget.models.joint.visits import SUMS, Marker, id_keys
 from pchwidget.models.latent.result import LatentRegression
@@ -191,6 +192,21 @@ class JointModel(LatentRegression):
     @property
     def _mean_row(self) -> Floats:
         return np.zeros((1, len(self._terms) + SUMS + 1))
+
+    @property
+    def _figure_names(self) -> tuple[str, ...]:
+        return "hazard", "survival", "effects"
+
+    def _findings(self, unit: RateUnit) -> list[str]:
+        ratio, lower, upper = (
+            number(x, 3)
+            for x in self.summary().loc["association", ["hazard_ratio", "lower", "upper"]]
+        )
+        title = (
+            f"One unit more of {self._marker.name} multiplies the hazard by {ratio} (95% interval "
+            f"{lower} to {upper})."
+        )
+        return [title, *super()._findings(unit)[not self._terms :]]
 
     def _figure(self, kind: str, bands: Any, level: float) -> list[Panel]:
         if kind in ("survival", "cumulative_hazard"):

@@ -144,7 +144,7 @@ class LatentProblem(Problem[Fitted]):
             refuse_terms(undetermined[: whole.terms], self.subjects.design.names)
         if (units := self.subjects.units) is not None:
             covariance = covariance @ self._score_products(estimate, units) @ covariance
-        covariance = covariance[:others, :others]
+        whole_covariance, covariance = covariance, covariance[:others, :others]
         with np.errstate(over="ignore"):
             events, exposure = whole.completed(estimate)
             rates, exposure = theta[others:] / self.unit, exposure * self.unit
@@ -156,7 +156,15 @@ class LatentProblem(Problem[Fitted]):
         fitness = self.fitness(value + self.shift, kept)
         found = Estimates(self.subjects, values, slopes @ covariance @ slopes.T, exposure, *fitness)
         model = self.kind._of(origin, binned, found, PiecewiseHazard(table.cuts[kept], rates))
-        model._leave_open(undetermined[others:])
+        logs = np.divide(1, theta[others:], out=np.zeros(len(rates)), where=theta[others:] > 0)
+        all_slopes = np.block(
+            [
+                [slopes, np.zeros((len(slopes), len(logs)))],
+                [np.zeros((len(logs), others)), np.diag(logs)],
+            ]
+        )
+        with np.errstate(all="ignore"):
+            model._leave_open(undetermined[others:], all_slopes @ whole_covariance @ all_slopes.T)
         self.finish(model, estimate)
         return model
 

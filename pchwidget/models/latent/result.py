@@ -1,5 +1,6 @@
 """What the results of regressions with an unseen part share."""
 
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,23 +15,61 @@ from pchwidget.data.binning import Data
 from pchwidget.drawing.panel import Mark, Panel, band_mark, curve_panel
 from pchwidget.models.proportional.bands import RegressionBands
 from pchwidget.models.proportional.result import Regression
-from pchwidget.results.bands import Resampled, with_limits
+from pchwidget.results.bands import About, Bands, Resampled, with_limits
 from pchwidget.results.notes import Support, unidentified_notes
 from pchwidget.results.pictures import kaplan_meier_marks
 
+_DRAWS = 600
 VAGUE = 1e7  # the variance of a scaled parameter, times the events, that means "not estimable"
 
 
-@storable(None, "_open _support")
+@storable(None, "_open _support _whole_covariance")
 class LatentRegression(Regression):
     """`_beta` goes on with the model's own parameters."""
 
     _open: Bools  # which of the rates the data leave open
+    _whole_covariance: Floats | None = None  # of `_beta` and the logarithms of the rates
+    _always_banded = False
     _band_size, _off_steps = 200, True
     _latent_name = ""  # of the table of the model's own parameters
 
-    def _leave_open(self, rates: Bools) -> None:
-        self._store(_open=rates)
+    def _leave_open(self, rates: Bools, whole_covariance: Floats) -> None:
+        self._store(_open=rates, _whole_covariance=whole_covariance)
+
+    def _possible(self, betas: Floats) -> Floats:
+        """Move draws of the parameters into their range."""
+        return betas
+
+    @cached_property
+    def _normal_draws(self) -> RegressionBands | None:
+        """Draws about the estimate, given the cuts: the band of a figure without a bootstrap."""
+        covariance = self._whole_covariance
+        if covariance is None or not np.isfinite(covariance).all() or self._open.any():
+            return None
+        spread = np.sqrt(np.diag(covariance).clip(1e-300))
+        values, vectors = np.linalg.eigh(covariance / spread / spread[:, None])
+        root = (vectors * np.sqrt(values.clip(0))) @ vectors.T * spread
+        half = np.random.default_rng(0).standard_normal((_DRAWS // 2, len(root))) @ root
+        betas, logs = np.split(np.vstack([half, -half]), [len(self._beta)], axis=1)
+        rates = self.baseline_at_mean.rates * np.exp(logs.clip(-20, 20))
+        about = About("draw", [], self._span, self._data._time_label)
+        baseline = Bands._of(self.baseline_at_mean.cuts, rates, about)
+        return RegressionBands._of(self, self._possible(self._beta + betas), baseline)
+
+    def _figure(self, kind: str, bands: Any, level: float) -> list[Panel]:
+        if bands is not None or not self._always_banded or kind == "effects":
+            return self._own_figure(kind, bands, level)
+        panels = self._own_figure(kind, self._normal_draws, level)
+        label = f"{100 * level:g}% band" + ", given the cuts" * bool(len(self.cuts))
+        return [
+            each._replace(
+                marks=[x._replace(label=label) if x.role == "band" else x for x in each.marks]
+            )
+            for each in panels
+        ]
+
+    def _own_figure(self, kind: str, bands: Any, level: float) -> list[Panel]:
+        return super()._figure(kind, bands, level)
 
     def _latent_table(self, level: float) -> pd.DataFrame:
         """Tabulate the model's own parameters, in the order of `_latent_draws`."""

@@ -17,7 +17,7 @@ from pchwidget.data.binning import on_grid
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.subjects import Subjects
 from pchwidget.drawing import static
-from pchwidget.drawing.panel import CURVES, Mark, Panel
+from pchwidget.drawing.panel import CURVES, Panel
 from pchwidget.drawing.units import RateUnit
 from pchwidget.models.proportional.bands import RegressionBands
 from pchwidget.models.proportional.changes import FreeFit, Scan
@@ -48,6 +48,7 @@ from pchwidget.results.notes import (
 from pchwidget.results.path import Path
 from pchwidget.results.pictures import Subject, View
 from pchwidget.results.ratios import wald_table
+from pchwidget.results.terms import forest_panel, plain_term
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -368,7 +369,7 @@ class Regression(CovariateModel[RegressionBands]):
         table = self.summary().sort_values("p", kind="stable")
         parts = [
             f"{number(row.hazard_ratio, 3)} ({'95% interval ' * (not i)}{number(row.lower, 3)} to "
-            f"{number(row.upper, 3)}) for {row.name}"
+            f"{number(row.upper, 3)}) for {plain_term(str(row.name))}"
             for i, (_, row) in enumerate(table[:3].iterrows())
         ]
         rest = f", the clearest of {len(table)} terms" * (len(table) > 3)
@@ -392,6 +393,7 @@ class Regression(CovariateModel[RegressionBands]):
         level: float = 0.95,
         log: bool = False,
         per: float | str = 1,
+        at_risk: bool = False,
         term: str | None = None,
     ) -> "Axes":
         """Draw the model with matplotlib.
@@ -409,6 +411,8 @@ class Regression(CovariateModel[RegressionBands]):
         level : float
         log, per : optional
             The scale and the unit of a hazard, as in `Fit.plot`.
+        at_risk : bool
+            Write the numbers at risk beneath the axis, and mark the censorings on Kaplan–Meier.
         term : str, optional
             For "residuals": check only this covariate.
 
@@ -432,7 +436,7 @@ class Regression(CovariateModel[RegressionBands]):
             raise InputError('term= applies only to plot("residuals"). Leave it out.')
         kinds = list(dict.fromkeys([*self._figure_names, "effects", *CURVES, "residuals"]))
         kind = self._main_figure if kind is None else kind
-        return self._plot(kind, kinds, ax, bands, level, log=log, per=per)
+        return self._plot(kind, kinds, ax, bands, level, log=log, per=per, at_risk=at_risk)
 
     @property
     def _main_figure(self) -> str:
@@ -449,14 +453,7 @@ class Regression(CovariateModel[RegressionBands]):
             return panel._replace(name=f"{panel.name} at the covariates' means")
         if not self._labels:
             raise InputError("The model has no covariates. Draw model.baseline.plot() instead.")
-        ratios = self.summary(view.level)[["hazard_ratio", "lower", "upper"]].to_numpy().T
-        rows = np.arange(len(self._labels), dtype=np.float64)
-        marks = [
-            Mark("marker", np.ones(2), rows),
-            Mark("intervals", ratios.clip(1e-30, 1e30), rows),
-        ]
-        label, top_down = f"Hazard ratio ({view.level * 100:g}% interval)", (len(rows) - 0.5, -0.5)
-        return Panel("", marks, label, None, top_down, log_x=True, rows=self._labels)
+        return forest_panel(self.summary(view.level), self._subjects.design.levels, view.level)
 
     def _tables(self, bands: Resampled | None, level: float) -> dict[str, pd.DataFrame]:
         summary = self.summary(level)

@@ -15,6 +15,7 @@ from pchwidget._wording import counted, led_by, number
 from pchwidget.columns.column import find_column
 from pchwidget.columns.levels import Levels, listed_names, place_of
 from pchwidget.curves.steps import Steps
+from pchwidget.data.base import Described
 from pchwidget.data.binning import Data
 from pchwidget.data.design import covariate_column
 from pchwidget.data.event_table import EventTable
@@ -35,6 +36,7 @@ from pchwidget.results.hazard import PiecewiseHazard
 from pchwidget.results.notes import GIVEN_CUTS_NOTE, Support, describe_choice, describe_cuts
 from pchwidget.results.pictures import Subject, View, fitted_panel
 from pchwidget.results.ratios import ratio_panel
+from pchwidget.results.terms import plain_term
 
 
 def piece_labels(names: list[str], pieces: Pieces, grid: Floats) -> list[str]:
@@ -307,20 +309,28 @@ class VaryingRegression(Regression):
             draws = Steps(self.grid, ratios_from(effects / self._subjects.scale[term]))
         rows = self._effects(level)[self._pieces.term == term]
         panel = ratio_panel(
-            rows, draws, level, self._span, self._data._time_label, self._terms[term]
+            rows, draws, level, self._span, self._data._time_label, plain_term(self._terms[term])
         )
         return panel._replace(title=panel.label * (len(self._varying) == 1))
 
-    def _stratum_panel(self, kind: str, index: int, bands: Resampled | None, level: float) -> Panel:
+    def _stratum_title(self, index: int) -> str:
         assert self._strata is not None
+        return f"{self._strata[0]}: {stratum_label(self._strata[1][index])}"
+
+    def _subjects_by_label(self) -> dict[str, Described]:
+        if self._strata is None:
+            return {}
+        data = self._subjects.data
+        at_risk = np.flatnonzero(self._adjusted_exposure.any(axis=1)).tolist()
+        return {self._stratum_title(i): data._part(self._problem.stratum == i) for i in at_risk}
+
+    def _stratum_panel(self, kind: str, index: int, bands: Resampled | None, level: float) -> Panel:
         row = np.append(np.zeros(len(self._terms)), index)[None]
         own = bands._of_row(row) if isinstance(bands, RegressionBands) else None
         panel = fitted_panel(kind, self._stratum(index), View(own, level, observed=False))
         panel = self._with_doubts(panel, self._baselines[index].cuts)
         name = panel.name + " at the covariates' means" * bool(self._terms)
-        return panel._replace(
-            name=name, label=f"{self._strata[0]}: {stratum_label(self._strata[1][index])}"
-        )
+        return panel._replace(name=name, label=self._stratum_title(index))
 
     def _figure(self, kind: str, bands: Resampled | None, level: float) -> list[Panel]:
         count = len(self._varying) if kind == "ratio" else bool(self._strata) * (kind in CURVES)
