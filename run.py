@@ -1,7 +1,7 @@
 """Set everything up in a virtual environment of its own, then explore, test or read.
 
 python3 run.py explore [FILE] [options]    open the explorer in the browser
-python3 run.py test [pytest options]       run the tests
+python3 run.py test [pytest options]       run the tests; add -m slow for the long ones
 python3 run.py docs [--build | PORT]       build the manual, and serve it unless --build
 """
 
@@ -141,7 +141,7 @@ def main() -> int:
         os.chdir(ROOT)
         # The browser's tests mostly wait, so they start early and have a worker to spare.
         workers = ["-n", "3", "--dist", "loadfile", "--no-loadscope-reorder"]
-        arguments = [PYTHON, "-m", "pytest", *workers, *options]
+        arguments = [PYTHON, "-m", "pytest", *workers, "-m", "not slow", *options]
     if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):
         # Without a cache every new process takes seconds. This one clutters no source folder.
         os.environ.setdefault("PYTHONPYCACHEPREFIX", str(VENV / "bytecode"))

@@ -13,6 +13,7 @@ from matplotlib.mathtext import math_to_image
 
 import pchwidget
 import pchwidget.sklearn
+from pchwidget.cli import main
 
 project, release, author = "pchwidget", pchwidget.__version__, "The pchwidget developers"
 extensions = [
@@ -83,10 +84,18 @@ def _front_page(app, name, text):
     if name == "index":
         readme = (Path(app.srcdir).parent / "README.md").read_text(encoding="utf-8")
         links = re.sub(r"\]\((?!http)", "](../", readme).replace("](../docs/", "](")
-        text[0] = links + text[0]
+        live = '<iframe src="live.html" title="The explorer" width="100%" height="800"></iframe>'
+        text[0] = re.sub(r"!\[.*explorer\.gif\)", f"<div>{live}</div>", links) + text[0]
+
+
+def _write_live_page(app):
+    """Write the page with sliders that the front page shows in place of the README's animation."""
+    Path(app.outdir).mkdir(parents=True, exist_ok=True)
+    main(["explore", "--example", "churn", "--output", str(Path(app.outdir, "live.html"))])
 
 
 def setup(app):
     _write_api(Path(app.srcdir) / "api")
     app.add_html_math_renderer("drawn", (_formula, None), (_formula, None))
+    app.connect("builder-inited", _write_live_page)
     app.connect("source-read", _front_page)

@@ -50,7 +50,8 @@ def explore(
     Returns
     -------
     ipywidgets.Widget
-        With `fit`, `fits`, `assessment`, `bands`, `answer`, `code` and `close()`, and the traits
+        With `fit`, `fits`, `assessment`, `bands`, `answer`, `code`, `to_html(path)` and
+        `close()`, and the traits
         `penalty`, `spacing`, `estimator`, `criterion`, `alpha`, `seed`, `n_cuts`, `order`,
         `options`, `cuts`, `group`, `covariates`, `show_bands`, `log_scale`, `per` and `zoom`.
 
@@ -101,8 +102,9 @@ def classroom(scenario: str = "steps", *, n: int = 400, seed: int = 0) -> "Class
     Returns
     -------
     ipywidgets.Widget
-        With `fit` and `close()`, and the traits `scenario`, `n`, `dropout`, `seed`, `estimator`,
-        `penalty`, `view`, `iteration`, `guess` and `revealed`.
+        With `fit`, `to_html(path)` and `close()`, and the traits `scenario`, `n`, `dropout`,
+        `seed`, `estimator`, `penalty`, `view`, `iteration`, `guess`, `revealed`, `variance`,
+        `rates`, `delay` and `rival`.
 
     Raises
     ------

@@ -18,7 +18,9 @@ FLAGS = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),
 ]
-PATIENCE = 90  # seconds; generous, as the machine may be busy with other tests
+PATIENCE = int(
+    os.environ.get("PATIENCE", 90)
+)  # seconds; generous, as the machine may be busy with other tests
 
 
 @contextmanager
@@ -106,4 +108,4 @@ def wait_for_lines(page, before="", figure=".pch-hazard"):
 
 def press(page, slider, key, times=1):
     for _ in range(times):
-        page.locator(f".pch-{slider} .noUi-handle").press(key)
+        page.locator(f".pch-{slider} :is(.noUi-handle, .ui-slider-handle)").first.press(key)

@@ -8,6 +8,7 @@ import time
 import urllib.error
 import urllib.request
 
+import ipywidgets
 import nbformat
 import pandas as pd
 import psutil
@@ -16,8 +17,12 @@ from driving import PATIENCE, chromium, lines, opened, press, served, wait_for_l
 from playwright.sync_api import Error, expect
 from test_opening import files_of_each_kind
 
+import pchwidget as pch
+
 pytestmark = pytest.mark.browser
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=PATIENCE * 1000)
+CLASSIC = ipywidgets.__version__.startswith("7.")
+only_today = pytest.mark.skipif(CLASSIC, reason="Voilà and JupyterLab need ipywidgets 8")
 
 
 @pytest.fixture(scope="module")
@@ -33,15 +38,34 @@ def browser():
     launcher.__exit__(None, None, None)
 
 
+def write_notebook(folder, *cells):
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
+    notebook.metadata["kernelspec"] = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(notebook, folder / "a.ipynb")
+
+
 @pytest.fixture(scope="module")
-def server():
-    with served("pchwidget", "explore") as server:
-        yield server
+def server(tmp_path_factory):
+    """Serve the explorer with Voilà; or with ipywidgets 7, in the classic notebook."""
+    if not CLASSIC:
+        with served("pchwidget", "explore") as server:
+            yield server
+        return
+    write_notebook(
+        folder := tmp_path_factory.mktemp("classic"), "import pchwidget\npchwidget.explore()"
+    )
+    with served("notebook", "--ip=127.0.0.1", "--allow-root", cwd=folder) as server:
+        yield server._replace(address=server.address.replace("/?", "/notebooks/a.ipynb?"))
 
 
 @pytest.fixture
 def page(browser, server):
-    with opened(browser, server.address) as page:
+    with opened(browser, server.address, height=1500 if CLASSIC else 768) as page:
+        if CLASSIC:
+            page.wait_for_function("window.Jupyter?.notebook?.kernel?.is_connected()")
+            page.wait_for_function("Jupyter.WidgetManager !== undefined")
+            page.add_style_tag(content=".container { width: 100% !important }")
+            page.evaluate("Jupyter.notebook.execute_all_cells()")
         wait_for_lines(page)
         yield page
         assert "NaN" not in lines(page) + lines(page, ".pch-survival")
@@ -69,7 +93,7 @@ def test_sliders_and_clicks(page):
         wait_for_lines(page, figure=f".pch-{plot}")
         page.mouse.click(*at(page, plot, share))
         headline(page).to_contain_text(result)
-    assert page.locator(".pch-root").bounding_box()["height"] < 820
+    assert CLASSIC or page.locator(".pch-root").bounding_box()["height"] < 820
     page.click(".pch-tab-model")
     for button, result in [("ebic", "extended BIC"), ("cv", "cross-validation"), ("bic", "(BIC")]:
         page.locator(f".pch-{button}").press("Enter")
@@ -86,6 +110,11 @@ def test_sliders_and_clicks(page):
         expect(page.locator(".pch-drawer .pch-active:visible")).to_have_count(1)
 
 
+def beneath_the_top(page, name):
+    own, root = (page.locator(f".pch-{each}").first.bounding_box()["y"] for each in (name, "root"))
+    return own - root
+
+
 def enter(page, name, value):
     box = page.locator(f".pch-ask-{name} input")
     box.fill(value)
@@ -99,7 +128,7 @@ def test_further_questions(page):
     enter(page, "rmst", "2000")
     expect(page.locator(".pch-answer-words")).to_contain_text("2000")
     drawn = wait_for_lines(page, figure=".pch-answer-figures")
-    assert page.locator(".pch-answer-figures").bounding_box()["y"] < 260
+    assert beneath_the_top(page, "answer-figures") < 260
     page.select_option(".pch-question select", label="From which cause?")
     answer.to_contain_text("'transplant'")
     drawn = wait_for_lines(page, drawn, ".pch-answer-figures")
@@ -130,7 +159,7 @@ def test_from_each_kind_of_file_to_its_report(page, tmp_path):
         expect(page.locator(".pch-setup")).to_contain_text(f"{name} has")
         expect(page.locator(".pch-hazard")).to_be_hidden()
         assert page.locator(".pch-error").count() == 0
-        assert page.locator(".pch-accept").bounding_box()["y"] < 700
+        assert beneath_the_top(page, "accept") < 700
         page.click(".pch-accept")
         headline(page).to_contain_text(counts)
         headline(page).to_contain_text("The hazard changes")
@@ -221,6 +250,8 @@ def assert_labels_stay_text(page, tmp_path):
     expect(page.locator(".pch-refusal")).to_be_hidden()
 
 
+@only_today
+@pytest.mark.slow
 def test_the_limit_of_an_upload(page, tmp_path):
     page.click(".pch-tab-data")
     send(page, tmp_path / "huge.csv", 200_100_000)
@@ -236,8 +267,11 @@ def test_upload_and_download(page, frame, tmp_path):
     expect(page.locator(".pch-error")).to_contain_text("Could not read bad.xlsx")
     headline(page).to_contain_text("1 cut at 3081")
     frame["<b>x</b>"] = frame["sex"].map({"f": "<b>x</b>", "m": "=1+1"})
-    frame["padding"] = "x" * 40_000  # takes the file past the usual limit of 10 MiB
+    frame["padding"] = "x" * (
+        9 if CLASSIC else 40_000
+    )  # takes the file past the usual limit of 10 MiB
     send(page, tmp_path / "mine.csv", frame[:300].to_csv(sep=";", decimal=",").encode())
+    expect(page.locator(".pch-setup")).to_contain_text("Tick each value")
     page.get_by_label("2 (").check()
     page.click(".pch-accept")
     headline(page).to_contain_text("300 subjects")
@@ -259,6 +293,46 @@ def test_upload_and_download(page, frame, tmp_path):
     assert b"<svg" in saved["figure.svg"].read_bytes()
 
 
+def test_the_classroom_plays_and_a_hazard_can_be_drawn(page):
+    page.click(".pch-to-classroom")
+    title = expect(page.locator(".pch-classroom .pch-title"))
+    page.click(".pch-view-rounds")
+    title.to_contain_text("Round 2")
+    page.click(".pch-view-shape")
+    title.to_contain_text("by 34.7")  # log(2) / 0.02
+    box = page.locator(".pch-canvas").bounding_box()
+    page.mouse.click(box["x"] + 5, box["y"] + 1)
+    title.to_contain_text(re.compile(r"by (6\.9|7\.0),"))
+
+
+@only_today
+def test_a_page_without_python(browser, tmp_path):
+    frame = pch.datasets.churn_frame().assign(plan=lambda x: "</script><b>" + x["plan"])
+    for options in ({}, {"group": "plan"}):
+        explorer = pch.explore(
+            frame, start="signup", end="cancelled", closing_date="2024-12-31", **options
+        )
+        explorer.to_html(path := tmp_path / "live.html")
+        explorer.close()
+        assert path.stat().st_size < 3_000_000
+        with opened(browser, path.as_uri()) as page:
+            errors, curves = [], page.locator("#plots .mark-line")
+            page.on("pageerror", errors.append)
+            expect(page.locator("#headline")).to_contain_text("The hazard changes by jumps")
+            expect(page.locator("#segments")).to_contain_text("30 to 360")
+            for slider, key in (("penalty", "Home"), ("spacing", "End")):
+                expect(curves.last.locator("path").first).to_be_attached()
+                before = [each.inner_html() for each in page.locator("#plots svg").all()]
+                page.locator(f"#{slider}").press(key)
+                page.wait_for_function(
+                    "old => [...document.querySelectorAll('#plots svg')]"
+                    ".every((each, i) => each.innerHTML != old[i])",
+                    arg=before,
+                )
+            assert (len(before), errors, page.outside) == (2, [], [])
+            assert ("</script><b>basic" in page.inner_text("#key")) == bool(options)
+
+
 def kernels(server):
     found = set()
     for child in psutil.Process(server.pid).children(recursive=True):
@@ -274,6 +348,7 @@ def wait_until(condition, seconds):
     assert condition()
 
 
+@only_today
 def test_without_the_token_or_under_another_host_name_no_kernel_starts(server):
     before, bare = kernels(server), server.address.partition("?")[0]
     for request in (
@@ -288,6 +363,8 @@ def test_without_the_token_or_under_another_host_name_no_kernel_starts(server):
     assert kernels(server) <= before
 
 
+@only_today
+@pytest.mark.slow
 def test_a_kernel_ends_with_its_page_and_not_before(browser, server):
     before = kernels(server)
     with opened(browser, server.address) as page:
@@ -304,6 +381,8 @@ def test_a_kernel_ends_with_its_page_and_not_before(browser, server):
         wait_for_lines(page, drawn)
 
 
+@only_today
+@pytest.mark.slow
 def test_a_closed_terminal_leaves_no_folder():
     with served("pchwidget", "explore") as server:
         (child,) = psutil.Process(server.pid).children()
@@ -312,11 +391,10 @@ def test_a_closed_terminal_leaves_no_folder():
         wait_until(lambda: not os.path.exists(folder), PATIENCE)
 
 
+@only_today
+@pytest.mark.slow
 def test_jupyterlab(browser, tmp_path):
-    cells = ["import pchwidget as pch\npch.explore()", "pch.classroom()"]
-    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
-    notebook.metadata["kernelspec"] = {"name": "python3", "display_name": "Python 3"}
-    nbformat.write(notebook, tmp_path / "a.ipynb")
+    write_notebook(tmp_path, "import pchwidget as pch\npch.explore()", "pch.classroom()")
     flags = [
         "--ip=127.0.0.1",
         "--allow-root",

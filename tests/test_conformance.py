@@ -212,6 +212,7 @@ def test_it_predicts(kind):
 
 
 @every_kind
+@pytest.mark.slow
 def test_it_forecasts(kind, tmp_path):
     with unless_meaningless(kind, "forecast"):
         first = {"competing": [2], "intervals": [[0, 500]]}.get(kind, [])
@@ -224,6 +225,7 @@ def test_it_forecasts(kind, tmp_path):
 
 
 @every_kind
+@pytest.mark.slow
 def test_it_is_assessed(kind):
     with unless_meaningless(kind, "assess"):
         found = pch.assess(made(kind), spacing=KINDS[kind][1].get("spacing"))
@@ -235,6 +237,7 @@ def test_it_is_assessed(kind):
 
 
 @pytest.mark.parametrize("kind", CHOOSERS)
+@pytest.mark.slow
 def test_it_takes_the_calibrated_price(kind):
     result = make(kind, criterion="calibrated", alpha=0.01)
     assert "calibrated price" in result._methods()
@@ -242,6 +245,7 @@ def test_it_takes_the_calibrated_price(kind):
 
 
 @pytest.mark.parametrize("kind", sorted(KINDS.keys() - {"kaplan-meier"}))
+@pytest.mark.slow
 def test_the_shell_and_the_page_speak_no_python(kind, tmp_path, capsys):
     flags = KINDS[kind][2]
     line = f"{'fit' if flags else 'assess'} {file_of(kind)} {flags or FLAGS}"

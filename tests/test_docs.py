@@ -89,6 +89,7 @@ def test_docstrings():
     assert not any(result.failed for result in results)
 
 
+@pytest.mark.slow
 def test_commands():
     for path in Path(pch.datasets.__file__).parent.glob("*.csv"):
         shutil.copy(path, ".")
@@ -103,6 +104,7 @@ def test_links(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.slow
 @pytest.mark.notebook
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
 def test_notebooks(path, monkeypatch):
@@ -111,6 +113,9 @@ def test_notebooks(path, monkeypatch):
     assert any(cell.get("outputs") for cell in notebook.cells), (
         "readers without a kernel need these"
     )
+    for cell in notebook.cells:
+        if re.search(r"pch\.(explore|classroom)\(.*\)$", cell.source) and cell.cell_type == "code":
+            assert "image/png" in cell.outputs[-1].data
     NotebookClient(notebook, timeout=300).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []

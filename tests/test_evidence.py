@@ -171,6 +171,7 @@ def test_exports(explore, tmp_path):
         assert archive.namelist() == ["model-1-f.json", "model-2-m.json"]
 
 
+@pytest.mark.filterwarnings("ignore:Column 'patient' repeats")
 def test_bundled_data_and_the_way_back(explore):
     explorer = explore(STEPS)
     for name in BUNDLED:

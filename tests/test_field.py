@@ -580,10 +580,12 @@ def test_covariates_that_are_dates_or_have_words_for_gaps(frame, tmp_path):
 
 
 def test_the_data_panel(monkeypatch):
-    def opened(name, **values):
+    def opened(name, kind="durations", **values):
         explorer = pch.explore(next(Path().glob(f"{name}*")))
+        find(explorer, f"kind-{kind}").click()
         for control, value in values.items():
             find(explorer, control.replace("_", "-")).value = value
+        find(explorer, "accept").click()
         assert "pch-error" not in page_text(explorer)
         with collect_warnings():
             assert_code_reproduces(explorer)
@@ -591,18 +593,28 @@ def test_the_data_panel(monkeypatch):
         return totals(explorer.fit.data)
 
     monkeypatch.chdir(FIELD)
-    assert opened("6c", pick_time="left", pick_start="joined", closing_date="2022-12-31") == SIX
+    assert (
+        opened("6c", "dates", pick_end="left", pick_start="joined", closing_date="2022-12-31")
+        == SIX
+    )
     assert opened(
         "3c", pick_time="months", pick_event="dead", na_values="9999; x", drop=True, censor_at="20"
     ) == (8, 3, 125)
     assert opened(
         "5_start", pick_time="stop", pick_event="event", pick_entry="start", pick_id="id"
     ) == (60, 38, 1227)
-    assert opened("7a", pick_time="age", pick_events="deaths", pick_exposure="person_years") == AGES
-    assert opened("1e", pick_time="day", pick_events="died", pick_censored="removed") == (
+    assert (
+        opened("7a", "table", pick_start="age", pick_events="deaths", pick_exposure="person_years")
+        == AGES
+    )
+    assert opened(
+        "1e", "table", pick_start="", pick_end="day", pick_events="died", pick_censored="removed"
+    ) == (
         20,
         11,
         74,
     )
     assert opened("8b", no_header=True, pick_time="2", pick_event="3") == EIGHT
-    assert opened("8a", pick_time="hours", pick_where="failed", where_value=True) == (5, 5, 4100)
+    assert opened(
+        "8a", pick_time="hours", pick_event="", pick_where="failed", where_value=True
+    ) == (5, 5, 4100)

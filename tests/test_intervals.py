@@ -37,6 +37,7 @@ def log_likelihood(data, cuts, rates):
 
 
 @given(st.integers(0, 10_000))
+@pytest.mark.slow
 def test_fixed_cuts_equal_direct_maximisation(seed):
     data, cuts = mixed(seed), [1.5, 3, 4, 7]
     direct = minimize(

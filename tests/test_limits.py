@@ -4,6 +4,7 @@ import _thread
 import bz2
 import gzip
 import json
+import signal
 import threading
 import tracemalloc
 import zipfile
@@ -144,6 +145,8 @@ def test_ctrl_c_ends_the_batches_that_are_running():
         return np.zeros(1), True
 
     sampler = one_by_one(lambda rng, count: range(count), refit)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell may ignore it
     with pytest.raises(KeyboardInterrupt):
         run_resamples(lambda: sampler, 1, 1000, 1000, 0, 1, False)
+    signal.signal(signal.SIGINT, before)
     assert len(done) < 1000

@@ -78,7 +78,7 @@ def test_an_unfinished_form_is_no_error(explore):
     upload(explorer, "a.csv", SURGERY)
     for kind in ("durations", "intervals", "table"):
         find(explorer, f"kind-{kind}").click()
-        assert "Choose" in words(explorer)
+        assert "Choose" in find(explorer, "status").value
         assert "pch-error" not in page_text(explorer)
         assert find(explorer, "accept").disabled
         assert find(explorer, "closing-date").layout.display == "none"
@@ -170,6 +170,7 @@ FINDINGS = {
 
 
 @pytest.mark.parametrize("name", QUESTIONS)
+@pytest.mark.slow
 def test_each_question_has_an_example_and_exports_its_answer(explore, name):
     explorer, names = explore(pch.SurvivalData([1, 2, 3])), {}
     find(explorer, "question").value = name

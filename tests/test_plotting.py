@@ -93,5 +93,5 @@ def test_kaplan_meier_and_forest(pbc, frame):
     assert pch.kaplan_meier(pbc).plot().lines[0].get_ydata()[-1] == pytest.approx(0.3534, abs=1e-4)
     model = pch.fit_regression(frame, "age + sex", time="time", event="status", event_value=2)
     ax = model.plot()
-    assert [label.get_text() for label in ax.get_yticklabels()] == ["age", "sex[T.m]"]
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["age", "sex: f", "sex: m"]
     assert_allclose(ax.lines[1].get_xdata().astype(float), model.coefficients["hazard_ratio"])

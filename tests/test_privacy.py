@@ -78,6 +78,7 @@ def saved(result, folder, **options):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_no_name_time_or_covariate_is_passed_on(kind, planted, tmp_path):
     result = make(kind, planted)
     times = planted["years" if kind == "joint" else "days"]

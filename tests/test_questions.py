@@ -87,7 +87,7 @@ def assert_same(table, expected):
 
 
 def test_every_question_on_the_page_has_a_case():
-    assert set(CASES) == {name for name, question in QUESTIONS.items() if question.on_page}
+    assert set(CASES) == set(QUESTIONS) - {"joint"}  # which needs other data, and has its own test
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -145,7 +145,7 @@ def test_the_explorer_tests_the_ticked_covariates(explore):  # noqa: F811
     explorer = explore(FRAME, **DEATH, covariates=["age", "bili"])
     find(explorer, "question").value = "varying"
     wait_for_answer(explorer)
-    assert "The effect of bili seems to change" in page_text(explorer)
+    assert "Whether each hazard ratio is constant" in page_text(explorer)
     assert "answer.proportionality()" in explorer.code
 
 

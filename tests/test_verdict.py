@@ -268,5 +268,6 @@ def assert_sound(found, case):
     assert np.isfinite(found._panel("hazard").y_span).all()
 
 
+@pytest.mark.slow
 def test_extreme_data_get_a_sound_verdict():
     check_cases(lambda case: pch.assess(pch.SurvivalData(**case)), assert_sound, 0.7, extreme)

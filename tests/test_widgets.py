@@ -178,6 +178,7 @@ def test_the_code_reproduces_the_display(explore, settings):
         lambda pbc: pch.SurvivalData([1, 2], [0, 0]),
     ],
 )
+@pytest.mark.slow
 def test_every_kind_of_data_at_every_spacing(explore, pbc, make):
     data = make(pbc)
     explorer = explore(data)

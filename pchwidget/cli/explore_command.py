@@ -1,6 +1,7 @@
 """The explore command: the widget as a page, served by Voilà on loopback."""
 
 import argparse
+import contextlib
 import json
 import os
 import signal
@@ -8,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from pchwidget._checks import false_alarm_rate, one_of, positive_number, whole_number
 from pchwidget._errors import InputError, require
@@ -15,14 +17,18 @@ from pchwidget._launch import classroom, explore
 from pchwidget.cli.options import chosen_model, column_list, data_options, file_options, given
 from pchwidget.models.catalogue import OPTIONS
 
-_OPTIONS_VARIABLE = "PCHWIDGET_PAGE"
 UPLOAD_MB = 200
 _KERNEL = "pchwidget"
 
 
 def page() -> object:
     """Build the widget, inside the page's kernel. Options come as data, never as code."""
-    options = json.loads(os.environ[_OPTIONS_VARIABLE])
+    from pchwidget.widgets.hosts import PAGE_VARIABLE
+
+    return _widget(json.loads(os.environ[PAGE_VARIABLE]))
+
+
+def _widget(options: dict[str, Any] | None) -> Any:
     if options is not None and "example" in options:
         from pchwidget.widgets.data_source import bundled
 
@@ -89,15 +95,22 @@ def _write_app(folder: Path, title: str) -> Path:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Serve the page until Ctrl-C."""
+    """Serve the page until Ctrl-C, or write one that needs no Python."""
+    from pchwidget.widgets.hosts import PAGE_VARIABLE
     from pchwidget.widgets.upload import UPLOAD_LIMIT_VARIABLE
 
+    if arguments.output:
+        if Path(arguments.output).suffix.lower() not in (".html", ".htm"):
+            raise InputError("--output writes a page, so its name must end in .html.")
+        with contextlib.closing(_widget(_options(arguments))) as widget:
+            widget.to_html(arguments.output)
+        return 0
     require("voila", "app")
     port, options = whole_number(arguments.port, "--port", 1, 65535), _options(arguments)
     with tempfile.TemporaryDirectory(prefix="pchwidget-") as folder:
         search = os.pathsep.join(filter(None, [folder, os.environ.get("JUPYTER_PATH")]))
         variables = {
-            _OPTIONS_VARIABLE: json.dumps(options),
+            PAGE_VARIABLE: json.dumps(options),
             UPLOAD_LIMIT_VARIABLE: str(UPLOAD_MB),
             "JUPYTER_PATH": search,
         }

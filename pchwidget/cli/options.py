@@ -243,6 +243,7 @@ def _add_explore(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("page").add_argument
     add("--example", metavar="NAME", help="open a bundled data set, such as churn or pbc")
     add("--classroom", action="store_true", help="open the simulations in place of data")
+    add("-o", "--output", metavar="FILE", help="write a page whose sliders need no Python, and end")
     add("--theme", choices=["light", "dark"], default="light")
     add("--port", type=int, default=8866, help="on 127.0.0.1; the next if it is taken (8866)")
     add("--no-browser", action="store_true", help="only print the address")

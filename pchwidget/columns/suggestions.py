@@ -95,7 +95,8 @@ class _Sample:
 def _durations(sample: _Sample) -> bool:
     def is_time(cells: "pd.Series[Any]") -> bool:
         numbered = cells.is_monotonic_increasing and cells.is_unique and cells.dtype.kind in "iu"
-        return _is_amount(cells) and not numbered and "id" not in words_of(str(cells.name)).split()
+        other = {"id", "age"} & set(words_of(str(cells.name)).split())
+        return _is_amount(cells) and not numbered and not other
 
     def is_flag(cells: "pd.Series[Any]") -> bool:
         return cells.dtype.kind in "fiub" and set(cells.dropna()) == {0, 1}

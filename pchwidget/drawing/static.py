@@ -206,16 +206,20 @@ def draw_beside(panels: Sequence[Panel], ax: "Axes | None") -> "Axes":
     return axes[0]
 
 
-def picture(panels: Sequence[Sequence[Panel]], kind: str) -> bytes:
+def picture(panels: Sequence[Sequence[Panel]], kind: str, dpi: int = 200) -> bytes:
     """Return the content of a PNG, SVG or PDF file that has figures side by side."""
     figure = require("matplotlib.figure", "plot").Figure(layout="constrained")
     for each, ax in zip(panels, _grid(figure, len(panels)), strict=True):
         draw_together(each, ax)
-    return _content(figure, kind, 200)
+    return _content(figure, kind, dpi)
 
 
 def sheet(
-    columns: Sequence[Sequence[Panel]], labels: Sequence[str], strip: Sequence[Panel], kind: str
+    columns: Sequence[Sequence[Panel]],
+    labels: Sequence[str],
+    strip: Sequence[Panel],
+    kind: str,
+    dpi: int,
 ) -> bytes:
     """Return a figure for print. Columns have a panel per group; the strip is under the first."""
     size = (4.6 * len(columns), 4.6 + 0.2 * (len(labels) - 1))
@@ -250,7 +254,7 @@ def sheet(
     )
     for text in legend.get_texts():
         text.set_parse_math(False)
-    return _content(figure, kind, 300)
+    return _content(figure, kind, dpi)
 
 
 def _content(figure: Any, kind: str, dpi: int) -> bytes:

@@ -1,9 +1,10 @@
 """Runs resamples on threads, so that the result does not depend on how many there are."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import partial
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.random import Generator
 
 from pchwidget._checks import MAX_RESAMPLED_RATES, MAX_RESAMPLES, seed_sequence, whole_number
 from pchwidget._errors import ConvergenceWarning, InputError, checkpoint, interruptible, warn
-from pchwidget._threads import cores
+from pchwidget._threads import can_start_threads, cores
 from pchwidget._types import Bools, Floats
 
 Drawn = TypeVar("Drawn")
@@ -50,16 +51,45 @@ def one_by_one(
 
 
 @contextmanager
-def _reporter(progress: Progress, total: int) -> Iterator[Callable[[int, int], object]]:
+def _reporter(
+    progress: Progress, total: int, *, threaded: bool
+) -> Iterator[Callable[[int, int], object]]:
     if callable(progress):
         yield progress
-    elif not progress:
+    elif not (progress and threaded):  # the bar has a thread of its own
         yield lambda done, total: None
     else:
         from tqdm.auto import tqdm
 
         with tqdm(total=total, desc="Bootstrap", unit=" resamples", delay=2, leave=False) as bar:
             yield lambda done, total: bar.update(done - bar.n)
+
+
+def _on_threads(
+    tasks: Sequence[Callable[[], int]], jobs: int, report: Callable[[int], object]
+) -> None:
+    """Run tasks that each return how much is done with them. Any exception ends them all."""
+    ended, done = threading.Event(), 0
+
+    def check() -> None:
+        if ended.is_set():
+            raise CancelledError
+
+    def run(task: Callable[[], int]) -> int:
+        with interruptible(check):
+            return task()
+
+    pool = ThreadPoolExecutor(jobs, "pchwidget-bootstrap")
+    try:
+        for future in [pool.submit(run, task) for task in tasks]:
+            # A timeout lets Ctrl-C through on Windows too.
+            while not wait([future], timeout=0.1).done:
+                checkpoint()
+                report(done)
+            report(done := future.result())
+    finally:
+        ended.set()
+        pool.shutdown(cancel_futures=True)
 
 
 def run_resamples(
@@ -84,32 +114,20 @@ def run_resamples(
     sampler = make_sampler()
     result = Refits(np.empty((total, width)), np.empty(total, dtype=bool))
 
-    ended = threading.Event()
-
-    def check() -> None:
-        if ended.is_set():
-            raise CancelledError
-
-    def run(start: int, stream: np.random.SeedSequence) -> None:
+    def run(start: int, stream: np.random.SeedSequence) -> int:
         rows = slice(start, min(start + batch, total))
-        with interruptible(check):
-            refits = sampler(np.random.default_rng(stream), rows.stop - start)
+        refits = sampler(np.random.default_rng(stream), rows.stop - start)
         result.values[rows], result.converged[rows] = refits
+        return int(rows.stop)
 
-    pool = ThreadPoolExecutor(jobs, "pchwidget-bootstrap")
-    try:
-        with _reporter(progress, total) as report:
-            tasks = [pool.submit(run, *task) for task in zip(starts, streams, strict=True)]
-            for start, task in zip(starts, tasks, strict=True):
-                # A timeout lets Ctrl-C through on Windows too.
-                while not wait([task], timeout=0.1).done:
-                    checkpoint()
-                    report(start, total)
-                task.result()
-                report(min(start + batch, total), total)
-    finally:
-        ended.set()
-        pool.shutdown(cancel_futures=True)
+    tasks = [partial(run, *task) for task in zip(starts, streams, strict=True)]
+    threaded = can_start_threads()
+    with _reporter(progress, total, threaded=threaded) as report:
+        if threaded:
+            _on_threads(tasks, jobs, lambda done: report(done, total))
+        else:
+            for task in tasks:
+                report(task(), total)
     if not result.converged.all():
         warn(
             f"{np.count_nonzero(~result.converged)} of {total} resamples did not converge. They "

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Generic, TypeAlias, TypeVar
 
 from pchwidget._errors import collect_warnings, interruptible
+from pchwidget.widgets.hosts import threads_serve
 
 Outcome = TypeVar("Outcome")
 Job: TypeAlias = Callable[[Callable[[float], None]], Outcome]  # calls back with the share done
@@ -41,7 +42,10 @@ class Background(Generic[Outcome]):
         self.outcome, self.error = self._attempt(job, lambda _: None)
 
     def start(self, job: Job[Outcome]) -> None:
-        """Do a job on a thread."""
+        """Do a job on a thread, or here and now if threads do not serve."""
+        if not threads_serve():
+            self.run(job)
+            return
         self.cancel()
         self._cancelled, self.progress = threading.Event(), 0.0
         thread = threading.Thread(

@@ -1,6 +1,7 @@
 """A bqplot figure whose marks are built once and updated in place."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import bqplot as bq
 import numpy as np
@@ -12,6 +13,7 @@ from pchwidget.widgets.elements import styled
 
 Margin = dict[str, int]
 MARGIN: Margin = {"top": 30, "bottom": 44, "left": 70, "right": 20}
+_LARGE_MARGIN: Margin = {"top": 40, "bottom": 62, "left": 96, "right": 24}
 _FILLED = {"stroke_width": 0, "fill": "inside", "close_path": True, "fill_colors": list(PALETTE)}
 _EACH = len(PALETTE)
 _STYLES: dict[str, dict[str, object]] = {
@@ -22,7 +24,7 @@ _STYLES: dict[str, dict[str, object]] = {
     "rates": {"stroke_width": 1, "opacities": [0.5] * _EACH},
     "points": {"stroke_width": 6, "opacities": [0.85] * _EACH},
     "observed": {"stroke_width": 1.3, "opacities": [0.8] * _EACH},
-    "many": {"colors": [PALETTE[0]], "stroke_width": 1, "opacities": [0.35] * 100},
+    "many": {"colors": [PALETTE[0]], "stroke_width": 1, "opacities": [0.45] * 100},
     "truth": {"colors": [PALETTE[1]], "line_style": "dashed"},
     "rival": {"colors": [PALETTE[2]], "line_style": "dotted", "stroke_width": 2},
     "level": {"stroke_width": 1, "line_style": "dashed"},
@@ -77,25 +79,43 @@ class Chart:
     """Draws panels. It has a layer for each of the given roles, the last on top."""
 
     def __init__(
-        self, css: str, roles: Sequence[Role], *, log_x: bool = False, log_y: bool = False
+        self,
+        css: str,
+        roles: Sequence[Role],
+        *,
+        log_x: bool = False,
+        log_y: bool = False,
+        large: bool = False,
     ) -> None:
-        self.log_x, self.log_y = log_x, log_y
+        """Build it; if `large`, for a projector: bolder, and without a grid."""
+        self.log_x, self.log_y, self._boldness = log_x, log_y, 1.7 if large else 1
         self.scales = {
             name: bq.LogScale(min=1, max=10)
             if log
             else bq.LinearScale(min=0, max=1, allow_padding=False)
             for name, log in (("x", log_x), ("y", log_y))
         }
-        style = {"tick_style": {"font-size": "12px"}, "grid_color": "#8883"}
+        style = {"tick_style": {"font-size": "18px" if large else "12px"}, "grid_color": "#8883"}
         self.axes = {
-            "x": bq.Axis(scale=self.scales["x"], grid_lines="none", label_offset="34px", **style),
-            "y": bq.Axis(scale=self.scales["y"], side="left", label_offset="52px", **style),
+            "x": bq.Axis(
+                scale=self.scales["x"],
+                grid_lines="none",
+                label_offset="50px" if large else "34px",
+                **style,
+            ),
+            "y": bq.Axis(
+                scale=self.scales["y"],
+                side="left",
+                label_offset="72px" if large else "52px",
+                **style,
+            ),
         }
         self.axes["y"].orientation = "vertical"  # bqplot 0.13 refuses it as an argument
+        self.axes["y"].grid_lines = "none" if large else "solid"
         self.figure = bq.Figure(
             axes=list(self.axes.values()),
-            title_style={"font-size": "14px", "font-weight": "600"},
-            fig_margin=MARGIN,
+            title_style={"font-size": "21px" if large else "14px", "font-weight": "600"},
+            fig_margin=_LARGE_MARGIN if large else MARGIN,
             padding_y=0,
             min_aspect_ratio=0.01,
             max_aspect_ratio=100,
@@ -115,6 +135,7 @@ class Chart:
 
     def _layer(self, name: str, **style: object) -> bq.Lines:
         style = {"colors": list(PALETTE), "stroke_width": 2.5} | _STYLES[name] | style
+        style["stroke_width"] = self._boldness * cast("float", style["stroke_width"])
         scales = self.scales
         if name in _BY_HEIGHT:
             scales = scales | {"y": bq.LinearScale(min=0, max=1, allow_padding=False)}

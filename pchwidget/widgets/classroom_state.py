@@ -3,17 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import traitlets as tr
 
-from pchwidget._checks import cut_points
-from pchwidget._errors import collect_warnings
+from pchwidget._checks import amounts, cut_points
+from pchwidget._errors import InputError, collect_warnings
 from pchwidget._types import Floats
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.datasets import SCENARIOS, Scenario, scenario, simulate
 from pchwidget.datasets._scenarios import frail, mystery, sample_of
+from pchwidget.drawing.panel import Panel
 from pchwidget.models.base import Model, Round
 from pchwidget.models.catalogue import DEFAULT, MODELS
 from pchwidget.results.hazard import PiecewiseHazard
@@ -21,7 +22,11 @@ from pchwidget.results.report import Fitted, Report
 
 OVERLAID = 40
 CHANCE_SAMPLES = 100
+HIGHEST_RATE = 0.1
 VIEWS = {
+    "shape": "Shape a hazard",
+    "delay": "A delayed effect",
+    "rivals": "Competing risks",
     "sample": "One sample",
     "many": f"{OVERLAID} samples",
     "rounds": "Reweighting",
@@ -29,6 +34,15 @@ VIEWS = {
     "chance": "Pure chance",
     "frailty": "Frailty",
 }
+
+
+class Slide(NamedTuple):
+    """The panels go by the name of their chart. `fits` are those that must have converged."""
+
+    headline: str
+    note: str
+    panels: dict[str, Panel]
+    fits: Sequence[Fitted]
 
 
 class LessonSettings(tr.HasTraits):
@@ -45,6 +59,16 @@ class LessonSettings(tr.HasTraits):
     guess = tr.Any(())
     revealed = tr.Bool(False)
     variance = tr.CFloat(1.0, min=0, max=10)
+    rates = tr.Any((0.02,) * 8)
+    delay = tr.CFloat(20.0, min=0, max=70)
+    rival = tr.CFloat(0.03, min=0, max=1)
+
+    @tr.validate("rates")
+    def _some_rates(self, proposal: Any) -> tuple[float, ...]:
+        rates = amounts(proposal["value"], "rates")
+        if not 1 <= len(rates) <= 80 or rates.max() > HIGHEST_RATE:
+            raise InputError(f"rates must be 1 to 80 numbers from 0 to {HIGHEST_RATE:g}.")
+        return tuple(rates.tolist())
 
     @tr.validate("guess")
     def _increasing(self, proposal: Any) -> tuple[float, ...]:
@@ -81,14 +105,15 @@ class Lesson:
         return simulate(self.name, self.n, seed, dropout=self.dropout)
 
     @cached_property
-    def _data(self) -> SurvivalData:
+    def data(self) -> SurvivalData:
+        """The sample on display."""
         return self._sample(self.seed)
 
     def on_cuts(self, cuts: Sequence[float]) -> Fitted:
         """Fit this sample on given cuts."""
         fit = MODELS[DEFAULT].on_cuts
         assert fit is not None
-        return fit(self._data, cuts=cuts)
+        return fit(self.data, cuts=cuts)
 
     @cached_property
     def by_criterion(self) -> dict[str, list[Fitted]]:

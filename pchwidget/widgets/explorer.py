@@ -16,12 +16,16 @@ from pchwidget.results.report import Fitted, Report
 from pchwidget.widgets.data_source import open_source
 from pchwidget.widgets.elements import styled
 from pchwidget.widgets.export_panel import code_on_display
+from pchwidget.widgets.findings import plain_headline
 from pchwidget.widgets.fit_cache import Display
+from pchwidget.widgets.hosts import Shown, prepare_host
+from pchwidget.widgets.live_page import live_page
 from pchwidget.widgets.page import Page
+from pchwidget.widgets.scene import Scene
 from pchwidget.widgets.state import SETTINGS, Session, Settings
 
 
-class Explorer(Settings, w.VBox):  # type: ignore[misc]
+class Explorer(Shown, Settings, w.VBox):  # type: ignore[misc]
     """The widget that `pchwidget.explore` returns."""
 
     _session: Session | None = None
@@ -45,6 +49,7 @@ class Explorer(Settings, w.VBox):  # type: ignore[misc]
         for name in set(settings["options"]) & set(SETTINGS) & set(OPTIONS):
             settings[name] = settings["options"].pop(name)
         Settings(**settings)  # refuses bad values before any widget exists
+        prepare_host()
         super().__init__(**settings)
         session = Session(self, source)
         self._view, self._session = Page(session), session
@@ -92,6 +97,26 @@ class Explorer(Settings, w.VBox):  # type: ignore[misc]
     def code(self) -> str:
         """Python that reproduces what is on display."""
         return code_on_display(self._session) if self._session else ""
+
+    @property
+    def _scene(self) -> Scene | None:
+        scene = self._session and Scene.of(self._session)
+        return scene.judged() if scene else None
+
+    def _words(self) -> list[str]:
+        scene = self._scene
+        return plain_headline(scene) if scene else ["Run this cell, and confirm the columns."]
+
+    def _picture(self) -> bytes | None:
+        scene = self._scene
+        return scene.picture("png", 100) if scene else None
+
+    def _live_page(self) -> str:
+        if (scene := self._scene) is None or self._session is None:
+            reason = self._session and self._session.error
+            raise InputError(reason or "There is no fit yet. Name the columns, as in time='days'.")
+        with self._session.lock:
+            return live_page(scene, self._session.source.name)
 
     def close(self) -> None:
         """Free every widget and thread. `fit` stays available."""

@@ -18,6 +18,7 @@ from pchwidget.widgets.answers import Reply, figures_of
 from pchwidget.widgets.code_export import python_code
 from pchwidget.widgets.elements import button, column, row, show, styled, text
 from pchwidget.widgets.findings import ratio_table, segment_table
+from pchwidget.widgets.live_page import live_page
 from pchwidget.widgets.scene import Scene
 from pchwidget.widgets.state import Session
 from pchwidget.widgets.wording import explain, on_page
@@ -33,15 +34,11 @@ def _csv(name: str, table: pd.DataFrame | None) -> File:
 
 
 def _figure(kind: str, scene: Scene) -> File:
-    reports = [curve.report for curve in scene.display.curves]
-    columns = [
-        [
-            report.with_records([panel])[0]
-            for report, panel in zip(reports, scene.panels(name), strict=True)
-        ]
-        for name in scene.panel_names
-    ]
-    return f"figure.{kind}", static.sheet(columns, scene.labels, scene.strip, kind)
+    return f"figure.{kind}", scene.picture(kind)
+
+
+def _live(scene: Scene) -> File:
+    return "live.html", live_page(scene, scene.display.analysis.source.name).encode()
 
 
 def _for_each_group(name: str, scene: Scene, texts: list[str]) -> File:
@@ -59,7 +56,7 @@ def _for_each_group(name: str, scene: Scene, texts: list[str]) -> File:
 def _report(scene: Scene) -> File:
     """Report the verdict that the page shows, in the page's unit."""
     display, pages = scene.display, []
-    judgements = scene.judgements or display.judge(lambda _: None)
+    judgements = scene.judged().judgements or []
     for curve, label, judgement in zip(display.curves, scene.labels, judgements, strict=True):
         page = Summary(judgement.found).page(on_page, scene.unit.key)
         page = page._replace(notes=[*judgement.remarks, *page.notes])
@@ -83,6 +80,7 @@ def _model(scene: Scene) -> File:
 
 _FILES: dict[str, tuple[str, Callable[[Scene], File]]] = {
     "report": ("Report HTML", _report),
+    "live": ("Page with sliders", _live),
     **{kind: (f"Figure {kind.upper()}", partial(_figure, kind)) for kind in ("png", "svg", "pdf")},
     "segments": ("Segments CSV", lambda scene: _csv("segments", segment_table(scene.display))),
     "ratios": ("Hazard ratios CSV", lambda s: _csv("hazard-ratios", ratio_table(s.display))),
@@ -152,7 +150,12 @@ class ExportPanel:
         if shown is not self._offered:
             self._offered, self._link.value = shown, ""
         adjusted = bool(session.display and session.display.choice.covariates)
-        applies = {"table": asking, "segments": not asking, "ratios": adjusted and not asking}
+        applies = {
+            "table": asking,
+            "segments": not asking,
+            "live": not asking,
+            "ratios": adjusted and not asking,
+        }
         for name, widget in self._buttons.items():
             show(widget, applies.get(name, True))
             widget.disabled = shown is None

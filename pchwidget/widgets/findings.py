@@ -127,6 +127,41 @@ def _segment_cells(scene: Scene, index: int) -> dict[str, list[str]]:
     return cells
 
 
+def _group_marks(display: Display) -> list[list[str]]:
+    several = display.analysis.group is not None
+    curves = enumerate(display.curves)
+    return [[f"{group_sample(i)} {text(curve.group.label)}"] * several for i, curve in curves]
+
+
+def segments_markup(scene: Scene) -> str:
+    """Return the table of all groups' segments, with its note."""
+    marks, rows = _group_marks(scene.display), list[Sequence[str]]()
+    groups = [_segment_cells(scene, index) for index in range(len(marks))]
+    for mark, cells in zip(marks, groups, strict=True):
+        rows += [*[mark] * bool(mark), *zip(*cells.values(), strict=True)]
+    note = f"Rates are events {scene.unit.label}."
+    note += " Their 95% intervals assume these cuts." * ("Rate (interval)" in groups[0])
+    if any(len(Report(curve.result).breaks) >= _MOST_ROWS for curve in scene.display.curves):
+        note += f" Only the first {_MOST_ROWS} segments are listed."
+    return _markup(groups[0], rows) + text(note, "pch-muted", "div")
+
+
+def gist(scene: Scene) -> str:
+    """Return the part of the verdict that the table cannot say."""
+    alone = scene.judgements and scene.display.analysis.group is None
+    sentences = scene.judgements[0].gist if scene.judgements and alone else []
+    return text(" ".join(sentences), tag="p") * bool(sentences)
+
+
+def plain_headline(scene: Scene) -> list[str]:
+    """Return the lines of `headline` as text."""
+    lines = []
+    for index, (label, curve) in enumerate(zip(scene.labels, scene.display.curves, strict=True)):
+        title, support = _verdict(scene, index)
+        lines += [f"{label}. " * bool(label) + title, f"{curve.report.headline}. {support}".strip()]
+    return lines
+
+
 def _comparison(curve: Curve) -> list[list[str]]:
     return [
         [name, f"{fit.log_likelihood:,.1f}", "" if fit.bic is None else f"{fit.bic:,.1f}"]
@@ -149,19 +184,8 @@ class Segments:
         """Show a scene."""
         display = scene.display
         several = display.analysis.group is not None
-        marks = [
-            [f"{group_sample(i)} {text(c.group.label)}"] * several
-            for i, c in enumerate(display.curves)
-        ]
-        groups = [_segment_cells(scene, index) for index in range(len(marks))]
-        rows: list[Sequence[str]] = []
-        for mark, cells in zip(marks, groups, strict=True):
-            rows += [*[mark] * several, *zip(*cells.values(), strict=True)]
-        note = f"Rates are events {scene.unit.label}."
-        note += " Their 95% intervals assume these cuts." * ("Rate (interval)" in groups[0])
-        if any(len(Report(curve.result).breaks) >= _MOST_ROWS for curve in display.curves):
-            note += " The rest of the table is under Export."
-        self._table.value = _markup(groups[0], rows) + text(note, "pch-muted", "div")
+        marks = _group_marks(display)
+        self._table.value = segments_markup(scene)
         scores = (
             [*mark, *row]
             for mark, curve in zip(marks, display.curves, strict=True)
@@ -171,8 +195,7 @@ class Segments:
         self._scores.value = "" if display.choice.cuts is None else _markup(names, scores)
         ratios = ratio_table(display)
         self._ratios.value = "" if ratios is None else table_html(readable(ratios, scene.unit), 60)
-        sentences = scene.judgements[0].gist if scene.judgements and not several else []
-        self._words.value = text(" ".join(sentences), tag="p") * bool(sentences)
+        self._words.value = gist(scene)
 
 
 class NotesPanel:

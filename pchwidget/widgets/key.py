@@ -21,7 +21,7 @@ def _patch(colour: str) -> str:
 
 _SAMPLES = {
     "estimate": _line(PALETTE[0]),
-    "many": _line(PALETTE[0], width=1),
+    "many": _line(f"{PALETTE[0]}88", width=1.7),
     "truth": _line(PALETTE[1], "dashed"),
     "rival": _line(PALETTE[2], "dotted"),
     "observed": _line(GREY, width=1.3),

@@ -31,6 +31,13 @@ if (!window.pchPointer) {
     send(area.closest(".pch-root"), "hover", { plot: area.dataset.plot, kind: "hover", x });
   };
 
+  const stroke = (event) => {
+    const { root, plot, box, x } = state.drag, to = share(event, box);
+    const height = Math.min(1, Math.max(0, (box.bottom - event.clientY) / box.height));
+    send(root, "gesture", { plot, kind: "draw", x, to, height });
+    state.drag.x = to;
+  };
+
   document.addEventListener("pointerdown", (event) => {
     const area = near(event, ".pch-area"), handle = near(event, ".pch-handle");
     if (!area || event.button) return;
@@ -39,12 +46,14 @@ if (!window.pchPointer) {
     state.drag = {
       root: area.closest(".pch-root"), holder: area.closest(".pch-plot"), box,
       plot: area.dataset.plot, zooms: area.closest(".pch-readable"), x: share(event, box),
-      index: handle ? Number(handle.dataset.index) : null,
+      index: handle ? Number(handle.dataset.index) : null, draws: area.matches(".pch-canvas"),
     };
+    if (state.drag.draws) stroke(event);
   });
   document.addEventListener("pointermove", (event) => {
     const area = near(event, ".pch-area"), drag = state.drag;
-    if (drag) {
+    if (drag?.draws) stroke(event);
+    else if (drag) {
       const to = share(event, drag.box);
       drag.moved ||= Math.abs(to - drag.x) * drag.box.width > 4;
       if (!drag.moved) return;
@@ -65,7 +74,7 @@ if (!window.pchPointer) {
     if (!drag) return;
     state.drag = null;
     drag.holder.style.removeProperty("--pch-width");
-    if (event.type === "pointercancel" || drag.index !== null) return;
+    if (event.type === "pointercancel" || drag.index !== null || drag.draws) return;
     const kind = drag.moved ? "zoom" : "click";
     send(drag.root, "gesture", { plot: drag.plot, kind, x: drag.x, to: share(event, drag.box) });
   };
@@ -114,7 +123,7 @@ if (!window.pchPointer) {
   document.addEventListener("pointerdown", () => state.watcher?.disconnect());
   // Otherwise a notebook takes the arrow keys, to move between its cells.
   document.addEventListener("focusin", (event) => {
-    near(event, ".pch-root .noUi-handle")?.setAttribute("data-lm-suppress-shortcuts", "true");
+    near(event, ".pch-root :is(.noUi-handle, .ui-slider-handle)")?.setAttribute("data-lm-suppress-shortcuts", "true");
   });
 
   // A file is saved only in answer to a click on this page, not whenever its link is shown again.

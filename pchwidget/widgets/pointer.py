@@ -20,10 +20,11 @@ class Gesture(NamedTuple):
     """What was done in a plot. `x` and `to` are shares of its width; in a nudge `x` is a step."""
 
     plot: str
-    kind: str  # hover, click, zoom, add, remove, move or nudge
+    kind: str  # hover, click, zoom, add, remove, move, nudge or draw
     x: float
     to: float = 0
     cut: int = 0
+    height: float = 0  # where a stroke was drawn, as a share from the foot
 
 
 class Pointer:
@@ -49,7 +50,8 @@ def _read(change: Any) -> Gesture | None:
     if not change["new"]:
         return None
     said = json.loads(change["new"])
-    return Gesture(said["plot"], said["kind"], said["x"], said.get("to", 0), said.get("index", 0))
+    further = (said.get(name, 0) for name in ("to", "index", "height"))
+    return Gesture(said["plot"], said["kind"], said["x"], *further)
 
 
 def edited_cuts(
@@ -99,7 +101,7 @@ class Plot:
             f'style="left:{100 * (time - low) / (high - low):.2f}%"></span>'
         )
 
-    def cover(self, cuts: Sequence[tuple[float, str]] = ()) -> None:
+    def cover(self, cuts: Sequence[tuple[float, str]] = (), *, drawn_on: bool = False) -> None:
         """Lay the area over the chart, with cuts that are supported, doubtful or untested."""
         margin = self.chart.figure.fig_margin
         inset = " ".join(f"{margin[side]}px" for side in ("top", "right", "bottom", "left"))
@@ -108,7 +110,7 @@ class Plot:
         focus = f' tabindex="0" role="group" aria-label="{html.escape(self._about)}"' * bool(
             self._about
         )
-        classes = "pch-area" + " pch-crowded" * (count > _MOST_STEMS)
+        classes = "pch-area" + " pch-crowded" * (count > _MOST_STEMS) + " pch-canvas" * drawn_on
         self._area.value = (
             f'<div class="{classes}" data-plot="{self._name}"'
             f' style="inset:{inset}"{focus}>{"".join(handles) * (count <= _MOST_HANDLES)}</div>'

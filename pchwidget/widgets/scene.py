@@ -1,12 +1,13 @@
 """What is on show at one moment, as panels that the page and an exported figure both draw."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from pchwidget._types import Span
 from pchwidget.assessment.judgement import Judgement
+from pchwidget.drawing import static
 from pchwidget.drawing.panel import CURVES, DOUBT_LABEL, Mark, Panel
 from pchwidget.drawing.units import RateUnit, in_units, rate_unit, readable_unit
 from pchwidget.results.bands import Bands
@@ -37,6 +38,22 @@ class Scene:
             return None
         settings, evidence = session.settings, (session.judging.outcome, session.resampling.outcome)
         return cls(session.display, *evidence, settings.log_scale, settings.zoom, settings.per)
+
+    def judged(self) -> "Scene":
+        """Return the scene with the test, which is done now if it is not there yet."""
+        return replace(self, judgements=self.judgements or self.display.judge(lambda _: None))
+
+    def picture(self, kind: str, dpi: int = 300) -> bytes:
+        """Return the figures as the content of a file, with the numbers at risk."""
+        reports = [curve.report for curve in self.display.curves]
+        columns = [
+            [
+                x.with_records([panel])[0]
+                for x, panel in zip(reports, self.panels(name), strict=True)
+            ]
+            for name in self.panel_names
+        ]
+        return static.sheet(columns, self.labels, self.strip, kind, dpi)
 
     @property
     def span(self) -> Span:

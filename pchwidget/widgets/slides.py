@@ -1,7 +1,6 @@
 """What each view of the classroom shows and says."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,19 +11,11 @@ from pchwidget.results.hazard import Hazard, outline
 from pchwidget.results.notes import describe_cuts
 from pchwidget.results.pictures import View
 from pchwidget.results.report import Fitted, Report
-from pchwidget.widgets.classroom_state import OVERLAID, Lesson, LessonSettings
+from pchwidget.widgets import first_lessons
+from pchwidget.widgets.classroom_state import OVERLAID, Lesson, LessonSettings, Slide
 
 _CURVES = ("hazard", "survival")
 _ERROR = "The error is the area between estimate and truth, from 0 to {:g}."
-
-
-class Slide(NamedTuple):
-    """The panels go by the name of their chart. `fits` are those that must have converged."""
-
-    headline: str
-    note: str
-    panels: dict[str, Panel]
-    fits: Sequence[Fitted]
 
 
 def _span(lesson: Lesson) -> Span:
@@ -36,15 +27,18 @@ def _observed(lesson: Lesson, kind: str) -> list[Mark]:
     return [mark for mark in panel.marks if mark.role in ("rates", "rug", "observed")]
 
 
+def truth_mark(lesson: Lesson, kind: str) -> Mark:
+    """Return the true hazard or survival."""
+    cuts = np.array(lesson.truth.cuts or (), dtype=float)
+    times = np.unique(np.concatenate([np.linspace(*_span(lesson), 161), cuts + 1e-6]))
+    return Mark("truth", times, getattr(lesson.truth, kind)(times), "Truth")
+
+
 def _panel(lesson: Lesson, kind: str, marks: list[Mark], *, truth: bool = True) -> Panel:
     """Return some marks on axes that suit the truth, with it or without."""
-    span, cuts = _span(lesson), np.array(lesson.truth.cuts or (), dtype=float)
-    times = np.unique(np.concatenate([np.linspace(*span, 161), cuts + 1e-6]))
-    true = getattr(lesson.truth, kind)(times)
-    panel = curve_panel(
-        kind, [*marks, *[Mark("truth", times, true, "Truth")] * truth], span, "Time"
-    )
-    return panel._replace(y_span=panel.y_span or (0, 1.4 * true.max()))
+    true = truth_mark(lesson, kind)
+    panel = curve_panel(kind, [*marks, *[true] * truth], _span(lesson), "Time")
+    return panel._replace(y_span=panel.y_span or (0, 1.4 * true.y.max()))
 
 
 def _estimate(lesson: Lesson, kind: str, hazard: Hazard, label: str) -> Mark:
@@ -157,11 +151,20 @@ def _chance(lesson: Lesson, _: LessonSettings) -> Slide:
     return Slide(headline, note, panels, lesson.by_criterion["bic"])
 
 
+def _subject(hazard: Hazard, kind: str, span: Span) -> Mark:
+    """Draw a subject's curve. Their hazard ends in a stroke at their median time."""
+    label, end = "One subject; the hazard ends at their median time", float(hazard.quantile(0.5))
+    if kind != "hazard" or end > span[1]:
+        return Mark("many", *outline(hazard, kind, span), label)
+    heights = float(hazard.hazard(0.0)) + np.array([0, 0, 0.0012, -0.0012])
+    return Mark("many", np.array([0, end, end, end]), heights, label)
+
+
 def _frailty(lesson: Lesson, settings: LessonSettings) -> Slide:
     report, span, panels = Report(lesson.fit), _span(lesson), {}
     subjects = typical_subjects(settings.variance)
     for kind in _CURVES:
-        own = [Mark("many", *outline(each, kind, span), "One subject") for each in subjects]
+        own = [_subject(each, kind, span) for each in subjects]
         estimate = _estimate(lesson, kind, report.hazard, "Estimate")
         panel = _panel(lesson, kind, [*own, estimate])
         marks = [m._replace(label="Population") if m.role == "truth" else m for m in panel.marks]
@@ -182,6 +185,9 @@ def _frailty(lesson: Lesson, settings: LessonSettings) -> Slide:
 
 
 SLIDES: dict[str, Callable[[Lesson, LessonSettings], Slide]] = {
+    "shape": first_lessons.shaped,
+    "delay": first_lessons.delayed,
+    "rivals": first_lessons.rivals,
     "sample": _sample,
     "many": _many,
     "rounds": _rounds,

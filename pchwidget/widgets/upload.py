@@ -23,7 +23,10 @@ def upload_button(action: Callable[[str, bytes], None]) -> object:
     """Return a button whose `action` gets the name and the content of a file."""
 
     def uploaded(change: Any) -> None:
-        for file in change["new"]:
+        files = change["new"]
+        if isinstance(files, dict):  # as in ipywidgets 7
+            files = [each | {"name": name} for name, each in files.items()]
+        for file in files:
             action(file["name"], bytes(file["content"]))
 
     button = styled(w.FileUpload(description="Open a file", icon=""), "upload")

@@ -237,8 +237,8 @@ class FrailtyModel(LatentRegression):
         lower, upper = (number(each, 3) for each in self._limits)
         differ = "differ in risk" if self.p_value <= 0.05 else "are not shown to differ in risk"
         return [
-            f"The clusters {differ} ({describe_p(self.p_value, 0.001)}): the variance of their frailties is "
-            f"{number(self.variance, 3)} (95% interval {lower} to {upper}).",
+            f"The clusters {differ} ({describe_p(self.p_value, 0.001)}): the variance of their "
+            f"frailties is {number(self.variance, 3)} (95% interval {lower} to {upper}).",
             *super()._findings(unit),
         ]
 

@@ -200,7 +200,7 @@ class JointModel(LatentRegression):
     def _findings(self, unit: RateUnit) -> list[str]:
         ratio, lower, upper = (
             number(x, 3)
-            for x in self.summary().loc["association", ["hazard_ratio", "lower", "upper"]]
+            for x in self.summary()[["hazard_ratio", "lower", "upper"]].to_numpy()[len(self._terms)]
         )
         title = (
             f"One unit more of {self._marker.name} multiplies the hazard by {ratio} (95% interval "
