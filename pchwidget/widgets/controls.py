@@ -64,7 +64,7 @@ class Sliders:
         own = choice.penalty if choice.criterion is None and choice.estimator == DEFAULT else None
         penalty = own or answered
         by = _CRITERIA.get(choice.criterion or "bic", ("AIC",))[0]
-        readout = f"{own:.3g}" if own else "your cuts" if choice.cuts is not None else f"by {by}"
+        readout = f"{own:.3g}" if own else "your cuts" if choice.cuts is not None else by
         self._penalty.put(
             _EVEN_PENALTIES, penalty or display.curves[0].reference.penalty or 1, readout
         )

@@ -11,6 +11,7 @@ import numpy as np
 
 from pchwidget._errors import InputError
 from pchwidget._wording import number
+from pchwidget.widgets.hosts import OLD_WIDGETS
 
 
 def styled(widget: w.Widget, *classes: str) -> w.Widget:
@@ -130,6 +131,7 @@ def write_times(times: Sequence[float]) -> str:
 
 def checkbox(label: str, css: str, action: Callable[[Any], None]) -> Control:
     """Return a checkbox as wide as its label."""
+    label = html.escape(label) if OLD_WIDGETS else label  # they take a description as HTML
     box = w.Checkbox(description=_never_mathematics(label), indent=False)
     return Control(styled(box, "check"), css, action)
 

@@ -14,11 +14,11 @@ import ipywidgets as w
 from pchwidget._threads import can_start_threads
 from pchwidget.io.replacing import write_text
 
-PLAYING = "playing" if "playing" in w.Play.class_trait_names() else "_playing"  # as in version 7
-# In that version only a click on its own button starts the timer.
-START_PLAYING = (
-    "<style onload=\"this.closest('.pch-root').querySelector('.pch-timer button').click()\"></style>"
-) * (PLAYING == "_playing")
+OLD_WIDGETS = w.__version__.startswith("7.")
+PLAYING = "_playing" if OLD_WIDGETS else "playing"
+# In the old version, only a click on its own button starts the timer.
+_CLICK = "this.closest('.pch-root').querySelector('.pch-timer button').click()"
+START_PLAYING = f'<style onload="{_CLICK}"></style>' * OLD_WIDGETS
 PAGE_VARIABLE = "PCHWIDGET_PAGE"
 
 
