@@ -11,7 +11,6 @@ from scipy.stats import norm
 
 import pchwidget as pch
 
-pytestmark = pytest.mark.filterwarnings("ignore:Starting with pandas::lifelines")
 VETERAN, TRIAL = pch.datasets.veteran_frame(), pch.datasets.trial_frame()
 DAYS, MONTHS = {"time": "time", "event": "status"}, {"time": "months", "event": "died"}
 

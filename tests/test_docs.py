@@ -22,10 +22,7 @@ from pchwidget.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
-pytestmark = [
-    pytest.mark.filterwarnings(f"ignore:{words}::lifelines")
-    for words in ("Starting with pandas", "Approximating using")
-]
+pytestmark = pytest.mark.filterwarnings("ignore:Approximating using::lifelines")
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
@@ -100,7 +97,10 @@ def test_commands():
 
 @pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=lambda path: path.name)
 def test_links(page):
-    targets = re.findall(r"\]\((?!http)([\w./-]+)[)#]", page.read_text(encoding="utf-8"))
+    text = page.read_text(encoding="utf-8")
+    if page in NOTEBOOKS:
+        text = "\n".join(cell.source for cell in nbformat.reads(text, 4).cells)
+    targets = re.findall(r"\]\((?!http)([\w./-]+)[)#]", text)
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 

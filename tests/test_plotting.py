@@ -94,4 +94,5 @@ def test_kaplan_meier_and_forest(pbc, frame):
     model = pch.fit_regression(frame, "age + sex", time="time", event="status", event_value=2)
     ax = model.plot()
     assert [label.get_text() for label in ax.get_yticklabels()] == ["age", "sex: f", "sex: m"]
-    assert_allclose(ax.lines[1].get_xdata().astype(float), model.coefficients["hazard_ratio"])
+    age, male = model.coefficients["hazard_ratio"]
+    assert_allclose(ax.lines[1].get_xdata().astype(float), [age, 1, male])  # 1 is the reference

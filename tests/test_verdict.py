@@ -35,6 +35,7 @@ def yearly(logs, scatter, seed, events=10_000):
 
 
 def holds(rows, times):
+    times = np.asarray(times)
     return len(rows) == len(times) and ((rows["lower"] <= times) & (times <= rows["upper"])).all()
 
 

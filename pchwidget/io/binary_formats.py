@@ -59,7 +59,7 @@ def _workbook(path: Path) -> pd.ExcelFile:
         return pd.ExcelFile(path)
     archives.check_unpacked(path, archives.stated_size(path), "Save the table as CSV.")
     workbooks.check_extent(path)
-    return pd.ExcelFile(path, "calamine" if find_spec("python_calamine") else None)
+    return pd.ExcelFile(path, "calamine" if find_spec("python_calamine") else "openpyxl")
 
 
 def sheet_names(path: Path) -> list[str]:
