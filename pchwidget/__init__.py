@@ -24,12 +24,15 @@ from pchwidget.assessment.assess import assess
 from pchwidget.assessment.result import Assessment
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
+from pchwidget.data.population import Population
 from pchwidget.data.reading import read, read_frame
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.models.competing.fit import fit_competing
 from pchwidget.models.competing.result import CompetingBands, CompetingRisks
 from pchwidget.models.cure.fit import fit_cure
 from pchwidget.models.cure.result import CureModel
+from pchwidget.models.excess.fit import fit_excess
+from pchwidget.models.excess.result import ExcessModel
 from pchwidget.models.frailty.fit import fit_frailty
 from pchwidget.models.frailty.result import FrailtyModel
 from pchwidget.models.groups.bands import ComparisonBands
@@ -69,6 +72,7 @@ __all__ = [
     "CureModel",
     "DataWarning",
     "EventTable",
+    "ExcessModel",
     "Fit",
     "Forecast",
     "FrailtyModel",
@@ -78,6 +82,7 @@ __all__ = [
     "KaplanMeier",
     "Path",
     "PiecewiseHazard",
+    "Population",
     "Regression",
     "RegressionBands",
     "SplineFit",
@@ -93,6 +98,7 @@ __all__ = [
     "fit_competing",
     "fit_cure",
     "fit_exact",
+    "fit_excess",
     "fit_fixed",
     "fit_frailty",
     "fit_joint",

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from itertools import islice
 
+CALENDAR_YEAR = "Calendar year"  # the label of a time axis that counts years of the calendar
+
 
 def number(value: float, digits: int = 6) -> str:
     """Write a number briefly, keeping whole numbers whole."""

@@ -7,6 +7,8 @@ import io
 import pickle
 import re
 import shlex
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -20,6 +22,8 @@ from pchwidget.widgets.wording import on_page
 
 DEATH = {"time": "days", "event": "status", "event_value": 2, "spacing": 500}
 FLAGS = "--time days --event status --event-value 2 --spacing 500"
+CELLS = {name: name for name in ("start", "end", "events", "exposure")}
+CELL_FLAGS = "--start start --end end --events events --exposure exposure"
 VISITS = {"id": "id", "marker": "log_bilirubin", "visit_time": "year"}
 # Each kind: its function, its arguments after the file, and the same as flags.
 KINDS = {
@@ -67,6 +71,22 @@ KINDS = {
         "--time years --event died --spacing 3 --visits visits.csv --id id "
         "--marker log_bilirubin --visit-time year",
     ),
+    "person-years": (
+        pch.fit_regression,
+        CELLS | {"formula": "sex"},
+        f"{CELL_FLAGS} --covariates sex",
+    ),
+    "person-years compared": (pch.compare, CELLS | {"group": "sex"}, f"{CELL_FLAGS} --group sex"),
+    "excess": (
+        pch.fit_excess,
+        DEATH | {"formula": "edema", "population": "us.csv", "age": "age", "year": "began"},
+        f"{FLAGS} --covariates edema --population us.csv --age age --year began",
+    ),
+    "turning points": (
+        pch.fit_spline,
+        {"start": "year", "rate": "rate", "se": "se"},
+        "--start year --rate rate --se se --method spline",
+    ),
     "comparison": (pch.compare, DEATH | {"group": "sex"}, f"{FLAGS} --group sex"),
     "stratified comparison": (
         pch.compare,
@@ -83,13 +103,26 @@ KINDS = {
     "kaplan-meier": (pch.kaplan_meier, DEATH.copy(), None),
 }
 del KINDS["kaplan-meier"][1]["spacing"]
-ONE_HAZARD = ("steps", "fixed", "exact", "average", "ridge", "spline", "intervals")
+ONE_HAZARD = (
+    "steps",
+    "fixed",
+    "exact",
+    "average",
+    "ridge",
+    "spline",
+    "intervals",
+    "turning points",
+)
 NO_MEANING = {
     **{(kind, "predict"): "its own prediction" for kind in (*ONE_HAZARD, "kaplan-meier")},
     ("comparison", "predict"): r"fits\[group\].survival",
     ("comparison", "forecast"): r"fits\[group\].forecast",
     ("stratified comparison", "predict"): r"fits\[group\].survival",
     ("stratified comparison", "forecast"): r"fits\[group\].forecast",
+    ("person-years compared", "predict"): r"fits\[group\].survival",
+    ("person-years compared", "forecast"): r"fits\[group\].forecast",
+    ("excess", "forecast"): "only part of all deaths",
+    ("excess", "assess"): "no events of its own",
     ("competing", "predict"): "incidence",
     ("assessment", "predict"): "best.survival",
     ("assessment", "forecast"): "fit.forecast",
@@ -114,12 +147,22 @@ def files(tmp_path_factory):
     seen, died = frame["time"] // 500 * 500, frame["status"] == 2
     frame = frame.assign(days=frame["time"], seen=seen, found=np.where(died, seen + 500, np.inf))
     frame = frame.assign(
-        ward=frame.index // 63, family=frame.index // 3, early=1 * (died & (frame["time"] < 1500))
+        began=1980,
+        ward=frame.index // 63,
+        family=frame.index // 3,
+        early=1 * (died & (frame["time"] < 1500)),
     )
     patients, visits = pch.datasets.pbc_visits()
     frame.to_csv(folder / "study.csv", index=False)
     patients[:80].to_csv(folder / "joint.csv", index=False)
     visits[visits["id"].isin(patients["id"][:80])].to_csv(folder / "visits.csv", index=False)
+    cells = pch.EventTable.from_chunks(
+        [frame], range(500, 4000, 500), by="sex", time="days", event="status", event_value=2
+    )
+    cells.to_csv(folder / "cells.csv", index=False)
+    shutil.copy(Path(pch.datasets.__file__).with_name("us_mortality.csv"), folder / "us.csv")
+    rates = 50 - 2 * abs(np.arange(20) - 8.0)
+    pd.DataFrame({"year": range(2000, 2020), "rate": rates, "se": 1}).to_csv(folder / "rates.csv")
     return folder
 
 
@@ -129,7 +172,8 @@ def _among_the_files(files, monkeypatch):
 
 
 def file_of(kind):
-    return "joint.csv" if kind == "joint" else "study.csv"
+    own = {"joint": "joint.csv", "turning": "rates.csv", "person-years": "cells.csv"}
+    return own.get(kind.split()[0], "study.csv")
 
 
 def make(kind, source=None, **changes):
@@ -216,7 +260,9 @@ def test_it_predicts(kind):
 def test_it_forecasts(kind, tmp_path):
     with unless_meaningless(kind, "forecast"):
         first = {"competing": [2], "intervals": [[0, 500]]}.get(kind, [])
-        outlook = made(kind).forecast(*first, horizon=900, target=1)
+        first = [[0, 500]] if kind in ("person-years", "turning points") else first
+        rows = {"rows": {"sex": ["f", "m"]}} if kind == "person-years" else {}
+        outlook = made(kind).forecast(*first, **rows, horizon=900, target=1)
         table = outlook.events([300, 900])
         assert (table["lower"] <= table["upper"]).all()
         assert 0 < table["mean"][300] <= table["mean"][900]

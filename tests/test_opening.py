@@ -157,6 +157,7 @@ def test_no_observed_rate_straddles_a_cut_and_the_path_stays(explore):
 
 
 FINDINGS = {
+    "excess": "excess",
     "group": "a hazard ratio changes with time",
     "varying": "The effect of karno changes",
     "residuals": "stray from the fitted effect of bili",

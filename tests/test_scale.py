@@ -88,6 +88,11 @@ def test_dask_with_worker_processes(records):
     ):
         assert_same(EventTable.from_dask(dd.from_pandas(records, 5), CUTS, **COLUMNS), records)
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 5
+        grouped = records.assign(arm=np.where(records.index % 3, "a", "b"))
+        cells = EventTable.from_dask(dd.from_pandas(grouped, 5), CUTS, by="arm", **COLUMNS)
+        for arm, rows in grouped.groupby("arm"):
+            own, whole = cells[cells["arm"] == arm], EventTable.from_chunks([rows], CUTS, **COLUMNS)
+            assert_allclose(own[["events", "exposure"]].T, [whole.events, whole.exposure])
         records.loc[15_000, "t"] = -1
         with pytest.raises(pch.InputError, match=r"partition 3.*row 15000"):
             EventTable.from_dask(dd.from_pandas(records, 5), CUTS, **COLUMNS)

@@ -72,7 +72,7 @@ def _model(arguments: argparse.Namespace) -> Fitted:
     if data is not None:
         return function(data, **tuning)
     options = data_options(arguments)
-    refuse_others(options, RECORD_OPTIONS, "with --covariates")
+    refuse_others(options, [*RECORD_OPTIONS, "events", "exposure"], "with --covariates")
     frame = frame_for(arguments.file, options, file_options(arguments))
     return function(frame, column_list(arguments.covariates, list(frame)), **options, **tuning)
 

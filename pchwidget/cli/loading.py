@@ -43,8 +43,10 @@ def load_data(arguments: argparse.Namespace, tuning: dict[str, object]) -> Data 
     """Return the data, or None if covariates call for a frame. Streaming settles the grid."""
     options, layout = data_options(arguments), file_options(arguments)
     if set(options) & set(TABLE_OPTIONS):
-        refuse_others(given(arguments, "covariates"), (), "to a life table")
-        make, given_options = constructor({"events": "events"} | options)
+        if arguments.covariates and "exposure" in options:
+            return None
+        refuse_others(given(arguments, "covariates"), (), "to a life table without person-time")
+        make, given_options = constructor(options)
         return make(arguments.file, **given_options, **layout)
     if not {"time", "start", "end", "left", "right"} & set(options):
         names = ", ".join(map(str, load_frame(arguments.file, **layout).columns[:30]))

@@ -152,8 +152,13 @@ def _add_data(command: argparse.ArgumentParser, *, covariates: bool = True) -> N
         "exposure": "person-time",
         "censored": "in place of person-time: the number censored",
         "at_risk": "or the number at risk as the period starts",
+        "rate": "in place of counts: a published rate",
+        "se": "its standard error",
+        "lower": "or its lower 95%% limit",
+        "upper": "and its upper one",
     }.items():
         add(flag(name), metavar="COLUMN", help=meaning)
+    add("--per", type=float, metavar="N", help="the person-time that --rate refers to (1)")
     add("--timing", choices=["end", "middle"], help="when in a period those counted leave (end)")
     add("--subjects", type=float, metavar="N", help="the number of subjects")
 

@@ -3,7 +3,6 @@
 import argparse
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 from pchwidget._errors import InputError
 from pchwidget.cli.options import (
@@ -14,7 +13,7 @@ from pchwidget.cli.options import (
     given,
     refuse_others,
 )
-from pchwidget.data.reading import RECORD_OPTIONS, frame_for, read_frame
+from pchwidget.data.reading import RECORD_OPTIONS, frame_for
 from pchwidget.models.base import Columns, Question
 from pchwidget.models.catalogue import OPTIONS, QUESTION_OPTIONS, QUESTIONS
 from pchwidget.results.answer import Answer
@@ -48,7 +47,8 @@ def answer(
     context, parameters, options = f"with {trigger}", question.parameters, data_options(arguments)
     tuning = given(arguments, "criterion", "penalty", "spacing", "grid", "cuts", *OPTIONS)
     refuse_others(tuning | given(arguments, "method"), parameters, context)
-    refuse_others(options, set(RECORD_OPTIONS) - set(question.ignores), context)
+    readable = {*RECORD_OPTIONS, *("events", "exposure") * question.takes_cells}
+    refuse_others(options, readable - set(question.ignores), context)
     refuse_others({"stream": True} if arguments.stream else {}, (), context)
     frame = frame_for(arguments.file, options, file_options(arguments))
     if "formula" in parameters:
@@ -61,9 +61,7 @@ def answer(
                 value = column_list(value, list(frame))
             if option.kind in (list[object], Columns) and len(value) == 1:
                 (value,) = value
-            options[option.argument or option.name] = (
-                read_frame(value) if option.kind is Path else value
-            )
+            options[option.argument or option.name] = value
     for name in question.needs:
         if options.get(name) is None:
             raise InputError(f"{trigger} needs {flag(name)}.")

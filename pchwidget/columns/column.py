@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pchwidget._errors import InputError, code_of, warn
-from pchwidget._types import Array, Bools
+from pchwidget._types import Array, Bools, Indexes
 from pchwidget._wording import listed
 from pchwidget.columns import labels
 
@@ -43,9 +43,9 @@ class Column:
         in_file = self.index is not None and self.index.name == FILE_ROW
         return f"{text} of the file" if in_file else text
 
-    def subset(self, mask: Bools) -> "Column":
+    def subset(self, mask: Bools | Indexes) -> "Column":
         """Return some rows, which keep their labels."""
-        index = pd.RangeIndex(len(mask)) if self.index is None else self.index
+        index = pd.RangeIndex(len(self.values)) if self.index is None else self.index
         return replace(self, values=self.values[mask], index=index[mask])
 
     def refuse(self, mask: Bools, problem: str, remedy: str, *, show: bool = True) -> None:

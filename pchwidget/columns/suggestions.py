@@ -30,6 +30,8 @@ _NAMES = {
     "exposure": "person|pyrs|^py$|exposure|population|^pop",
     "at_risk": "at risk|^n risk|^nrisk|alive|^lx$",
     "censored": "censor|withdr|lost",
+    "rate": "rate|^asr|incidence|mortality",
+    "se": r"^se$|\bse\b|error",
     "period": "age|start|from|year|period|month|week|day|time|interval",
 }
 
@@ -38,6 +40,8 @@ def kind_of(options: Mapping[str, object]) -> str:
     """Tell from the columns that are named which kind of data they are."""
     if {"events", "exposure", "censored", "at_risk"} & set(options):
         return "table"
+    if {"rate", "se", "lower", "upper"} & set(options):
+        return "rates"
     if {"left", "right"} & set(options):
         return "intervals"
     return "dates" if {"start", "end"} & set(options) else "durations"
@@ -155,7 +159,24 @@ def _table(sample: _Sample) -> bool:
     return counted and sized
 
 
-_FINDERS = {"table": _table, "intervals": _intervals, "durations": _durations, "dates": _dates}
+def _rates(sample: _Sample) -> bool:
+    def is_number(cells: "pd.Series[Any]") -> bool:
+        return cells.dtype.kind in "fiu"
+
+    limited = sample.by_name("se", is_number) or (
+        sample.by_name("lower", _is_amount, "left") and sample.by_name("upper", _is_amount, "right")
+    )
+    rated = sample.by_name("rate", _is_amount)
+    return sample.by_name("start", _is_amount, "period") and rated and limited
+
+
+_FINDERS = {
+    "rates": _rates,
+    "table": _table,
+    "intervals": _intervals,
+    "durations": _durations,
+    "dates": _dates,
+}
 
 
 def suggested_columns(frame: pd.DataFrame, kind: str | None = None) -> Options:

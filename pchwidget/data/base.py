@@ -25,6 +25,8 @@ class Described(Frozen):
     _loading: str | None = None  # the Python that gets the data, if it is known
     _file: str | None = None  # the name of their file
     _exact_times = True  # whether each event is known to lie in one bin
+    _times_known = True  # within the bins too; they are not for a table of person-years
+    _counted = ""  # what a headline says of data that have no subjects to count
     _events_at_zero = 0.0
     _clock: tuple[str, float] | None = None  # the last date, and the seconds in a unit of time
     _event_weight = 1.0  # how many weighted events tell as much as one independent event
@@ -38,6 +40,7 @@ class Described(Frozen):
 
     def _counts(self, subjects: float | None, events: float) -> dict[str, object]:
         """Return the numbers that a document states. Sampling weights do not add to them."""
+        subjects = None if self._counted else subjects
         return dict(zip(("subjects", "events"), self._heads or (subjects, events), strict=True))
 
     def _survival_within(self, span: Span) -> Line | None:
@@ -62,7 +65,7 @@ class Counted(Described):
     def _tally(self, n: float, noun: str) -> str:
         subjects, events = self._heads or (n, self.n_events)
         weighted = ", with sampling weights" * bool(self._heads)
-        return f"{counted(subjects, noun)}, {counted(events, 'event')}{weighted}"
+        return self._counted or f"{counted(subjects, noun)}, {counted(events, 'event')}{weighted}"
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._headline()}>"
@@ -78,7 +81,7 @@ class Counted(Described):
 @storable(
     "without records",
     "n n_events _start _end _tolerance _time_label _exact_times _events_at_zero _event_weight "
-    "_survival_outline _notes _clock _heads",
+    "_survival_outline _notes _clock _heads _counted _times_known",
 )
 class WithoutRecords(Counted):
     """What a loaded result has in place of its records."""

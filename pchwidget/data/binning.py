@@ -11,6 +11,7 @@ from pchwidget._errors import InputError, warn
 from pchwidget._types import Floats
 from pchwidget._wording import listed, number
 from pchwidget.data.bunching import find_bunching
+from pchwidget.data.cells import Cells
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
 from pchwidget.data.stepped import between_steps
@@ -107,7 +108,7 @@ def on_grid(
     """Tabulate on a grid, less the candidates that open a bin with nobody at risk."""
     if grid is not None and spacing is not None:
         raise InputError("Give grid or spacing, not both.")
-    warned = False
+    warned, data = False, data.table() if isinstance(data, Cells) else data
     if isinstance(data, EventTable):
         table = data if grid is None and spacing is None else data.coarsen(grid, spacing=spacing)
         if table is not data and data._event_times is not None:

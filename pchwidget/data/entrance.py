@@ -33,6 +33,7 @@ _OWNERS = dict.fromkeys(["strata", "robust", "varying", "means"], "fit_regressio
     "cluster": "fit_frailty",
     "cure": "fit_cure",
     "visits": "fit_joint",
+    "population": "fit_excess",
 }
 _TIMES = {"time", "start", "end", "left", "right", *TABLE_OPTIONS}
 
@@ -62,7 +63,7 @@ def as_data(source: object, columns: Mapping[str, object]) -> Data:
     if layout and not is_file(source):
         raise InputError(f"{min(layout)}= applies only to a file. Leave it out.", "not-a-file")
     if set(given) & set(TABLE_OPTIONS):
-        make, arguments = constructor({"events": "events"} | given)
+        make, arguments = constructor(given)
         return make(source, **arguments, **layout)
     if is_file(source):
         return read(source, **given, **layout)  # type: ignore[call-overload,no-any-return]
@@ -92,9 +93,9 @@ def _refuse_unknown(function: str, names: Collection[str], known: Collection[str
 def _origin(name: str, source: object, arguments: dict[str, object]) -> dict[str, str | None]:
     """Return the Python that makes a result, and the name of its file."""
     for key, value in arguments.items():
-        if is_frame(value) and key == "visits":
+        if key in ("visits", "population") and not is_file(value):
             arguments[key] = Name(key)
-        elif is_file(value) and key == "visits":
+        elif key in ("visits", "population"):
             arguments[key] = base_name(value)
         elif isinstance(value, pd.Index | pd.Series):
             arguments[key] = value.tolist()
@@ -118,7 +119,7 @@ def _listing(docstring: str, entry: str, names: Collection[str]) -> str:
 
 
 def estimator(
-    *, tables: bool = False, intervals: bool = False
+    *, tables: bool = False, intervals: bool = False, cells: bool = False
 ) -> Callable[[Callable[Arguments, Made]], Callable[Arguments, Made]]:
     """Give a function the options for reading as named arguments, and its result its code.
 
@@ -128,7 +129,12 @@ def estimator(
     def decorate(function: Callable[Arguments, Made]) -> Callable[Arguments, Made]:
         signature = inspect.signature(function)
         *own, rest = signature.parameters.values()
-        reading = [*RECORD_OPTIONS, *TABLE_OPTIONS * tables, *FILE_OPTIONS]
+        reading = [
+            *RECORD_OPTIONS,
+            *TABLE_OPTIONS * tables,
+            *("events", "exposure") * cells,
+            *FILE_OPTIONS,
+        ]
         further = [name for name in dict.fromkeys(reading) if name not in signature.parameters]
         known, unset = (
             [*(each.name for each in own), *further],

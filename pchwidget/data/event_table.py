@@ -1,6 +1,7 @@
 """Events and exposure per bin: all that a piecewise constant hazard sees of the data."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -15,10 +16,12 @@ from pchwidget.data.base import Described
 from pchwidget.grids.candidates import even_grid
 from pchwidget.grids.event_times import EventTimes
 from pchwidget.grids.sums import Sums, check_sums, segment_starts
-from pchwidget.io.chunks import tabulate_chunks, tabulate_partitions
+from pchwidget.io.chunks import Totals, tabulate_chunks, tabulate_partitions
 from pchwidget.io.files import is_file
-from pchwidget.io.life_tables import count_table, life_table
+from pchwidget.io.life_tables import count_table, label_of_periods, life_table
 from pchwidget.io.periods import load_periods
+from pchwidget.io.person_years import Groups
+from pchwidget.io.published_rates import rate_table, standardised_table
 from pchwidget.io.python_text import base_name, call, file_name
 
 _SAME_CUT = 1e-9
@@ -32,7 +35,8 @@ def _loading(method: str, source: object, arguments: dict[str, object]) -> tuple
 
 @storable(
     "table",
-    "cuts events exposure n _start _end _events_at_zero _notes _time_label _event_weight _heads",
+    "cuts events exposure n _start _end _events_at_zero _notes _time_label _event_weight _heads "
+    "_counted _of_rates",
 )
 class EventTable(Described):
     """Events and time at risk in each bin of a grid.
@@ -72,6 +76,7 @@ class EventTable(Described):
     exposure: Floats
     n: float | None
     _event_times: EventTimes | None = None  # known for a streamed file
+    _of_rates = False  # whether its events only stand for the precision of published rates
 
     def __init__(
         self, cuts: ArrayLike, events: ArrayLike, exposure: ArrayLike, n: float | None = None
@@ -103,20 +108,36 @@ class EventTable(Described):
         table._store(_event_weight=weight)
         return table
 
+    @overload
     @staticmethod
-    def from_chunks(frames: Iterable[object], cuts: ArrayLike, **columns: object) -> "EventTable":
+    def from_chunks(
+        frames: Iterable[object], cuts: ArrayLike, *, by: None = None, **columns: object
+    ) -> "EventTable": ...
+    @overload
+    @staticmethod
+    def from_chunks(
+        frames: Iterable[object], cuts: ArrayLike, *, by: Groups, **columns: object
+    ) -> pd.DataFrame: ...
+    @staticmethod
+    def from_chunks(
+        frames: Iterable[object], cuts: ArrayLike, *, by: Groups | None = None, **columns: object
+    ) -> "EventTable | pd.DataFrame":
         """Tabulate records that come as a stream of frames, holding one frame at a time.
 
         Parameters
         ----------
         frames : iterable of data frames
         cuts : array-like
+        by : str or list of str, optional
+            Columns whose groups are summed apart.
         **columns
             The column names and options of `SurvivalData.from_frame`.
 
         Returns
         -------
         EventTable
+            With `by`, a frame of person-years for `fit_regression` or `compare`: those columns,
+            and start, end, events and exposure.
 
         Raises
         ------
@@ -131,22 +152,38 @@ class EventTable(Described):
         >>> pch.EventTable.from_chunks(chunks, [2], time="t", event="died").exposure
         array([5., 3.])
         """
-        return EventTable._of(*tabulate_chunks(frames, cut_points(cuts, "cuts"), columns))
+        return _summed(tabulate_chunks(frames, cut_points(cuts, "cuts"), columns, by=by))
 
+    @overload
     @staticmethod
-    def from_dask(frame: object, cuts: ArrayLike, **columns: object) -> "EventTable":
+    def from_dask(
+        frame: object, cuts: ArrayLike, *, by: None = None, **columns: object
+    ) -> "EventTable": ...
+    @overload
+    @staticmethod
+    def from_dask(
+        frame: object, cuts: ArrayLike, *, by: Groups, **columns: object
+    ) -> pd.DataFrame: ...
+    @staticmethod
+    def from_dask(
+        frame: object, cuts: ArrayLike, *, by: Groups | None = None, **columns: object
+    ) -> "EventTable | pd.DataFrame":
         """Tabulate each partition of a Dask frame where it lies, on the active client.
 
         Parameters
         ----------
         frame : dask.dataframe.DataFrame
         cuts : array-like
+        by : str or list of str, optional
+            Columns whose groups are summed apart.
         **columns
             The column names and options of `SurvivalData.from_frame`.
 
         Returns
         -------
         EventTable
+            With `by`, a frame of person-years for `fit_regression` or `compare`: those columns,
+            and start, end, events and exposure.
 
         Raises
         ------
@@ -161,7 +198,7 @@ class EventTable(Described):
         >>> pch.EventTable.from_dask(frame, [100], time="time", event="status").events
         array([79., 49.])
         """
-        return EventTable._of(*tabulate_partitions(frame, cut_points(cuts, "cuts"), columns))
+        return _summed(tabulate_partitions(frame, cut_points(cuts, "cuts"), columns, by))
 
     @staticmethod
     def from_life_table(
@@ -172,6 +209,8 @@ class EventTable(Described):
         events: str = "events",
         exposure: str = "exposure",
         n: float | None = None,
+        standardize: str | None = None,
+        standard: Mapping[Any, float] | None = None,
         **file_options: object,
     ) -> "EventTable":
         """Load a published table with a row per interval.
@@ -187,6 +226,11 @@ class EventTable(Described):
             Column names. Exposure is person-time, in the unit of the periods.
         n : float, optional
             The number of subjects, for BIC. Without it BIC counts the events.
+        standardize : str, optional
+            A column of age groups, within periods such as calendar years. Each period then has the
+            directly standardised rate, as if from `from_rates`.
+        standard : dict, optional
+            The size of each of those groups in the standard population.
         **file_options
             `where`, `na_values`, `sheet`, `sep`, `decimal`, `encoding` and `header`, as in `read`.
 
@@ -210,10 +254,84 @@ class EventTable(Described):
         """
         names = {"start": start, "end": end, "events": events, "exposure": exposure}
         n = None if n is None else positive_number(n, "n")
+        if standardize is not None or standard is not None:
+            if standardize is None or n is not None:
+                raise InputError("Give standard= with standardize=, the column of ages, and no n=.")
+            names |= {"standardize": standardize, "end": None if end == "end" else end}
+            table = EventTable._from_rates(
+                standardised_table(source, names, standard, file_options)
+            )
+            given = {
+                **names,
+                "standard": dict(standard.items() if standard is not None else ()),
+            } | file_options
+            return table._loaded_by(*_loading("from_life_table", source, given))
         table = EventTable._of(*life_table(load_periods(source, names, file_options), n))
+        table._store(_time_label=label_of_periods(np.append(table._start, table.cuts)))
         return table._loaded_by(
             *_loading("from_life_table", source, {**names, "n": n} | file_options)
         )
+
+    @staticmethod
+    def from_rates(
+        source: object,
+        *,
+        start: str = "start",
+        end: str | None = None,
+        rate: str = "rate",
+        se: str | None = None,
+        lower: str | None = None,
+        upper: str | None = None,
+        per: float = 1,
+        **file_options: object,
+    ) -> "EventTable":
+        """Load published rates, such as age-standardised ones, with their uncertainty.
+
+        Parameters
+        ----------
+        source : data frame or path
+        start, end : str
+            The column of each period's start, such as the year, and any column of its end.
+        rate : str
+        se : str, optional
+            The column of the standard errors.
+        lower, upper : str, optional
+            In place of `se`: the columns of the 95% limits.
+        per : float
+            The person-time that a rate refers to, such as 100000.
+        **file_options
+            As in `from_life_table`.
+
+        Returns
+        -------
+        EventTable
+            Each period has the events and exposure that would give its rate as precisely.
+
+        Raises
+        ------
+        InputError
+            If a period comes twice, or a rate has no uncertainty or lies outside its limits.
+
+        Examples
+        --------
+        >>> import pchwidget as pch
+        >>> rates = {"year": [2020, 2021], "rate": [50, 48], "se": [5, 4]}
+        >>> pch.EventTable.from_rates(rates, start="year", se="se", per=100_000).events.round()
+        array([100., 144.])
+        """
+        names = {"start": start, "end": end, "rate": rate, "se": se, "lower": lower, "upper": upper}
+        sums = rate_table(source, names, positive_number(per, "per"), file_options)
+        given = {**names, "per": per} | file_options
+        return EventTable._from_rates(sums)._loaded_by(*_loading("from_rates", source, given))
+
+    @staticmethod
+    def _from_rates(sums: Sums) -> "EventTable":
+        check_sums(sums.events, sums.exposure)
+        table, label = EventTable._of(*sums), label_of_periods(np.r_[sums.span[0], sums.cuts])
+        note = "The events and the time at risk in the tables only stand for the rates' precision."
+        table._store(_time_label=label, _counted=counted(len(sums.events), "rate"), _of_rates=True)
+        table._store(_notes=(note,))
+        return table
 
     @staticmethod
     def from_counts(
@@ -328,6 +446,7 @@ class EventTable(Described):
         """Return the same sums, with what else a result needs to know of the data behind them."""
         table, known = self._of(*self._sums), ("_time_label", "_event_weight", "_events_at_zero")
         table._store(**{name: getattr(data, name) for name in (*known, "_notes", "_heads")})
+        table._store(_counted=data._counted)
         return table
 
     def _for_results(self, table: "EventTable") -> "EventTable":
@@ -402,7 +521,13 @@ class EventTable(Described):
 
     def _headline(self) -> str:
         n, events = self._heads or (self.n, self.events.sum())
-        return ("" if n is None else f"{counted(n, 'subject')}, ") + counted(events, "event")
+        return self._counted or ("" if n is None else f"{counted(n, 'subject')}, ") + counted(
+            events, "event"
+        )
 
     def __repr__(self) -> str:
         return f"<EventTable: {self._headline()} in {counted(len(self.events), 'bin')}>"
+
+
+def _summed(totals: Totals) -> EventTable | pd.DataFrame:
+    return EventTable._of(*totals.table) if totals.cells is None else totals.cells

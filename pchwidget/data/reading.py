@@ -18,9 +18,11 @@ from pchwidget.io.python_text import base_name, call, file_name
 
 Source: TypeAlias = str | os.PathLike[str] | IO[Any]
 COUNT_ROLES = ("events", "exposure", "censored", "at_risk")
-COLUMN_ROLES = (*ROLES, "left", "right", *COUNT_ROLES)
+RATE_ROLES = ("rate", "se", "lower", "upper")
+TABLE_ROLES = (*COUNT_ROLES, *RATE_ROLES)
+COLUMN_ROLES = (*ROLES, "left", "right", *TABLE_ROLES)
 RECORD_OPTIONS = (*ROLES, "left", "right", *OPTIONS)
-TABLE_OPTIONS = (*COUNT_ROLES, "timing", "n")
+TABLE_OPTIONS = (*TABLE_ROLES, "timing", "n", "per")
 
 
 def read_frame(
@@ -95,7 +97,11 @@ def frame_for(path: Source, options: dict[str, Any], layout: dict[str, Any]) -> 
 def constructor(options: dict[str, Any]) -> tuple[Callable[..., Data], dict[str, Any]]:
     """Return what makes the kind of data that the options describe, and its arguments."""
     given = {name: value for name, value in options.items() if value is not None}
-    if {*COUNT_ROLES, "timing"} & set(given):
+    if {*RATE_ROLES, "per"} & set(given):
+        for name in sorted(set(given) - {*RATE_ROLES, "per", "start", "end", "where", "na_values"}):
+            raise InputError(f"{name}= does not apply to published rates. Leave it out.")
+        return EventTable.from_rates, given
+    if set(TABLE_OPTIONS) & set(given):
         if "time" in given and "end" not in given:
             given["end"] = given.pop("time")
         counts = "exposure" not in given and {"censored", "at_risk", "timing", "n"} & set(given)

@@ -18,6 +18,7 @@ from pchwidget.columns.screen import Screen
 from pchwidget.columns.selection import as_list, frame_without_markers, pick_rows, select
 from pchwidget.columns.spells import number_subjects
 from pchwidget.columns.twins import warn_of_twins
+from pchwidget.data.cells import Cells, are_cells, check_cells, refuse_totals
 from pchwidget.data.date_covariates import date_notes, with_dates_as_years
 from pchwidget.data.design import covariate_column
 from pchwidget.data.interval_data import IntervalData
@@ -69,6 +70,8 @@ def _outcome(
     sampled: bool,
 ) -> tuple[Screen, Callable[[], Outcome]]:
     """Check the outcome. The function makes it, less the rows that the screen has lost since."""
+    if are_cells(options):
+        return check_cells(frame, options | {"id": identified or None})
     if options.get("left") is not None or options.get("right") is not None:
         _, given = constructor(options | {"id": identified or None})
         names = {role: given.get(role) for role in ("left", "right", "entry", "weights")}
@@ -78,7 +81,7 @@ def _outcome(
         screen = data._check(columns, given.get("missing", "raise"), given.get("unit"))
         screen.findings.selection = selection
         return screen, lambda: data._keeping(screen)
-    options = {name: value for name, value in options.items() if name not in ("left", "right")}
+    options = {k: v for k, v in options.items() if k not in ("left", "right", "events", "exposure")}
     records = check_frame(frame, identified=identified, sorted_by=sorted_by, **options)
     records.sampled = sampled
     screen, with_outcome = records.screen, records.screen.kept
@@ -152,12 +155,17 @@ def check_rows(
     screen.findings.report(options.get("event_value"))
     if omitted is not None:
         flags = np.zeros(len(frame), dtype=bool)
-        flags[slice(None) if screen.kept is None else screen.kept] = omitted
+        flags[slice(None) if screen.kept is None else screen.kept] = omitted[
+            : len(screen.keep(flags))
+        ]
         screen.leave_out(flags)
     if screen.kept is not None:
         frame, labels = frame[screen.kept], labels[screen.kept]
     frame = frame.assign(**{name: _measured(frame[name]) for name in worded})
     outcome = make()
+    if isinstance(outcome, Cells):
+        refuse_totals(labels)
+        frame, labels = frame.iloc[outcome.cell], labels.iloc[outcome.cell]
     if "event" in roles:
         labels = labels.copy(deep=False)
         labels[roles["event"][0]] = as_status(labels[roles["event"][0]])

@@ -37,7 +37,11 @@ def between_steps(data: SurvivalData, cuts: Floats) -> Floats:
 def note_coarse_steps(data: SurvivalData, table: EventTable) -> None:
     """Add a note to the data if so many have the event within a step that ratios are biased."""
     weight, exposed = data._event_weight, table.exposure > 0
-    if data.n_events < _FEW_EVENTS * weight or not (step := _whole_step(data)):
+    if (
+        not data._times_known
+        or data.n_events < _FEW_EVENTS * weight
+        or not (step := _whole_step(data))
+    ):
         return
     events, exposure = table.events[exposed], table.exposure[exposed]
     others = np.maximum(events - weight, 0)  # so that a lone event in a thin bin does not count

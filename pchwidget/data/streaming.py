@@ -67,12 +67,12 @@ def tabulate_file(
 
     if grid is None:
         with collect_warnings():  # the second pass gives them
-            for data in checked_chunks(frames(0), options, Subtotal()):
+            for data, _ in checked_chunks(frames(0), options, Subtotal()):
                 add_to_outline(data)
         grid = [] if outline is None else candidate_cuts(outline, None, spacing)
     observe = add_to_outline if passes == 1 else None
     sums = tabulate_chunks(frames(passes - 1), cut_points(grid, "grid"), options, observe)
-    table = EventTable._of(*sums)
+    table = EventTable._of(*sums.table)
     assert outline is not None
     table._store(_event_times=outline._event_times, _events_at_zero=outline._events_at_zero)
     table._store(_notes=outline._notes)

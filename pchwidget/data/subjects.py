@@ -182,8 +182,9 @@ def check_subjects(
     sorting: Mapping[str, object],
     options: dict[str, object],
     robust: object = None,
+    further: Sequence[object] = (),
 ) -> tuple[CheckedRows, list[Subjects]]:
-    """Check the outcome and the covariates of one or more formulas together."""
+    """Check the outcome and the covariates of one or more formulas, and any `further` columns."""
     frame = as_pandas(as_frame(source, options))
     for formula in formulas:
         if not isinstance(formula, str | Sequence | pd.Index):
@@ -191,6 +192,7 @@ def check_subjects(
                 f"A formula must be text or a list of column names, not {formula!r:.60}."
             )
     names = list(dict.fromkeys(name for each in formulas for name in used_columns(frame, each)))
+    names += [name for name in dict.fromkeys(further) if name not in names]
     check = partial(checked_for_errors, frame, names, sorting, options, robust)
     rows = check()
     designs = [_design(rows, frame, formula) for formula in formulas]
@@ -202,7 +204,7 @@ def check_subjects(
             warn(note)
         rows.add_notes([Note(note, "caution") for note in notes])
         designs = [(d, np.delete(matrix[~omitted], list(d._idle), axis=1)) for d, matrix in designs]
-    scaled = [_standardised(*each, _weights(rows.data) / rows.data.n) for each in designs]
+    scaled = [_standardised(*each, rows.data._shares) for each in designs]
     units, notes = independent_units(rows, robust)
     return rows, [
         Subjects(rows.data, design, *each, rows.subject, rows.n, units, bool(units), tuple(notes))

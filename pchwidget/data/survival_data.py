@@ -323,6 +323,11 @@ class SurvivalData(Counted):
         return EventTable._of(cuts, events, exposure, self.n, span, self._event_weight)
 
     @property
+    def _shares(self) -> Floats:
+        """What each row counts for in a mean over the subjects."""
+        return (np.ones(len(self)) if self.weights is None else self.weights) / self.n
+
+    @property
     def _exposure_weights(self) -> Floats | None:
         """What each row's time at risk counts for."""
         return self.weights

@@ -21,9 +21,11 @@ class Units(NamedTuple):
     codes: Indexes
     copies: Floats
     are_clusters: bool = False
+    factors: Floats | None = None  # of each row's score, where a model gives the variances
 
     def products(self, scores: Floats, rows: Indexes) -> Floats:
         """Return the variance of the sum of weighted scores, with a column for each of `rows`."""
+        scores = scores if self.factors is None else scores * self.factors[rows]
         sums = np.array([np.bincount(self.codes[rows], each, len(self.copies)) for each in scores])
         products: Floats = np.einsum("ik,jk", sums / np.maximum(self.copies, 1), sums)
         return products
@@ -51,6 +53,8 @@ def checked_for_errors(
 def independent_units(rows: CheckedRows, robust: object = None) -> tuple[Units | None, list[str]]:
     """Return the units of robust errors, if those are wanted or needed, and what to say of it."""
     data, subject = rows.data, rows.subject
+    if not data._times_known and "robust" not in rows.levels:
+        return None, []  # their scatter takes the place of that
     reasons = ["the rows have sampling weights"] * data._sampled
     reasons += ["some subjects have several events"] * recurs(data, subject)
     why = " and ".join(reasons)

@@ -83,7 +83,7 @@ def still_at_risk(data: Described, ages: ArrayLike | None) -> tuple[Floats, Floa
 
 def rows_at_risk(data: Described) -> tuple[SurvivalData, Bools, Floats, list[str]]:
     """Return the records, which of them are at risk now, all their weights, and a note."""
-    if not isinstance(data, SurvivalData):
+    if not (isinstance(data, SurvivalData) and data._times_known):
         raise InputError(
             "This fit has no records that tell who is still at risk. Give their times since the "
             "start as ages=."

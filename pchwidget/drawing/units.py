@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pchwidget._errors import InputError
-from pchwidget._wording import counted, number
+from pchwidget._wording import CALENDAR_YEAR, counted, number
 from pchwidget.columns.numbers import SECONDS_PER
 from pchwidget.drawing.panel import Panel
 
@@ -23,7 +23,7 @@ _COUNTS = (1, 100, 1000, 100_000)
 def unit_in(time_label: str) -> str | None:
     """Return the unit that a label such as "Time (days)" names, in the singular."""
     found = _IN_LABEL.search(time_label.lower())
-    return found[1] if found else None
+    return found[1] if found else "year" if time_label == CALENDAR_YEAR else None
 
 
 def axis_label(label: str) -> str:
@@ -37,6 +37,7 @@ class RateUnit(NamedTuple):
     size: float
     unit: str | None
     own: str | None
+    calendar: bool = False  # whether the times are years such as 1995
 
     @property
     def factor(self) -> float:
@@ -47,6 +48,8 @@ class RateUnit(NamedTuple):
 
     def time(self, t: float) -> str:
         """Write a time in the data's own unit."""
+        if self.calendar:
+            return number(t, 5)
         if self.own is None:
             return f"time {number(t, 8)}"
         return f"{t:,.8g} {self.own}s" if 1000 <= t < 1e8 else counted(t, self.own)
@@ -85,7 +88,7 @@ def rate_unit(per: object, time_label: str) -> RateUnit:
             f"The unit of the times is unknown, so rates cannot be shown per {unit}. Name it with "
             "unit= when you load the data, or give per= as a plain number."
         )
-    return RateUnit(size, unit or own, own)
+    return RateUnit(size, unit or own, own, time_label == CALENDAR_YEAR)
 
 
 def offered_units(time_label: str) -> list[RateUnit]:
@@ -100,7 +103,7 @@ def readable_unit(time_label: str, rate: float, longest: float) -> RateUnit:
     own = unit = unit_in(time_label)
     if own in _CALENDAR and longest > 2 * RateUnit(1, "year", own).factor:
         unit = "year"
-    units = [RateUnit(size, unit, own) for size in _COUNTS]
+    units = [RateUnit(size, unit, own, time_label == CALENDAR_YEAR) for size in _COUNTS]
     return next((each for each in units if not 0 < rate * each.factor < 1), units[-1])
 
 

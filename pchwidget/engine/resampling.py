@@ -1,6 +1,7 @@
 """Event tables of bootstrap resamples and of cross-validation folds."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Protocol, cast
 
 import numpy as np
@@ -71,6 +72,14 @@ def _whole_units(data: SurvivalData, unit: Indexes, *, once: bool) -> tuple[Floa
     return counts, 1.0
 
 
+def _cell_draws(data: SurvivalData, rng: Generator, count: int) -> Floats:
+    """Draw the events of cells of person-years as Poisson counts, and keep their exposure."""
+    assert data.weights is not None
+    drawn, worth = np.tile(data.weights, (count, 1)), data._event_weight
+    drawn[:, data.event] = rng.poisson(drawn[:, data.event] / worth) * worth
+    return drawn
+
+
 def subject_draws(
     data: SurvivalData,
     subject: Indexes | None,
@@ -82,6 +91,8 @@ def subject_draws(
     Without `subject`, each row is one, and `columns` hold what else tells rows apart. With
     `clusters`, those are drawn whole.
     """
+    if not data._times_known and clusters is None:
+        return partial(_cell_draws, data)
     unit = subject if clusters is None else clusters
     if unit is None:
         entry = [] if data.entry is None else [data.entry]

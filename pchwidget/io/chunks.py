@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,11 +17,19 @@ from pchwidget.columns.renewals import Renewals
 from pchwidget.columns.screen import Findings
 from pchwidget.columns.selection import columns_named_in
 from pchwidget.grids.sums import Sums, are_counts, event_weight, extent, tabulate
+from pchwidget.io.person_years import Groups, added, by_group, group_columns, with_periods
 
 
 def _kind(message: str) -> str:
     """Return a warning without the rows that it names."""
     return re.split(r" in rows? |\d+%", message)[0]
+
+
+class Totals(NamedTuple):
+    """The table of all the data, and the person-years of their groups if those were asked for."""
+
+    table: Sums
+    cells: pd.DataFrame | None
 
 
 @dataclass
@@ -33,11 +41,14 @@ class Subtotal:
     warnings: list[str] = field(default_factory=list)
     dayfirst: bool | None = None
     calendar: Renewals | bool | None = None  # how the first chunk with anybody counted time
+    cells: pd.DataFrame | None = None
 
     def add(self, other: "Subtotal") -> None:
         """Take in later chunks."""
         if other.table is not None:
             self.table = other.table if self.table is None else self.table.plus(other.table)
+        if other.cells is not None:
+            self.cells = other.cells if self.cells is None else added(self.cells, other.cells)
         self.findings.add(other.findings)
         kinds = {_kind(message) for message in self.warnings}
         self.warnings += [each for each in other.warnings if _kind(each) not in kinds]
@@ -55,7 +66,7 @@ class Subtotal:
             )
         self.dayfirst = other.dayfirst if self.dayfirst is None else self.dayfirst
 
-    def finish(self, options: dict[str, object]) -> Sums:
+    def finish(self, options: dict[str, object]) -> Totals:
         """Report on all the data, and return their table."""
         self.findings.report(options.get("event_value"))
         if isinstance(self.calendar, Renewals) and self.calendar.always:
@@ -64,7 +75,9 @@ class Subtotal:
             warn(message)
         if self.table is None:
             raise InputError("The weights sum to 0. They count subjects: check the column.")
-        return self.table
+        return Totals(
+            self.table, None if self.cells is None else with_periods(self.cells, self.table)
+        )
 
 
 def _check_chunk(frame: Any, options: dict[str, Any]) -> tuple[Records | None, Subtotal]:
@@ -94,38 +107,40 @@ def _sums(records: Records, cuts: Floats) -> Sums:
     return Sums(cuts, *tabulate(records, cuts, records.tolerance), *extent(records), weight)
 
 
-def _used_columns(frame: object, options: dict[str, object]) -> list[Any]:
+def _used_columns(frame: object, options: dict[str, object], by: Groups | None) -> list[Any]:
     names = column_names(frame)
     found = (find_column(names, options[r], r) for r in ROLES if options.get(r) is not None)
     others = (find_column(names, name, "where") for name in columns_named_in(options))
-    return list(dict.fromkeys([*found, *others]))
+    return list(dict.fromkeys([*found, *others, *group_columns(names, by)]))
 
 
-def _numbered(frame: Any, options: dict[str, Any], first_row: int) -> pd.DataFrame:
+def _numbered(
+    frame: Any, options: dict[str, Any], first_row: int, by: Groups | None
+) -> pd.DataFrame:
     """Label the rows by their place in the whole stream, for messages."""
     if isinstance(frame, pd.DataFrame) and frame.index.name == FILE_ROW:
         return frame
     if not isinstance(frame, pd.DataFrame):
-        frame = as_pandas({name: frame[name] for name in _used_columns(frame, options)})
+        frame = as_pandas({name: frame[name] for name in _used_columns(frame, options, by)})
     numbered: pd.DataFrame = frame.copy(deep=False)
     numbered.index = pd.RangeIndex(first_row, first_row + len(frame))
     return numbered
 
 
 def checked_chunks(
-    frames: Iterable[object], options: dict[str, object], total: Subtotal
-) -> Iterator[Records]:
-    """Yield the records of each frame, and gather the findings in `total`."""
+    frames: Iterable[object], options: dict[str, object], total: Subtotal, by: Groups | None = None
+) -> Iterator[tuple[Records, pd.DataFrame]]:
+    """Yield the records of each frame with that frame, and gather the findings in `total`."""
     first_row = 0
     for frame in frames:
         known = {"dayfirst": total.dayfirst, "calendar": total.calendar}
         settled = {name: value for name, value in known.items() if value is not None}
-        frame = _numbered(frame, options, first_row)
+        frame = _numbered(frame, options, first_row, by)
         data, notes = _check_chunk(frame, options | settled)
         first_row += len(frame)
         total.add(notes)
         if data is not None:
-            yield data
+            yield data, frame
 
 
 def tabulate_chunks(
@@ -133,7 +148,8 @@ def tabulate_chunks(
     cuts: Floats,
     options: dict[str, object],
     observe: Callable[[Records], None] | None = None,
-) -> Sums:
+    by: Groups | None = None,
+) -> Totals:
     """Check and tabulate one frame after another. `observe` gets the records of each."""
     single = isinstance(frames, str | dict) or hasattr(type(frames), "columns")
     if single or not isinstance(frames, Iterable):
@@ -142,32 +158,36 @@ def tabulate_chunks(
             "Put a single frame in a list."
         )
     total = Subtotal()
-    for data in checked_chunks(frames, options, total):
-        total.add(Subtotal(_sums(data, cuts)))
+    for data, frame in checked_chunks(frames, options, total, by):
+        total.add(Subtotal(_sums(data, cuts), cells=by_group(data, frame, cuts, by, options)))
         if observe is not None:
             observe(data)
     return total.finish(options)
 
 
 def _partition_subtotal(
-    frame: pd.DataFrame, number: int, cuts: Floats, options: dict[str, object]
+    frame: pd.DataFrame, number: int, cuts: Floats, options: dict[str, object], by: Groups | None
 ) -> Subtotal | str:
     # Returning the message keeps bad input out of the workers' logs, and errors in order.
     try:
         data, subtotal = _check_chunk(frame, options)
-        subtotal.table = None if data is None else _sums(data, cuts)
+        if data is not None:
+            subtotal.table = _sums(data, cuts)
+            subtotal.cells = by_group(data, frame, cuts, by, options)
     except InputError as error:
         return f"In partition {number}: {error}"
     return subtotal
 
 
-def tabulate_partitions(frame: Any, cuts: Floats, options: dict[str, Any]) -> Sums:
+def tabulate_partitions(
+    frame: Any, cuts: Floats, options: dict[str, Any], by: Groups | None
+) -> Totals:
     """Tabulate the partitions of a Dask frame on its workers, and add the tables in order."""
     dask = require("dask", "dask")
     if not hasattr(frame, "to_delayed"):
         raise InputError(f"from_dask takes a Dask DataFrame, not a {type(frame).__name__}.")
-    partitions = frame[_used_columns(frame, options)].to_delayed()
-    shared = dask.delayed(np.asarray(cuts)), dask.delayed(options, traverse=False)
+    partitions = frame[_used_columns(frame, options, by)].to_delayed()
+    shared = dask.delayed(np.asarray(cuts)), dask.delayed(options, traverse=False), by
     task = dask.delayed(_partition_subtotal)
     total = Subtotal()
     for result in dask.compute(*(task(part, i, *shared) for i, part in enumerate(partitions))):

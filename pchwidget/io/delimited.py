@@ -111,7 +111,10 @@ def _merit(lines: Sequence[str], sep: str, wanted: Sequence[str]) -> tuple[int, 
     names = headers.filled(rows[at])[: headers.CELLS_JUDGED]
     if sep == _NO_SEPARATOR:
         return headers.matches(rows[at], wanted), 0.1
-    if len(rows[at]) < 2 or size < 2 or sum(map(is_number, names)) > len(names) / 2:
+    # A header may be mostly numbers, such as years, if it has a word that was asked for.
+    worded = headers.matches(rows[at], [name for name in wanted if not is_number(str(name))])
+    numeric = sum(map(is_number, names)) > len(names) / 2 and not worded
+    if len(rows[at]) < 2 or size < 2 or numeric:
         return 0, 0
     evenness = round(repeats / max(1, sizes.total()), 1)
     return headers.matches(rows[at], wanted), evenness / (1 + (size != len(rows[at])))

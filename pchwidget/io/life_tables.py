@@ -1,12 +1,16 @@
 """Published tables: of events and person-time, or of counts per period."""
 
 import numpy as np
+import pandas as pd
 
 from pchwidget._checks import cut_points, one_of
 from pchwidget._errors import InputError, warn
-from pchwidget._types import Floats
+from pchwidget._types import Floats, Indexes
+from pchwidget._wording import CALENDAR_YEAR
+from pchwidget.columns.column import Column
+from pchwidget.columns.numbers import time_unit
 from pchwidget.grids.sums import Sums, check_sums
-from pchwidget.io.periods import Periods
+from pchwidget.io.periods import Periods, bounds_of, distinct_periods, read_labels
 
 
 def _edges(periods: Periods) -> Floats:
@@ -36,6 +40,38 @@ def _edges(periods: Periods) -> Floats:
         if np.allclose(shortfalls, shortfalls[0]):
             end[-1] += shortfalls[0]
     return np.append(start, end[-1])
+
+
+def edges_and_periods(start: Column, end: Column | None) -> tuple[Floats, Indexes]:
+    """Return the ends of all periods, and each row's period. An open one is as long as the last."""
+    columns = {"start": start} | ({} if end is None else {"end": end})
+    cells = pd.DataFrame({role: each.values for role, each in columns.items()})
+    if cells.empty:
+        raise InputError("The table has no rows.")
+    spelling = cells.groupby(list(columns), sort=False, dropna=False).ngroup().to_numpy()
+    new = ~cells.duplicated().to_numpy()
+    columns = {role: each.subset(new) for role, each in columns.items()}
+    labels = read_labels(columns["start"])
+    start.refuse(
+        np.array([each is None for each in labels])[spelling],
+        "is no period",
+        "Leave out totals and notes, or select the other rows with where=.",
+    )
+    starts, ends = bounds_of(columns, [each for each in labels if each])
+    period, first = distinct_periods(starts, ends)
+    shown = {role: each.subset(first) for role, each in columns.items()}
+    edges = _edges(Periods(starts[first], ends[first], {}, shown))
+    if not np.isfinite(edges[-1]):
+        edges[-1] = edges[-2] + (edges[-2] - edges[-3] if len(edges) > 2 else 1)
+    return edges, period[np.argsort(spelling[new])[spelling]]
+
+
+def label_of_periods(edges: Floats, unit: str | None = None) -> str:
+    """Name the time axis. Whole numbers such as 1995 are calendar years."""
+    if unit is not None:
+        return f"Time ({time_unit(unit)})"
+    years = edges[0] >= 1700 and edges[-1] <= 2200 and (edges % 1 == 0).all()
+    return CALENDAR_YEAR if years else "Time"
 
 
 def _sums(edges: Floats, events: Floats, exposure: Floats, n: float | None) -> Sums:

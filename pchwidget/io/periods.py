@@ -73,7 +73,8 @@ def _unmarked(column: Column, decimal: str | None = None, hint: str | None = Non
     return replace(column, values=values)
 
 
-def _read_labels(column: Column) -> list[Label | None]:
+def read_labels(column: Column) -> list[Label | None]:
+    """Read each cell as a period; None for one that is none."""
     if column.values.dtype != object:
         return [Label(value) if value == value else None for value in as_numbers(column, "years")]
     texts = [re.sub(r"^ages?d? ", "", " ".join(folded(cell).split())) for cell in column.values]
@@ -141,7 +142,8 @@ def _bounds(labels: list[Label]) -> tuple[Floats, Floats]:
     return start, end
 
 
-def _frame(source: object, names: dict[str, str], options: dict[str, object]) -> Any:
+def table_frame(source: object, names: Mapping[str, str], options: dict[str, object]) -> Any:
+    """Return a frame as it is, or read a file in which totals are no cause for a warning."""
     if not is_file(source):
         return source
     layout = {name: value for name, value in options.items() if name != "where"}
@@ -153,12 +155,35 @@ def _frame(source: object, names: dict[str, str], options: dict[str, object]) ->
     return frame
 
 
+def bounds_of(columns: Mapping[str, Column], labels: list[Label]) -> tuple[Floats, Floats]:
+    """Return where the period of each row starts and ends; NaN where the table does not say."""
+    start, end = _bounds(labels)
+    (columns.get("start") or columns["end"]).refuse(
+        (start < 0) | np.isinf(start), "is negative or infinite", "Correct it."
+    )
+    if "start" not in columns:
+        start, end = np.where(np.isnan(end), np.nan, start), np.where(np.isnan(end), start, end)
+    elif "end" in columns:
+        ends = np.array(
+            [
+                np.nan if not each else each.start if np.isnan(each.end) else each.end
+                for each in read_labels(columns["end"])
+            ]
+        )
+        unread = np.isnan(ends) & ~np.array(
+            [is_no_measure(cell) or folded(cell) == "+" for cell in columns["end"].values], bool
+        )
+        columns["end"].refuse(unread, "is not a number", "Leave the end of an open period empty.")
+        end = np.where(np.isnan(ends), end, ends)
+    return start, end
+
+
 def load_periods(
     source: object, given: Mapping[str, str | None], options: dict[str, object]
 ) -> Periods:
     """Read the columns of a table by role, and sum the rows that share a period."""
     names = {role: name for role, name in given.items() if name is not None}
-    frame = _frame(source, names, options)
+    frame = table_frame(source, names, options)
     present = set(map(folded, column_names(frame)))
     for role in [role for role, name in names.items() if name == role and role not in present]:
         if role == "end" and "start" in names:
@@ -177,33 +202,14 @@ def load_periods(
     columns = {role: _unmarked(column, *marks) for role, column in aligned(**picked).items()}
     counted = [role for role in columns if role not in ("start", "end")]
     key = columns.get("start") or columns["end"]
-    labels = _read_labels(key)
+    labels = read_labels(key)
     body, totals = _body(columns, key, labels, counted)
     if not body.any():
         raise InputError("The table has no rows.")
     sums = {role: columns[role].subset(totals) for role in counted}
     columns = {role: column.subset(body) for role, column in columns.items()}
-    start, end = _bounds(
-        [label for label, used in zip(labels, body, strict=True) if label and used]
-    )
-    columns[key.role].refuse(
-        (start < 0) | np.isinf(start), "is negative or infinite", "Correct it."
-    )
-    if "start" not in columns:
-        start, end = np.where(np.isnan(end), np.nan, start), np.where(np.isnan(end), start, end)
-    elif "end" in columns:
-        ends = np.array(
-            [
-                np.nan if not each else each.start if np.isnan(each.end) else each.end
-                for each in _read_labels(columns["end"])
-            ]
-        )
-        unread = np.isnan(ends) & ~np.array(
-            [is_no_measure(cell) or folded(cell) == "+" for cell in columns["end"].values], bool
-        )
-        columns["end"].refuse(unread, "is not a number", "Leave the end of an open period empty.")
-        end = np.where(np.isnan(ends), end, ends)
-    group, first = _groups(start, end)
+    start, end = bounds_of(columns, [x for x, used in zip(labels, body, strict=True) if x and used])
+    group, first = distinct_periods(start, end)
     selected, _ = select(frame, options.get("where"))
     check_merged_cells(frame, options.get("where"), selected, names["events"])
     by_row = {role: _counts(columns[role], sums[role]) for role in counted}
@@ -221,7 +227,7 @@ def load_periods(
     return Periods(start[first], end[first], counts, shown)
 
 
-def _groups(start: Floats, end: Floats) -> tuple[Indexes, Indexes]:
+def distinct_periods(start: Floats, end: Floats) -> tuple[Indexes, Indexes]:
     """Return the period of each row, and the first row of each period."""
     keys = np.column_stack(
         [np.where(np.isnan(start), end, start), np.nan_to_num(end, nan=np.inf, posinf=np.inf)]

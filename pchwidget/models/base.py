@@ -90,6 +90,7 @@ class Question:
     ignores: tuple[str, ...] = ()  # options of the outcome that a page leaves out
     triggers: int = 1
     leading: int = 1  # how many of the options a page shows beside the question
+    takes_cells: bool = False  # whether it can be asked of a table of person-years
     about_covariates: bool = False  # whether it shows the covariates there too
     resamples: int = 200  # for the bands on a page
     written: Callable[[dict[str, object]], str] | None = None  # as Python, if it is not one call

@@ -3,6 +3,7 @@
 from pchwidget.models import outlook, regression, survivors
 from pchwidget.models.competing import fit as competing
 from pchwidget.models.cure import fit as cure
+from pchwidget.models.excess import fit as excess
 from pchwidget.models.frailty import fit as frailty
 from pchwidget.models.groups import compare
 from pchwidget.models.joint import fit as joint
@@ -33,6 +34,7 @@ QUESTIONS = {
         frailty.QUESTION,
         cure.QUESTION,
         joint.QUESTION,
+        excess.QUESTION,
     )
 }
 QUESTION_OPTIONS = {option.name: option for each in QUESTIONS.values() for option in each.options}

@@ -30,6 +30,7 @@ TERMS = {
     "fit_frailty": Term("--cluster", "the question “Do clusters differ?”"),
     "fit_cure": Term("--cure", "the question “Are some cured?”"),
     "fit_joint": Term("--visits", "the question “Does the hazard follow a marker?”"),
+    "fit_excess": Term("--population", None),
     "fit_exact": Term("--method exact", "the estimator “Exact cuts”"),
     "fit_average": Term("--method average", "the average over cuts"),
     "fit_ridge": Term("--method ridge", "the smooth ridge"),

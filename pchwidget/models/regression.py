@@ -1,6 +1,6 @@
 """The way into regression, which picks the model that its arguments call for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,20 +12,25 @@ from numpy.typing import ArrayLike
 from pchwidget._checks import cut_points, false_alarm_rate
 from pchwidget._types import Floats
 from pchwidget._wording import in_a_row
+from pchwidget.columns.levels import Levels
 from pchwidget.data.binning import on_cuts, on_grid
+from pchwidget.data.cells import Cells
 from pchwidget.data.entrance import estimator
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
-from pchwidget.data.rows import refuse_intervals
+from pchwidget.data.rows import CheckedRows, refuse_intervals
 from pchwidget.data.stepped import note_coarse_steps
 from pchwidget.data.subjects import Subjects, check_subjects
 from pchwidget.drawing.units import RateUnit
 from pchwidget.models.base import ROBUST, STRATA, Example, Option, Question
 from pchwidget.models.interval.regression import IntervalRegressionProblem
 from pchwidget.models.latent.problem import MAX_BINS_LATENT
+from pchwidget.models.proportional.changes import FreeFit
 from pchwidget.models.proportional.fit import RegressionProblem
 from pchwidget.models.proportional.residuals import Check
 from pchwidget.models.proportional.result import Regression
+from pchwidget.models.proportional.scatter import Scatter, scatter_around, with_scatter
+from pchwidget.models.proportional.strata import binned_rows
 from pchwidget.models.tuning import Tuning
 from pchwidget.models.varying.fit import Varying, VaryingProblem, varying_terms
 from pchwidget.results.answer import stacked
@@ -50,7 +55,65 @@ def _varying_table(
     return table
 
 
-@estimator(intervals=True)
+def _fitted(
+    rows: CheckedRows,
+    tuning: Tuning,
+    given: dict[int, Floats],
+    searched: dict[int, float],
+    subjects: Subjects,
+) -> Regression:
+    if "strata" not in rows.levels and not given and not searched:
+        if isinstance(intervals := rows.outcome, IntervalData):
+            binned = tuning.binned(intervals, subjects.n, MAX_BINS_LATENT)
+            censored = IntervalRegressionProblem(subjects, binned.table, intervals)
+            return censored.fitted(tuning, binned)
+        binned = tuning.binned(rows.outcome, subjects.n)
+        model = tuning.fit(RegressionProblem(subjects, binned.table), subjects.data.n_events)
+        if model.criterion is not None:
+            binned.check_heaps(model.cuts, model.baseline_at_mean.rates)
+        return model
+    (tuning._replace(grid=None, spacing=None) if searched else tuning).check()
+    table = _varying_table(subjects, tuning, list(given.values()), searched=bool(searched))
+    fixed = None if tuning.cuts is None else cut_points(tuning.cuts, "cuts")
+    problem = VaryingProblem(subjects, table, rows.levels.get("strata"), (given, searched), fixed)
+    problem = problem.with_placed_cuts(
+        finer=tuning.grid is None and tuning.spacing is None and subjects.data._times_known
+    )
+    return tuning.fit(problem, subjects.data.n_events)
+
+
+def _allowing_for_scatter(
+    subjects: Subjects,
+    strata: Levels | None,
+    given: dict[int, Floats],
+    fitted: Callable[[Subjects], Regression],
+) -> Regression:
+    """Fit cells. If an effect turns out to change, that was no scatter, so estimate it again."""
+    cells = subjects.data
+    assert isinstance(cells, Cells)
+    stratum, periods = (
+        np.zeros(len(cells), np.intp) if strata is None else strata.codes,
+        cells.edges[1:-1],
+    )
+    rows = binned_rows(cells, subjects.covariates, subjects.weights, stratum, periods)
+
+    def scatter_given(cuts: dict[int, Floats]) -> Scatter:
+        breaks = {
+            term: np.searchsorted(periods, times * (1 - 1e-9)) for term, times in cuts.items()
+        }
+        return scatter_around(FreeFit(rows, breaks), cells)
+
+    for times in given.values():
+        cells.tabulate(times)  # which refuses a cut within a period
+    model = fitted(with_scatter(subjects, scatter := scatter_given(given)))
+    term, start, _ = model._pieces
+    found = {int(x): model.grid[start[(term == x) & (start > 0)] - 1] for x in term[start > 0]}
+    if scatter.variance and found.keys() - given.keys():
+        return fitted(with_scatter(subjects, scatter_given(found)))
+    return model
+
+
+@estimator(intervals=True, cells=True)
 def fit_regression(
     frame: object,
     formula: str | Sequence[str],
@@ -109,7 +172,8 @@ def fit_regression(
         `means` of another model to make the two baselines comparable.
     **options
         The other options of `read`, such as `event_value` and `missing`; or
-        `left` and `right`, in place of `time` and `event`, for interval-censored records.
+        `left` and `right`, in place of `time` and `event`, for interval-censored records; or
+        `start`, `end`, `events` and `exposure` for a table of person-years.
 
     Returns
     -------
@@ -136,23 +200,12 @@ def fit_regression(
     given, searched = varying_terms(
         () if varying is None else varying, subjects.design, false_alarm_rate(alpha)
     )
-    if "strata" not in rows.levels and not given and not searched:
-        if isinstance(intervals := rows.outcome, IntervalData):
-            binned = tuning.binned(intervals, subjects.n, MAX_BINS_LATENT)
-            censored = IntervalRegressionProblem(subjects, binned.table, intervals)
-            return censored.fitted(tuning, binned)
-        binned = tuning.binned(rows.outcome, subjects.n)
-        model = tuning.fit(RegressionProblem(subjects, binned.table), subjects.data.n_events)
-        if model.criterion is not None:
-            binned.check_heaps(model.cuts, model.baseline_at_mean.rates)
-        return model
-    refuse_intervals(options, "A model with strata= or varying=")
-    (tuning._replace(grid=None, spacing=None) if searched else tuning).check()
-    table = _varying_table(subjects, tuning, list(given.values()), searched=bool(searched))
-    fixed = None if cuts is None else cut_points(cuts, "cuts")
-    problem = VaryingProblem(subjects, table, rows.levels.get("strata"), (given, searched), fixed)
-    problem = problem.with_placed_cuts(finer=grid is None and spacing is None)
-    return tuning.fit(problem, subjects.data.n_events)
+    if "strata" in rows.levels or given or searched:
+        refuse_intervals(options, "A model with strata= or varying=")
+    fitted = partial(_fitted, rows, tuning, given, searched)
+    if isinstance(subjects.data, Cells) and (robust is None or robust is True):
+        return _allowing_for_scatter(subjects, rows.levels.get("strata"), given, fitted)
+    return fitted(subjects)
 
 
 def _which_change(effects: pd.DataFrame, test: pd.DataFrame, unit: RateUnit) -> str:
@@ -241,6 +294,7 @@ QUESTION = Question(
     Example("veteran", ("karno", "age"), {"varying": ["karno"]}),
     "Tick the covariates whose effects you want to test.",
     about_covariates=True,
+    takes_cells=True,
     follow_up=_with_the_test,
     triggers=3,
     resamples=100,

@@ -40,6 +40,7 @@ class Problem(Frozen, Generic[Built]):
     method = "adaptive"
     fixed_method = "fixed"
     noun = "cuts"
+    repeats = "keeps the cuts as given"  # what a resample does, where there is no schedule
     n_free = 1  # the parameters of a fit with no cut
     blocks = 1  # the hazards that have cuts, each on the whole grid
     shift = 0.0  # from the likelihood's own unit of time to that of the data
@@ -167,7 +168,7 @@ class Search(Procedure, Generic[Built]):
     @property
     def repeats(self) -> str:
         """What each resample does."""
-        repeats = "keeps the cuts as given" if self.schedule is None else self.schedule.repeats
+        repeats = self.problem.repeats if self.schedule is None else self.schedule.repeats
         return repeats.replace("cuts", self.problem.noun)
 
     def _sound(self) -> bool:

@@ -29,6 +29,9 @@ WORKS = {
     "with long-term survivors. Biometrics 38, 1041–1046.",
     "wulfsohn": "Wulfsohn MS, Tsiatis AA (1997). A joint model for survival and longitudinal data "
     "measured with error. Biometrics 53, 330–339.",
+    "esteve": "Estève J, Benhamou E, Croasdale M, Raymond L (1990). Relative survival and the "
+    "estimation of net survival: elements for further discussion. Statistics in Medicine 9, "
+    "529–538.",
     "mantel": "Mantel N (1966). Evaluation of survival data and two new rank order statistics "
     "arising in its consideration. Cancer Chemotherapy Reports 50, 163–170.",
     "aalen": "Aalen OO, Johansen S (1978). An empirical transition matrix for non-homogeneous "
@@ -72,6 +75,24 @@ KAPLAN_MEIER = (
     "Survival was estimated by the product-limit method [@kaplan], with Greenwood's intervals on "
     "the log scale."
 )
+
+
+TURNS = (
+    "Straight lines were fitted to the log rate. Their turning points were sought anywhere, with "
+    "any scatter beyond chance estimated, and kept only if they gain more than the "
+    "calibrated price. The intervals come from the likelihood, profiled over their places."
+)
+
+
+def of_excess(criterion: str | None, penalty: float | None, bins: int) -> str:
+    """Describe an excess hazard, and how its cuts were chosen."""
+    how = f"by {CRITERION_NAMES[criterion]}" if criterion else f"at a penalty of {penalty or 0:.3g}"
+    search = f"chosen {how} among the best segmentations of {counted(bins, 'bin')}"
+    return (
+        f"The hazard was that of the population plus a proportional excess {_BASELINE} [@esteve], "
+        f"fitted by maximum likelihood. The cuts were {'given' if penalty is None else search}. "
+        "Intervals take the cuts as given, unless they come from the bootstrap."
+    )
 
 
 def of_hazard(method: str, criterion: str | None, penalty: float | None, bins: int) -> str:

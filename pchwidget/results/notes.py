@@ -8,7 +8,7 @@ import numpy as np
 from pchwidget._checks import MAX_BINS_CALIBRATED
 from pchwidget._errors import ConvergenceWarning, Note, warn
 from pchwidget._types import Bools, Floats, Indexes
-from pchwidget._wording import counted, listed, number
+from pchwidget._wording import CALENDAR_YEAR, counted, listed, number
 from pchwidget.data.base import Described
 from pchwidget.data.event_table import EventTable
 from pchwidget.engine.calibration import Calibration
@@ -142,8 +142,8 @@ def data_notes(data: Described, start: float) -> list[str]:
     )
     return [
         *data._notes,
-        *weight_notes(data),
-        *[Note(late, "late-start")] * bool(start > 0),
+        *(() if data._counted else weight_notes(data)),
+        *[Note(late, "late-start")] * bool(start > 0 and data._time_label != CALENDAR_YEAR),
         *[Note(at_zero, "events-at-zero")] * bool(data._events_at_zero > 1),
     ]
 

@@ -71,6 +71,8 @@ def pooled_rates(
     edges = np.clip(np.r_[0, table.cuts, np.inf][first : shown.stop + 1], *span)
     events, exposure = table.events[shown] / weight, table.exposure[shown] / weight
     starts = _pools_between(events, edges, pools, cuts)
+    if edges[0] >= 1700 and len(events) <= 100 and np.median(events) >= _FEWEST_EVENTS:
+        starts = np.arange(len(events))  # a reader of yearly rates wants to see each
     counts, times, ends = (
         np.add.reduceat(events, starts),
         np.add.reduceat(exposure, starts),
@@ -99,7 +101,11 @@ def with_records(panel: Panel, data: Described) -> Panel:
     """Add the numbers at risk, and on a Kaplan–Meier curve the censorings."""
     if isinstance(data, WithoutRecords):
         data.refuse()
-    if not isinstance(data, SurvivalData) or panel.x_span is None or panel.log_x:
+    if (
+        not (isinstance(data, SurvivalData) and data._times_known)
+        or panel.x_span is None
+        or panel.log_x
+    ):
         raise InputError(
             "Numbers at risk need exact times, and a figure along time. Leave out at_risk=."
         )

@@ -35,6 +35,9 @@ TABLES = {
     "baseline_at_mean": ("The baseline, with every term at its mean", "Rates are events {unit}."),
     "proportionality": ("Whether each hazard ratio is constant", "A small p speaks against that."),
     "events_by_covariate": ("Observed and expected events", f"{_LIMITS} their ratio."),
+    "excess": ("The excess hazard, piece by piece", ""),
+    "net_survival": ("Net survival", f"{_LIMITS} the share."),
+    "turning_points": ("Turning points", f"{_LIMITS} the time."),
     "restricted_means": ("Mean time without the event", f"{_LIMITS} the difference."),
     "incidence": ("The share with each cause's event", ""),
     "frailty": ("The frailties", f"{_LIMITS} their variance."),
@@ -54,7 +57,7 @@ _HEADINGS = {
 }  # fmt: skip
 _LIMIT_NAMES = ["lower", "upper", "boot_lower", "boot_upper"]
 _MOST_ROWS, _PLACES = 100, 1000
-_TIMES = {"t", "start", "cut", "given", "until", "events"}
+_TIMES = {"t", "start", "cut", "knot", "given", "until", "events"}
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
@@ -128,7 +131,11 @@ def readable(table: pd.DataFrame, unit: RateUnit) -> pd.DataFrame:
     if "end" in table:
         table["end"] = ["end" if end == np.inf else f"{end:.6g}" for end in table["end"]]
     for heading, values in table.select_dtypes(float).items():
-        digits = 6 if heading in _TIMES or ("cut" in table and heading in _LIMIT_NAMES) else 3
+        digits = (
+            6
+            if heading in _TIMES or (bool({"cut", "knot"} & set(table)) and heading in _LIMIT_NAMES)
+            else 3
+        )
         table[heading] = [_in_full(value, digits) for value in values]
     headings = _HEADINGS | ({"p": "Share"} if shares else {})
     return table.rename(columns=lambda k: headings.get(k, str(k).replace("_", " ").capitalize()))

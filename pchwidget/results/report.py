@@ -122,7 +122,8 @@ class Summary:
     def with_records(self, panels: list[Panel]) -> list[Panel]:
         """Add the numbers at risk to a figure of survival or incidence, if they are known."""
         shares = panels[0].unit.startswith("Share")
-        known = isinstance(self.result._described, SurvivalData)
+        data = self.result._described
+        known = isinstance(data, SurvivalData) and data._times_known
         return self.result._with_records(panels) if shares and known else panels
 
 
@@ -214,7 +215,7 @@ class Report(Summary):
     def at_risk(self, times: Floats) -> Floats | None:
         """Return the numbers at risk, if there are records to count."""
         data = self.result._data
-        if not isinstance(data, SurvivalData):
+        if not (isinstance(data, SurvivalData) and data._times_known):
             return None
         return number_at_risk(data, data._tolerance, times)
 

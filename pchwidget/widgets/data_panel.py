@@ -41,6 +41,7 @@ _KINDS = {
         ("start", "events", "exposure", "at_risk", "censored"),
         ("end",),
     ),
+    "rates": ("A published rate", ("start", "rate", "se", "lower", "upper"), ("end",)),
 }
 _PICKERS = {
     "time": ("Time", "(choose)"),
@@ -53,11 +54,16 @@ _PICKERS = {
     "exposure": ("Person-time", "(none)"),
     "at_risk": ("Or at risk", "(none)"),
     "censored": ("Or censored", "(none)"),
+    "rate": ("Rate", "(choose)"),
+    "se": ("Its error", "(none)"),
+    "lower": ("Or lower limit", "(none)"),
+    "upper": ("Upper limit", "(none)"),
     "entry": ("Entry", "(from time 0)"),
     "weights": ("Weights", "(none)"),
     "id": ("Subject", "(one row each)"),
 }
 _IN_A_TABLE = {"start": ("Period", "(choose)"), "end": ("Period's end", "(the next start)")}
+_TABLES = ("table", "rates")
 _EMPTY = ("nan", "None", "NaT", "<NA>")
 _ORDERS = [("(as the dates show)", ""), ("Day first", "day"), ("Month first", "month")]
 _UNITS = [("(not named)", ""), *((unit, unit) for unit in SECONDS_PER)]
@@ -122,7 +128,10 @@ class DataPanel:
                 _ORDERS,
             ),
             "unit": dropdown("Unit", "unit", lambda unit: self._set(unit=unit or None), _UNITS),
-            "censor_at": text_box("Censor at", "censor-at", self._censor, "(no limit)"),
+            "censor_at": text_box(
+                "Censor at", "censor-at", partial(self._set_number, "censor_at"), "(no limit)"
+            ),
+            "per": text_box("Rate per", "rate-per", partial(self._set_number, "per"), "1"),
             "na_values": text_box("Also missing", "na-values", self._mark, "9999; refused"),
             "calendar": checkbox(
                 "Follow monthly renewals",
@@ -169,9 +178,9 @@ class DataPanel:
     def _reread(self, **layout: object) -> None:
         self._session.open(partial(self._session.source.reread, **layout))
 
-    def _censor(self, written: str) -> None:
-        time = read_number(written, ".")
-        self._set(censor_at=(written or None) if time is None else time)
+    def _set_number(self, name: str, written: str) -> None:
+        value = read_number(written, ".")
+        self._set(**{name: (written or None) if value is None else value})
 
     def _mark(self, written: str) -> None:
         self._set(na_values=[each.strip() for each in written.split(";") if each.strip()] or None)
@@ -185,6 +194,8 @@ class DataPanel:
             changes |= dict.fromkeys(
                 ["at_risk", "censored"] if role == "exposure" else ["exposure"]
             )
+        if role in ("se", "lower", "upper"):
+            changes |= dict.fromkeys(["lower", "upper"] if role == "se" else ["se"])
         self._set(**changes)
 
     def _show_columns(self, source: Source) -> None:
@@ -192,7 +203,7 @@ class DataPanel:
         for kind, widget in self._kinds.items():
             mark_active(widget, kind == source.kind)
         for role, picker in self._pickers.items():
-            label, nothing = (_PICKERS | (_IN_A_TABLE if source.kind == "table" else {}))[role]
+            label, nothing = (_PICKERS | (_IN_A_TABLE if source.kind in _TABLES else {}))[role]
             picked = options.get(role, options.get("time", "") if role == "end" else "")
             picker.put(options=column_choices(source, nothing), value=picked, description=label)
             asked = role in further and (self._opened or picked != "")
@@ -205,16 +216,20 @@ class DataPanel:
         show(self._filter.picker.widget, self._opened or "where" in options)
 
     def _show_options(self, source: Source, trouble: str) -> None:
-        options, kind, limit = source.options, source.kind, source.options.get("censor_at", "")
+        options, kind = source.options, source.kind
         dates, markers = kind == "dates", options.get("na_values", [])
         named = str(options.get("unit", "days" if dates else "?")).lower()
         unit = next((each for each in SECONDS_PER if each.startswith(named)), "")
         order = {True: "day", False: "month", None: ""}[options.get("dayfirst")]
-        censor_at = number(limit, 12) if isinstance(limit, float) else str(limit)
+        censor_at, per = (
+            number(each, 12) if isinstance(each, float) else str(each)
+            for each in (options.get("censor_at", ""), options.get("per", ""))
+        )
         for name, value, applies, usual in (
             ("closing_date", str(options.get("closing_date", "")), dates, bool(trouble)),
             ("dayfirst", order, dates, bool(trouble)),
-            ("unit", unit, kind != "table", True),
+            ("unit", unit, kind not in _TABLES, True),
+            ("per", per, kind == "rates", True),
             ("calendar", options.get("calendar", True), dates, False),
             ("censor_at", censor_at, dates or kind == "durations", False),
             (
@@ -223,7 +238,7 @@ class DataPanel:
                 not isinstance(markers, Mapping),
                 bool(trouble),
             ),
-            ("missing", options.get("missing") == "drop", kind != "table", bool(trouble)),
+            ("missing", options.get("missing") == "drop", kind not in _TABLES, bool(trouble)),
         ):
             self._options[name].put(value=value)
             show(self._options[name].widget, applies and (usual or self._opened or name in options))

@@ -25,6 +25,7 @@ from pchwidget.data.reading import (
     COUNT_ROLES,
     RECORD_OPTIONS,
     TABLE_OPTIONS,
+    TABLE_ROLES,
     from_frame,
     named_columns,
 )
@@ -44,6 +45,10 @@ _NEEDED = {
     "dates": ({"start", "end"}, "Choose the two dates."),
     "intervals": ({"left", "right"}, "Choose both ends of the interval."),
     "table": ({"events"}, "Choose the period, its events, and its person-time or number at risk."),
+    "rates": (
+        {"start", "rate"},
+        "Choose the period, its rate, and a standard error or two limits.",
+    ),
 }
 
 
@@ -81,8 +86,8 @@ class Source:
 
     @property
     def is_table(self) -> bool:
-        """Whether the rows are periods with counts."""
-        return bool(set(self.options) & set(COUNT_ROLES))
+        """Whether the rows are periods with counts or rates."""
+        return bool(set(self.options) & set(TABLE_ROLES))
 
     @property
     def kind(self) -> str:
@@ -102,6 +107,8 @@ class Source:
         if self.kind == "table":
             placed = {"start", "end", "time"} & set(self.options)
             picked = bool(placed and set(self.options) & set(COUNT_ROLES))
+        if self.kind == "rates":
+            picked &= "se" in self.options or {"lower", "upper"} <= set(self.options)
         return "" if self.frame is None or picked else prompt
 
     @cached_property
@@ -136,7 +143,7 @@ class Source:
     @property
     def possible_covariates(self) -> list[object]:
         """The columns that the outcome leaves free."""
-        if "left" in self.options or self.is_table:
+        if "left" in self.options or (self.is_table and "exposure" not in self.options):
             return []
         return [name for name in self.columns if name not in named_columns(self.options)]
 

@@ -57,6 +57,7 @@ class PathPanel:
         notes += [f"This is the path of the {MODELS[DEFAULT].title.lower()}."] * (not own)
         self._note.value = text(" ".join(notes), "pch-muted") * bool(notes)
         criterion = (own and display.choice.criterion) or "bic"
+        criterion = "bic" if curve.searched.path is None else criterion
         whole = Report(curve.searched if criterion in ("cv", "calibrated") else curve.reference)
         for name, plot in self._plots.items():
             panel = whole.path_panel(name, curve.searched.penalty, criterion)

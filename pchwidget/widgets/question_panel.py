@@ -60,7 +60,10 @@ class QuestionPanel:
         self._session, self._values = session, dict[str, Any]()
         self._asked: Asked | None = None
         self._quick, self._rows = False, session.source
-        titles = [(_FIRST, ""), *((each.title, name) for name, each in QUESTIONS.items())]
+        titles = [
+            (_FIRST, ""),
+            *((each.title, name) for name, each in QUESTIONS.items()),
+        ]
         self.picker = dropdown("Question", "question", session.ask, titles)
         self.example = button("Show an example", "example", self._show_example)
         self._bands = checkbox("Bootstrap bands", "answer-bands", partial(self._set, "bands"))
@@ -168,7 +171,8 @@ class QuestionPanel:
 
     def _arguments(self, question: Question) -> dict[str, Any]:
         source, display = self._session.source, self._session.display
-        if source.frame is None or source.is_table or display is None:
+        usable = not source.is_table or (question.takes_cells and "exposure" in source.options)
+        if source.frame is None or not usable or display is None:
             raise InputError("This question needs a frame or a file with a row for each subject.")
         arguments = {k: v for k, v in source.options.items() if k not in question.ignores}
         if "formula" in question.parameters:
@@ -184,7 +188,8 @@ class QuestionPanel:
         triggers = question.options[: question.triggers]
         asked = any(each.usual is not None or each.name in given for each in triggers)
         asked = asked or (question.about_covariates and bool(arguments["formula"]))
-        if not asked or not set(question.needs) <= {*given, *arguments}:
+        known = {*given, *arguments, *(each.name for each in options if each.usual)}
+        if not asked or not set(question.needs) <= known:
             raise InputError(question.prompt)
         for option in options:
             value = self._value(question, option) if option.name in given else option.usual

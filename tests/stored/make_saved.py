@@ -92,6 +92,30 @@ RESULTS = {
     "cure-prediction": lambda: cure().bootstrap(3).predict(FRAME[:1]),
     "interval-regression": interval_regression,
     "joint": joint,
+    "excess": lambda: pch.fit_excess(
+        FRAME.assign(year=1980),
+        "edema",
+        population="US",
+        age="age",
+        year="year",
+        unit="days",
+        **DEATH,
+        **SHORT,
+    ),
+    "person-years": lambda: pch.fit_regression(
+        pch.EventTable.from_chunks([FRAME], [1000, 2000, 3000], by="sex", **DEATH),
+        "sex",
+        start="start",
+        end="end",
+        events="events",
+        exposure="exposure",
+    ),
+    "turning-points": lambda: pch.fit_spline(
+        {"start": range(0, 6000, 500), "rate": 5 + abs(np.arange(12) - 5), "se": [0.2] * 12},
+        rate="rate",
+        se="se",
+        per=1e5,
+    ),
     "table": lambda: pch.EventTable([1], [2, 3], [4, 5]),
 }
 _QUESTIONS = {

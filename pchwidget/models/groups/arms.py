@@ -10,7 +10,7 @@ from pchwidget.data.survival_data import SurvivalData
 from pchwidget.data.units import Units
 from pchwidget.grids.spans import Spans
 from pchwidget.models.proportional.likelihood import WeightedRows
-from pchwidget.models.proportional.strata import RiskSetRows, StratifiedRows
+from pchwidget.models.proportional.strata import RiskSetRows, StratifiedRows, binned_rows
 
 ALWAYS = (0.0, np.inf)
 
@@ -60,11 +60,10 @@ class Arms:
             flags | (self.group == self.reference)
         )
         term = flags[None].astype(np.float64)
-        if self.strata is not None:
+        if self.strata is not None and self.data._times_known:
             return RiskSetRows(data, term, weights, self.strata, cuts)
-        spans = Spans.between(data.entry, data.time, cuts, data._tolerance).scaled(1 / data._end)
-        rows = WeightedRows(spans, data.event.astype(np.float64), term, weights)
-        return StratifiedRows(rows, np.zeros(len(data), np.intp), 1)
+        stratum = np.zeros(len(data), np.intp) if self.strata is None else self.strata
+        return binned_rows(data, term, weights, stratum, cuts)
 
     def rows_on(self, group: int, cuts: Floats, window: Span = ALWAYS) -> StratifiedRows:
         """Return the same, but summed by bin where there are no strata."""

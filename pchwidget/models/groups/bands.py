@@ -21,7 +21,7 @@ from pchwidget.curves.steps import Steps
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.engine.bootstrap import Refits, Run, Sampler, one_by_one, run_resamples
-from pchwidget.engine.resampling import record_resampler, subject_draws
+from pchwidget.engine.resampling import record_resampler, resampler, subject_draws
 from pchwidget.models.groups.arms import Arms, pair_rows
 from pchwidget.models.groups.ratios import changing
 from pchwidget.models.proportional.changes import for_resamples
@@ -183,8 +183,12 @@ def resample_groups(fits: Mapping[Hashable, Fit], plan: RatioSearch, run: Run) -
     (reference, grid, _, weight, *_), shared = plan, SharedTables(fits, plan.grid)
 
     def sampler() -> Sampler:
-        records = (cast("SurvivalData", fit.data) for fit in fits.values())
-        sources = [record_resampler(data, shared.cuts) for data in records]
+        sources = [
+            resampler(data, data.coarsen(shared.cuts))
+            if isinstance(data, EventTable)
+            else record_resampler(cast("SurvivalData", data), shared.cuts)
+            for data in (fit.data for fit in fits.values())
+        ]
         refit, on_records = shared.fitter(), plan.on_records()
 
         def sample(rng: Generator, count: int) -> Refits:

@@ -1,6 +1,7 @@
 """Whether groups differ, and when."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from pchwidget.columns.column import as_pandas
 from pchwidget.columns.levels import Levels, listed_names, place_of
 from pchwidget.columns.twins import misspelt
 from pchwidget.data.binning import on_grid
+from pchwidget.data.cells import Cells
 from pchwidget.data.entrance import as_frame, estimator
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.rows import refuse_intervals, refuse_movers
@@ -20,6 +22,7 @@ from pchwidget.data.survival_data import SurvivalData
 from pchwidget.data.units import checked_for_errors, independent_units
 from pchwidget.models.base import ROBUST, STRATA, Example, Option, Question
 from pchwidget.models.groups.arms import Arms
+from pchwidget.models.groups.cells import scatter_of
 from pchwidget.models.groups.logrank import logrank
 from pchwidget.models.groups.ratios import Contrast, Ratio
 from pchwidget.models.groups.result import Comparison
@@ -75,7 +78,22 @@ def _ratios(
     return found, [*said, *[lacking] * bool(unclear)]
 
 
-@estimator()
+def _allowing_for_scatter(
+    arms: Arms, cells: Cells, search: Callable[[], tuple[dict[int, Ratio], list[str]]]
+) -> tuple[dict[int, Ratio], list[str]]:
+    """Compare cells. If a ratio turns out to change, that was no scatter, so estimate it again."""
+    ratios: dict[int, Ratio] = {}
+    for _ in range(2):
+        scatter = scatter_of(cells, arms.group, arms.strata, ratios)
+        for each in (cells, *arms.parts):
+            scatter.allow_in(each)
+        ratios, said = search()
+        if not scatter.variance or all(len(each.pieces) == 1 for each in ratios.values()):
+            break
+    return ratios, [*[scatter.note] * bool(scatter.variance), *said]
+
+
+@estimator(cells=True)
 def compare(
     frame: object,
     group: str,
@@ -115,7 +133,8 @@ def compare(
     alpha : float
         The chance that some hazard ratio gets a cut although all are constant.
     **options
-        The other options of `read`, such as `entry` and `weights`.
+        The other options of `read`, such as `entry` and `weights`; or `start`, `end`, `events`
+        and `exposure` for a table of person-years.
 
     Returns
     -------
@@ -151,17 +170,25 @@ def compare(
     refuse_movers(rows, "group", "For a covariate that changes, use fit_regression.")
     levels, whole = rows.levels["group"].at_most(MAX_PARTS), rows.by_subject()
     present = np.flatnonzero(np.bincount(levels.codes, whole.weights))
-    groups = {levels.names[i]: whole._part(levels.codes == i) for i in present}
-    place, (units, remarks) = _reference(levels, reference, groups), independent_units(rows, robust)
-    tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties, alpha)
-    fits, shared = fit_parts(groups, "group", tuning), on_grid(whole, grid, spacing).table
-    note_coarse_steps(whole, shared)
     within, codes = rows.levels.get("strata"), np.searchsorted(present, levels.codes)
-    stratum = None if within is None else within.codes
-    arms = Arms(whole, list(groups.values()), codes, place, stratum, units)
-    ratios, said = _ratios(
-        arms, list(groups), shared, alpha, finer=grid is None and spacing is None
+    stratum, (units, remarks) = (
+        None if within is None else within.codes,
+        independent_units(rows, robust),
     )
+    groups = {levels.names[i]: whole._part(levels.codes == i) for i in present}
+    place, shared = _reference(levels, reference, groups), on_grid(whole, grid, spacing).table
+    arms = Arms(whole, list(groups.values()), codes, place, stratum, units)
+    finer = grid is None and spacing is None and whole._times_known
+    search = partial(_ratios, arms, list(groups), shared, alpha, finer=finer)
+    if isinstance(whole, Cells) and (robust is None or robust is True):
+        ratios, said = _allowing_for_scatter(arms, whole, search)
+    else:
+        ratios, said = search()
+    parts = {name: x.table() if isinstance(x, Cells) else x for name, x in groups.items()}
+    fits = fit_parts(
+        parts, "group", Tuning(cuts, grid, spacing, criterion, penalty, penalties, alpha)
+    )
+    note_coarse_steps(whole, shared)
     if within is not None:
         said.append(
             f"The log-rank test and the hazard ratios compare within the "
@@ -209,5 +236,6 @@ QUESTION = Question(
     ),
     Example("trial", values={"group": "arm"}),
     "Choose the column that tells the groups apart.",
+    takes_cells=True,
     follow_up=_with_horizon,
 )

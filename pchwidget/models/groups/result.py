@@ -14,6 +14,7 @@ from pchwidget._wording import counted, in_a_row, listed, number
 from pchwidget.columns.levels import plain_value
 from pchwidget.curves.steps import Steps
 from pchwidget.data.base import Described
+from pchwidget.data.cells import Cells
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.drawing.panel import CURVES, Mark, Panel, largest, with_shortfall
@@ -37,6 +38,12 @@ if TYPE_CHECKING:
 
 
 _MOST_BANDS = 5  # with more groups, the bands would hide each other
+
+
+def _curve_of(data: SurvivalData) -> KaplanMeier:
+    return (
+        KaplanMeier._of(data, data.risk_sets()) if isinstance(data, Cells) else kaplan_meier(data)
+    )
 
 
 def _stretch(start: float, end: float) -> str:
@@ -122,7 +129,7 @@ class Comparison(Answer):
         found._store(_overall=rows("overall"), _pieces=rows("pieces"))
         found._store(_unbounded=[row.tolist() for x in ratios.values() for row in x.unbounded])
         found._store(_prices={k: float(each.price) for k, each in ratios.items()})
-        found._store(_curves=[kaplan_meier(data) for data in arms.parts])
+        found._store(_curves=[_curve_of(data) for data in arms.parts])
         found._store(_stratified=arms.strata is not None, _robust=arms.units is not None)
         found._store(converged=all(each.converged for each in fits.values()))
         return found
@@ -360,7 +367,11 @@ class Comparison(Answer):
         test += describe_p(self.logrank_p, 0.0001)
         marks = [Mark("remark", np.empty(0), np.empty(0), test)] * first
         for band in self._curves[place]._panel(level).marks[1:] if level else ():
-            marks.append(band._replace(label=f"Its {100 * (level or 0):g}% band"))
+            marks.append(
+                band._replace(
+                    label=f"{'Its ' * self._data._times_known}{100 * (level or 0):g}% band"
+                )
+            )
         return marks
 
     def _figure(self, kind: str, bands: ComparisonBands | None, level: float) -> list[Panel]:

@@ -15,6 +15,7 @@ from pchwidget.curves.base import Curves
 from pchwidget.curves.steps import Steps
 from pchwidget.data.adjusted import AdjustedRecords
 from pchwidget.data.binning import Data
+from pchwidget.data.cells import Cells
 from pchwidget.data.subjects import Subjects
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.models.proportional.prediction import Prediction
@@ -134,11 +135,18 @@ class CovariateModel(Result[Draws]):
         risks: Floats = np.log(totals.clip(1e-12, 1e12))
         return risks
 
-    def _adjusted_rows(self, rows: Bools) -> AdjustedRecords:
+    def _adjusted_rows(self, rows: Bools) -> Data:
         """Return some of the records, with their time at risk weighted by their hazard ratios."""
         starts, terms = np.union1d(0, self._pieces.start), np.arange(len(self._terms))
         logs = self._beta[self._pieces.at(terms, starts[:, None])] @ self._subjects.covariates
-        return AdjustedRecords.of(self._data, rows, self.grid[starts[1:] - 1], logs)
+        cuts, data = self.grid[starts[1:] - 1], self._data
+        if not isinstance(data, Cells):
+            return AdjustedRecords.of(data, rows, cuts, logs)
+        own = np.flatnonzero(~data.event)
+        stretch = np.searchsorted(cuts, data.edges[data.period[own]], "right")
+        table = data.table(ratios_from(logs[stretch, own]) * rows[own]).coarsen(self.grid)
+        # An assessment finds the scatter between periods by itself.
+        return table._describing(data)._with(_event_weight=1.0)
 
     def _adjusted_data(self) -> Data | dict[Hashable, Data]:
         """Return the data as the baseline sees them; with strata, as each one's does."""

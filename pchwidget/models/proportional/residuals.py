@@ -35,6 +35,8 @@ class Check(NamedTuple):
         data = model._subjects.data
         if isinstance(data, WithoutRecords):
             data.refuse()
+        if not data._times_known:
+            raise InputError("Residuals need a row for each subject, not a table of person-years.")
         times = np.array([np.zeros(len(data)) if data.entry is None else data.entry, data.time])
         rows, size, totals = (
             model._own_rows(new=False),

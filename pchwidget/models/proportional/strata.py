@@ -139,3 +139,12 @@ class RiskSetRows(StratifiedRows):
         self.exposed = np.ones((1, self.n_bins), dtype=bool)  # finer bins cost nothing here
         own = np.ascontiguousarray(covariates[:, self.source])
         self.rows = WeightedRows(spans, event, own, weights[self.source])
+
+
+def binned_rows(
+    data: SurvivalData, covariates: Floats, weights: Floats, stratum: Indexes, cuts: Floats
+) -> StratifiedRows:
+    """Return rows with a place for each bin of each stratum."""
+    spans = Spans.between(data.entry, data.time, cuts, data._tolerance).scaled(1 / data._end)
+    rows = WeightedRows(spans, data.event.astype(np.float64), covariates, weights)
+    return StratifiedRows(rows, stratum, int(stratum.max()) + 1)

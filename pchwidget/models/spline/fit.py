@@ -6,10 +6,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from pchwidget._checks import increasing, whole_number
-from pchwidget._errors import InputError, collect_warnings
+from pchwidget._checks import false_alarm_rate, increasing, whole_number
+from pchwidget._errors import InputError, Note, collect_warnings
 from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats
 from pchwidget._wording import counted, listed, number
@@ -29,12 +30,14 @@ from pchwidget.models.spline.basis import Basis, bin_edges, shares
 from pchwidget.models.spline.likelihood import SplineLikelihood
 from pchwidget.models.spline.price import knot_price
 from pchwidget.models.spline.result import SHAPES, SplineFit
+from pchwidget.models.spline.turns import Series, Turns, is_series
 from pchwidget.models.spline.whole_bins import WholeBins
 from pchwidget.models.steps.folds import FOLDS, TableProblem
 from pchwidget.results.base import Origin
 from pchwidget.results.notes import warn_unless
 
 _MOST_KNOTS = 500
+_USUAL = Note("bic")  # an object of its own, by which to tell that no criterion was named
 _LOG_OF_ZERO = -1000.0
 
 
@@ -120,6 +123,7 @@ class SplineProblem(TableProblem[SplineFit]):
             coefficients=theta,
             dispersion=self.dispersion * self.event_weight,
             whole_bins=self.whole_bins,
+            found_knots=self.knots is None,
         )
 
     def cross_validate(
@@ -171,6 +175,51 @@ class SplineProblem(TableProblem[SplineFit]):
         )
 
 
+@storable("turns problem", "alpha variance")
+class TurnsProblem(SplineProblem):
+    """A series of rates, whose knots and scatter were found together."""
+
+    alpha: float
+    variance: float
+    repeats = "has new counts and new scatter, and repeats the search for turning points"
+
+    def turns_in(self, events: Floats) -> tuple[Turns, Floats]:
+        """Search in some counts. Also return the times of the knots."""
+        used, (start, end) = self.table.exposure > 0, self.table._drawn_span
+        x, weight = shares(self.times, (start, end))[used], self.data._event_weight
+        series = Series(x, events[used] / weight, self.table.exposure[used] / weight)
+        return (found := series.turns(self.alpha)), start + found.knots * (end - start)
+
+    def sampler(self, search: Search[Any], result: SplineFit) -> Sampler:
+        """Return a function that draws counts around the fit, and searches in them."""
+        from scipy.interpolate import make_interp_spline
+
+        means, weight = result._subject.rates * self.table.exposure, self.data._event_weight
+        times, edges = self.times[self.table.exposure > 0], result._edges
+
+        def draw(rng: Generator, count: int) -> Floats:
+            noise = rng.normal(-self.variance / 2, np.sqrt(self.variance), (count, len(means)))
+            return np.asarray(rng.poisson(means * np.exp(noise) / weight) * weight, np.float64)
+
+        def refit(events: Floats) -> tuple[Floats, bool]:
+            logs = make_interp_spline(times, self.turns_in(events)[0].fitted, k=1)(edges)
+            return np.column_stack([logs[:-1], np.diff(logs)]).ravel(), True
+
+        return one_by_one(draw, refit)
+
+
+def _turning_points(data: EventTable, table: EventTable, alpha: float) -> SplineFit:
+    problem = TurnsProblem(data, table, 10, 0)
+    problem._store(n_free=2, alpha=false_alarm_rate(alpha))
+    found, knots = problem.turns_in(table.events)
+    expected = np.zeros(len(table.events))
+    expected[table.exposure > 0] = np.exp(found.fitted) * table.exposure[table.exposure > 0]
+    problem._store(knots=knots, variance=found.variance)
+    problem._store(dispersion=data._event_weight + found.variance * expected)
+    result = fit_as_given(problem)
+    return result._with(criterion="calibrated", _found_knots=True, _scatter=found.variance**0.5)
+
+
 def _within_its_bins(
     problem: SplineProblem, fit: Callable[[SplineProblem], SplineFit]
 ) -> SplineFit:
@@ -203,7 +252,7 @@ def fit_spline(
     knots: ArrayLike | None = None,
     grid: ArrayLike | None = None,
     spacing: float | None = None,
-    criterion: str = "bic",
+    criterion: str = _USUAL,
     penalty: float | None = None,
     penalties: ArrayLike | None = None,
     folds: int = 10,
@@ -226,6 +275,8 @@ def fit_spline(
     grid, spacing : optional
         The bins, whose ends are the candidate knots; as in `fit`.
     criterion : {"bic", "ebic", "aic", "cv", "calibrated"}
+        For published or standardised rates the default is "calibrated". On a table of up to 200
+        periods, straight lines then get turning points anywhere, and allow for scatter.
     penalty, penalties, folds, seed : optional
         As in `fit`.
     alpha : float
@@ -256,6 +307,8 @@ def fit_spline(
         raise InputError("With fixed knots there is no search: leave out the penalty.")
     binned = on_grid(data, grid, spacing, keep_gaps=True)
     table = binned.table
+    if criterion is _USUAL:
+        criterion = "calibrated" if isinstance(data, EventTable) and data._of_rates else "bic"
     events = float(table.events.sum())
     schedule = make_schedule(events, criterion, penalty, penalties, alpha, data._event_weight)
     if (found := int(np.count_nonzero(table.events))) <= degree:
@@ -263,6 +316,10 @@ def fit_spline(
             f"A spline of degree {degree} needs events in at least {degree + 1} bins, and "
             f"{counted(found, 'bin')} had any. Use a finer grid or a lower degree, or fit steps."
         )
+    searched = knots is None and penalty is None and penalties is None
+    tested = searched and degree == 1 and schedule.criterion == "calibrated"
+    if tested and isinstance(data, EventTable) and is_series(table):
+        return _turning_points(data, table, alpha)
     problem = SplineProblem(data, table, folds, seed)
     problem._store(n_free=degree + 1, knots=None if knots is None else _inner_knots(knots, table))
     if knots is not None:

@@ -15,7 +15,7 @@ from pchwidget._errors import (
 )
 from pchwidget._types import Bools, Floats
 from pchwidget._wording import counted, in_a_row, listed
-from pchwidget.data.survival_data import SurvivalData
+from pchwidget.data.binning import Data
 from pchwidget.engine.bootstrap import Refits, TableFitter
 from pchwidget.grids.sums import segment_starts
 from pchwidget.models.steps.adaptive import fit
@@ -25,9 +25,7 @@ from pchwidget.results.fit import Fit
 from pchwidget.results.notes import NOT_CONVERGED
 
 
-def fit_parts(
-    parts: Mapping[Hashable, SurvivalData], noun: str, tuning: Tuning
-) -> dict[Hashable, Fit]:
+def fit_parts(parts: Mapping[Hashable, Data], noun: str, tuning: Tuning) -> dict[Hashable, Fit]:
     """Fit each part as `fit` or `fit_fixed` would. Errors and warnings name the part."""
     tuning.check()
     fits = {}

@@ -31,7 +31,12 @@ from pchwidget.models.proportional.changes import (
 from pchwidget.models.proportional.likelihood import WeightedRows, located, refuse_overflow
 from pchwidget.models.proportional.places import Place, cuts_of, describe_places, place_changes
 from pchwidget.models.proportional.result import Estimates
-from pchwidget.models.proportional.strata import FEWEST_STRATA_DRAWN, RiskSetRows, StratifiedRows
+from pchwidget.models.proportional.strata import (
+    FEWEST_STRATA_DRAWN,
+    RiskSetRows,
+    StratifiedRows,
+    binned_rows,
+)
 from pchwidget.models.search import Problem, Search
 from pchwidget.models.varying.baselines import Baselines
 from pchwidget.models.varying.result import VaryingRegression, piece_labels, strata_notes
@@ -113,6 +118,7 @@ class VaryingProblem(Problem[VaryingRegression]):
         # The baseline of a matched set would be little else than its members' records.
         matched = (
             blocks >= _FEWEST_SETS
+            and subjects.data._times_known
             and (subjects.data._heads or [subjects.n])[0] <= _MATCHED_SIZE * blocks
         )
         blocks = 1 if blocks > _MOST_STRATA or matched else blocks
@@ -151,9 +157,10 @@ class VaryingProblem(Problem[VaryingRegression]):
             return self._by_bin(table, weights)
         return self._by_risk_set(self.strata, table.cuts, weights)
 
-    def _by_risk_set(self, strata: Levels, cuts: Floats, weights: Floats | None) -> RiskSetRows:
+    def _by_risk_set(self, strata: Levels, cuts: Floats, weights: Floats | None) -> StratifiedRows:
         data, weights = self.subjects.data, self.subjects.weights if weights is None else weights
-        return RiskSetRows(data, self.subjects.covariates, weights, strata.codes, cuts)
+        layout = RiskSetRows if data._times_known else binned_rows  # a period is a risk set
+        return layout(data, self.subjects.covariates, weights, strata.codes, cuts)
 
     def _check_strata(self, strata: Levels) -> None:
         subjects, codes = self.subjects, strata.codes

@@ -1,0 +1,1 @@
+"""Excess hazards over those of a population."""
