@@ -71,7 +71,7 @@ TRUTHS = {
 }
 
 
-def forecast(truth, size, dropout, entrants, seed, cuts=None):
+def forecast(truth, size, dropout, entrants, seed, cuts=None, tail="level"):
     """Subjects start evenly over 30 months, and the forecast looks 8 months past them."""
     rng = np.random.default_rng(seed)
     start = np.append(rng.uniform(-30, 0, size), np.linspace(0, 6, entrants))
@@ -81,7 +81,9 @@ def forecast(truth, size, dropout, entrants, seed, cuts=None):
     data = pch.SurvivalData(np.minimum(life[:size], seen), life[:size] <= seen)
     waiting = (np.minimum(life, stay) > -start)[:size]
     fit = pch.fit(data) if cuts is None else pch.fit_fixed(data, cuts)
-    outlook = fit.forecast(-start[:size][waiting], dropout=dropout, entrants=start[size:])
+    outlook = fit.forecast(
+        -start[:size][waiting], dropout=dropout, entrants=start[size:], tail=tail
+    )
     coming = np.sort((start + life)[(start + life > 0) & (life <= stay)])
     _, low, high = outlook.events(8).iloc[0]
     target = max(size // 10, 1)
@@ -116,6 +118,11 @@ STUDIES = {
         partial(forecast, "renewal", 600, 0.02, 300),
         partial(forecast, "wear, then level", 2000, 0, 0),
         partial(forecast, "delayed", 2000, 0, 0, cuts=[6]),
+    ],
+    "trends": [
+        partial(forecast, name, size, 0, 0, tail="trend")
+        for name in ("wear", "constant", "delayed", "wear, then level")
+        for size in (100, 2000)
     ],
 }
 

@@ -51,6 +51,7 @@ from pchwidget.models.steps.exact import fit_exact
 from pchwidget.models.steps.fixed import fit_fixed
 from pchwidget.models.steps.smooth import fit_ridge
 from pchwidget.results.bands import Bands
+from pchwidget.results.extrapolation import Extrapolation
 from pchwidget.results.fit import Fit
 from pchwidget.results.forecast import Forecast
 from pchwidget.results.hazard import PiecewiseHazard
@@ -73,6 +74,7 @@ __all__ = [
     "DataWarning",
     "EventTable",
     "ExcessModel",
+    "Extrapolation",
     "Fit",
     "Forecast",
     "FrailtyModel",

@@ -100,10 +100,18 @@ KINDS = {
     ),
     "assessment": (pch.assess, DEATH, None),
     "forecast": (pch.fit, DEATH, f"{FLAGS} --forecast"),
+    "extrapolation": (pch.fit, DEATH, f"{FLAGS} --extrapolate trend"),
+    "curve": (
+        pch.fit,
+        {"curve": True, "n": 250, "events": 120},
+        "--curve --subjects 250 --events 120",
+    ),
     "kaplan-meier": (pch.kaplan_meier, DEATH.copy(), None),
 }
 del KINDS["kaplan-meier"][1]["spacing"]
 ONE_HAZARD = (
+    "turning points",
+    "curve",
     "steps",
     "fixed",
     "exact",
@@ -130,12 +138,16 @@ NO_MEANING = {
     ("forecast", "predict"): "counts events",
     ("forecast", "forecast"): "a forecast already",
     ("forecast", "assess"): "no hazard to assess",
+    ("extrapolation", "predict"): "its own prediction",
+    ("extrapolation", "forecast"): "takes tail= too",
+    ("extrapolation", "assess"): "no hazard to assess",
     ("joint", "forecast"): "each subject's own outlook",
     ("kaplan-meier", "forecast"): "no hazard to forecast",
     ("kaplan-meier", "assess"): "no hazard to assess",
 }
 CHOOSERS = sorted(
-    KINDS.keys() - {"fixed", "average", "ridge", "assessment", "forecast", "kaplan-meier"}
+    KINDS.keys()
+    - {"fixed", "average", "ridge", "assessment", "forecast", "extrapolation", "kaplan-meier"}
 )
 PYTHON = re.compile(r"\w\(\)|\b[a-z_]+=|\bfit_[a-z]+|(Survival|Interval)Data|EventTable|`")
 pytestmark = pytest.mark.filterwarnings("ignore::pchwidget.DataWarning")
@@ -163,6 +175,8 @@ def files(tmp_path_factory):
     shutil.copy(Path(pch.datasets.__file__).with_name("us_mortality.csv"), folder / "us.csv")
     rates = 50 - 2 * abs(np.arange(20) - 8.0)
     pd.DataFrame({"year": range(2000, 2020), "rate": rates, "se": 1}).to_csv(folder / "rates.csv")
+    curve = pch.kaplan_meier(pch.SurvivalData(frame["time"], died))
+    np.savetxt(folder / "curve.csv", np.c_[curve.times, curve.survival(curve.times)], delimiter=",")
     return folder
 
 
@@ -172,13 +186,20 @@ def _among_the_files(files, monkeypatch):
 
 
 def file_of(kind):
-    own = {"joint": "joint.csv", "turning": "rates.csv", "person-years": "cells.csv"}
+    own = {
+        "joint": "joint.csv",
+        "curve": "curve.csv",
+        "turning": "rates.csv",
+        "person-years": "cells.csv",
+    }
     return own.get(kind.split()[0], "study.csv")
 
 
 def make(kind, source=None, **changes):
     function, arguments, _ = KINDS[kind]
     result = function(file_of(kind) if source is None else source, **arguments | changes)
+    if kind == "extrapolation":
+        return result.extrapolate("trend")
     return result.forecast() if kind == "forecast" else result
 
 
@@ -268,6 +289,17 @@ def test_it_forecasts(kind, tmp_path):
         assert 0 < table["mean"][300] <= table["mean"][900]
         pch.save(outlook, tmp_path / "a.json")
         assert repr(pch.load(tmp_path / "a.json")) == repr(outlook)
+
+
+@every_kind
+@pytest.mark.slow
+def test_one_hazard_is_extrapolated_and_all_else_says_what_to_do(kind):
+    if kind not in ONE_HAZARD:
+        with pytest.raises(pch.InputError, match=r"fit"):
+            made(kind).extrapolate()
+        return
+    table = made(kind).extrapolate().summary(discount=1e-4)
+    assert ((table["lower"] <= table["mean"]) & (table["mean"] < table["upper"])).all()
 
 
 @every_kind

@@ -157,6 +157,7 @@ def test_no_observed_rate_straddles_a_cut_and_the_path_stays(explore):
 
 
 FINDINGS = {
+    "lifetime": "If the hazard stays level",
     "excess": "excess",
     "group": "a hazard ratio changes with time",
     "varying": "The effect of karno changes",
@@ -201,3 +202,38 @@ def test_help_and_the_way_to_the_classroom(explore):
     assert "Error 0." in words(explorer)
     find(explorer, "to-classroom").click()
     assert "Error 0." not in words(explorer)
+
+
+def typed(explorer, name, value):
+    find(explorer, name).value = value
+
+
+def test_a_digitised_curve_leads_to_its_verdict_and_its_lifetime(explore):
+    explorer, x = explore(), np.linspace(0, 30, 40)
+    y = np.exp(-0.1 * x.clip(max=8) - 0.02 * (x - 8).clip(0))
+    upload(explorer, "arm.csv", "\n".join(f"{a}, {b}" for a, b in zip(x, y, strict=True)).encode())
+    assert explorer._session.source.kind == "curve"
+    assert "how many subjects" in words(explorer)
+    typed(explorer, "curve-at-risk", __file__)
+    assert "as in 0:200" in words(explorer)
+    typed(explorer, "curve-at-risk", "0:500, 10:210, 20:150, 30:60")
+    assert "500 subjects" in words(explorer)
+    find(explorer, "accept").click()
+    assert "The hazard changes" in wait_for_the_test(explorer)
+    assert "from_curve" in explorer.code
+    find(explorer, "question").value = "lifetime"
+    typed(explorer, "ask-extrapolate", "trend")
+    wait_for_answer(explorer)
+    assert "If the hazard follows" in find(explorer, "answer").value
+
+
+def test_published_rates_are_proposed_as_such(explore):
+    explorer, years = explore(), np.arange(1990, 2020)
+    frame = pd.DataFrame({"Year": years, "Rate": 80 - abs(years - 2004), "Standard error": 0.5})
+    upload(explorer, "rates.csv", frame.to_csv(index=False).encode())
+    typed(explorer, "rate-per", "100000")
+    picks = {"start": "Year", "rate": "Rate", "se": "Standard error", "per": 1e5}
+    assert explorer._session.source.options == picks
+    find(explorer, "accept").click()
+    explorer.estimator = "spline"
+    assert explorer.fit.knots == pytest.approx([2004.5], abs=0.6)

@@ -87,7 +87,7 @@ def assert_same(table, expected):
 
 
 def test_every_question_on_the_page_has_a_case():
-    assert set(CASES) == set(QUESTIONS) - {"joint", "excess"}  # which need other data
+    assert set(CASES) == set(QUESTIONS) - {"joint", "excess", "lifetime"}  # tested apart
 
 
 @pytest.mark.parametrize("name", CASES)

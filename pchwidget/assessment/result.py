@@ -109,6 +109,7 @@ class Assessment(Answer):
     __module__ = "pchwidget"
     method, _variable = "assessment", "found"
     predict = Refused("The hazard that the verdict describes is `best`: use best.survival(t).")
+    extrapolate = Refused("Continue the supported steps: use fit.extrapolate().")
     forecast = Refused("Forecast with the supported steps: use fit.forecast().")
     shape: str
     fit: Fit
@@ -365,7 +366,11 @@ class Assessment(Answer):
         return whole._replace(
             about=self.fit.data._headline(),
             notes=[*self.band.notes, *self.summary().attrs["notes"]],
-            figures={"hazard": [hazard._replace(title=" ")], "survival": [self._panel("survival")]},
+            figures={
+                **whole.figures,
+                "hazard": [hazard._replace(title=" ")],
+                "survival": [self._panel("survival")],
+            },
             tables=tables,
         )
 

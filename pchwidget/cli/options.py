@@ -160,6 +160,14 @@ def _add_data(command: argparse.ArgumentParser, *, covariates: bool = True) -> N
         add(flag(name), metavar="COLUMN", help=meaning)
     add("--per", type=float, metavar="N", help="the person-time that --rate refers to (1)")
     add("--timing", choices=["end", "middle"], help="when in a period those counted leave (end)")
+    add(
+        "--curve",
+        nargs="?",
+        const=True,
+        metavar="COLUMN",
+        help="the rows are digitised points of a survival curve; --at-risk is then a file or a "
+        "list such as 0:200,6:150, and --events their total",
+    )
     add("--subjects", type=float, metavar="N", help="the number of subjects")
 
 
@@ -183,6 +191,7 @@ def _add_options(add: Callable[..., object], options: Iterable[Option]) -> None:
         bare: dict[str, object] = (
             {} if option.usual is None else {"nargs": "?", "const": option.usual}
         )
+        kind = {"choices": option.words} if option.words else kind
         add(flag(option.name), help=option.help, **bare | kind)
         if option.kind is Switch:
             off = {"action": "store_const", "const": False, "help": f"turn {flag(option.name)} off"}
@@ -307,6 +316,8 @@ def data_options(arguments: argparse.Namespace) -> dict[str, Any]:
     options = given(arguments, *RECORD_OPTIONS, *TABLE_OPTIONS)
     if arguments.subjects is not None:
         options["n"] = arguments.subjects
+    if arguments.curve and str(options.get("events")).isdecimal():
+        options["events"] = int(options["events"])
     if arguments.where:
         options["where"] = _by_column(arguments.where)
     markers = options.get("na_values", [])

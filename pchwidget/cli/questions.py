@@ -13,7 +13,7 @@ from pchwidget.cli.options import (
     given,
     refuse_others,
 )
-from pchwidget.data.reading import RECORD_OPTIONS, frame_for
+from pchwidget.data.reading import RECORD_OPTIONS, TABLE_OPTIONS, frame_for
 from pchwidget.models.base import Columns, Question
 from pchwidget.models.catalogue import OPTIONS, QUESTION_OPTIONS, QUESTIONS
 from pchwidget.results.answer import Answer
@@ -48,9 +48,13 @@ def answer(
     tuning = given(arguments, "criterion", "penalty", "spacing", "grid", "cuts", *OPTIONS)
     refuse_others(tuning | given(arguments, "method"), parameters, context)
     readable = {*RECORD_OPTIONS, *("events", "exposure") * question.takes_cells}
+    readable |= set(TABLE_OPTIONS * question.takes_any)
     refuse_others(options, readable - set(question.ignores), context)
     refuse_others({"stream": True} if arguments.stream else {}, (), context)
-    frame = frame_for(arguments.file, options, file_options(arguments))
+    layout = file_options(arguments)
+    # A question that takes any data reads the file as its kind of data needs.
+    frame = arguments.file if question.takes_any else frame_for(arguments.file, options, layout)
+    options |= layout if question.takes_any else {}
     if "formula" in parameters:
         options["formula"] = column_list(arguments.covariates, list(frame))
     else:

@@ -38,6 +38,8 @@ _NAMES = {
 
 def kind_of(options: Mapping[str, object]) -> str:
     """Tell from the columns that are named which kind of data they are."""
+    if "curve" in options:
+        return "curve"
     if {"events", "exposure", "censored", "at_risk"} & set(options):
         return "table"
     if {"rate", "se", "lower", "upper"} & set(options):
@@ -170,7 +172,19 @@ def _rates(sample: _Sample) -> bool:
     return sample.by_name("start", _is_amount, "period") and rated and limited
 
 
+def _curve(sample: _Sample) -> bool:
+    """Take two columns of numbers of which the second is a share that follows the first."""
+    names = sample.free(_is_amount)
+    sample.found |= dict(zip(("time", "curve"), names[-2:], strict=False))
+    if len(names) != 2 or len(sample.columns) != 2:
+        return False
+    times, heights = (sample.columns[name].astype(float) for name in names)
+    steady = abs(times.rank().corr(heights.rank())) > 0.9
+    return bool(steady and heights.between(-3, 103).all() and times.min() < 1000)
+
+
 _FINDERS = {
+    "curve": _curve,
     "rates": _rates,
     "table": _table,
     "intervals": _intervals,

@@ -5,7 +5,7 @@ from typing import NoReturn, TypeVar
 from pchwidget._errors import Unavailable
 from pchwidget._frozen import Frozen
 from pchwidget._storable import fields_of, storable
-from pchwidget._types import Line, Span
+from pchwidget._types import Floats, Line, Span
 from pchwidget._wording import counted
 
 AnyData = TypeVar("AnyData", bound="Described")
@@ -33,6 +33,7 @@ class Described(Frozen):
     _heads: tuple[float, float] | None = (
         None  # under sampling weights, the subjects and events seen
     )
+    _digitised: tuple[Floats, tuple[float, float]] | None = None  # points, and the largest gap
     _survival_outline: Line | None = None  # Kaplan–Meier, as coarse as a picture: ends and heights
 
     def _headline(self) -> str:
@@ -81,7 +82,7 @@ class Counted(Described):
 @storable(
     "without records",
     "n n_events _start _end _tolerance _time_label _exact_times _events_at_zero _event_weight "
-    "_survival_outline _notes _clock _heads _counted _times_known",
+    "_survival_outline _notes _clock _heads _counted _times_known _digitised",
 )
 class WithoutRecords(Counted):
     """What a loaded result has in place of its records."""

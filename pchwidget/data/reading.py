@@ -22,7 +22,7 @@ RATE_ROLES = ("rate", "se", "lower", "upper")
 TABLE_ROLES = (*COUNT_ROLES, *RATE_ROLES)
 COLUMN_ROLES = (*ROLES, "left", "right", *TABLE_ROLES)
 RECORD_OPTIONS = (*ROLES, "left", "right", *OPTIONS)
-TABLE_OPTIONS = (*TABLE_ROLES, "timing", "n", "per")
+TABLE_OPTIONS = (*TABLE_ROLES, "timing", "n", "per", "curve")
 
 
 def read_frame(
@@ -78,9 +78,15 @@ def read_frame(
     )
 
 
+def column_roles(options: dict[str, Any]) -> list[str]:
+    """List the options that name a column. A curve's events and numbers at risk do not."""
+    roles = ("time", "curve") if options.get("curve") else COLUMN_ROLES
+    return [role for role in roles if options.get(role) is not None and options[role] is not True]
+
+
 def named_columns(options: dict[str, Any]) -> list[str]:
     """List the columns that have a role among the options of `read`."""
-    return [options[role] for role in COLUMN_ROLES if options.get(role) is not None]
+    return [options[role] for role in column_roles(options)]
 
 
 def needed_columns(options: dict[str, Any]) -> list[str]:
@@ -97,6 +103,10 @@ def frame_for(path: Source, options: dict[str, Any], layout: dict[str, Any]) -> 
 def constructor(options: dict[str, Any]) -> tuple[Callable[..., Data], dict[str, Any]]:
     """Return what makes the kind of data that the options describe, and its arguments."""
     given = {name: value for name, value in options.items() if value is not None}
+    if given.get("curve", False) is not False:
+        for name in sorted(set(given) - {"curve", "time", "at_risk", "events", "n", "unit"}):
+            raise InputError(f"{name}= does not apply to a curve. Leave it out.")
+        return SurvivalData.from_curve, {k: v for k, v in given.items() if v is not True}
     if {*RATE_ROLES, "per"} & set(given):
         for name in sorted(set(given) - {*RATE_ROLES, "per", "start", "end", "where", "na_values"}):
             raise InputError(f"{name}= does not apply to published rates. Leave it out.")

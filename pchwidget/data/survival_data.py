@@ -12,14 +12,19 @@ from numpy.typing import ArrayLike
 from pchwidget._checks import cut_points
 from pchwidget._errors import InputError
 from pchwidget._types import Bools, Floats, Indexes, Line, Span
+from pchwidget.columns.numbers import time_unit
 from pchwidget.columns.outcomes import Records, check_frame, check_records
 from pchwidget.columns.spells import SPELLS_NOTE, look_like_spells
 from pchwidget.data.base import Counted
+from pchwidget.data.clicks import checked_clicks
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.product_limit import RiskSets, risk_sets
+from pchwidget.data.published_curve import rebuild
 from pchwidget.grids.event_times import EventTimes, event_times
 from pchwidget.grids.sums import are_counts, event_weight, extent, tabulate
-from pchwidget.io.python_text import call
+from pchwidget.io.digitised import numbers_as_given, read_points
+from pchwidget.io.files import is_file
+from pchwidget.io.python_text import base_name, call, file_name
 
 
 def _split_outcome(outcome: Any) -> tuple[Any, Any]:
@@ -244,6 +249,79 @@ class SurvivalData(Counted):
         records = check_frame(frame, **options)
         records.findings.report(options.get("event_value"))
         return cls._of(records)._loaded_by(call("SurvivalData.from_frame", "frame", options))
+
+    @classmethod
+    def from_curve(
+        cls,
+        points: object,
+        *,
+        at_risk: object = None,
+        n: float | None = None,
+        events: int | None = None,
+        unit: str | None = None,
+        time: str | None = None,
+        curve: str | None = None,
+        **file_options: object,
+    ) -> "SurvivalData":
+        """Rebuild records from the digitised points of a published Kaplan–Meier curve.
+
+        `kaplan_meier(data).plot()` draws the rebuilt curve over the points.
+
+        Parameters
+        ----------
+        points : path, data frame, or pair of array-likes
+            Times and survival, in any order, as shares or percentages. A rising curve is read as
+            the share with the event.
+        at_risk : path, data frame, dict, or pair of array-likes, optional
+            The times beneath the figure, and the numbers at risk at them.
+        n : int, optional
+            The number of subjects, if `at_risk` has none at time 0.
+        events : int, optional
+            The total number of events that the paper states.
+        unit : str, optional
+            That of the times, such as "months".
+        time, curve : str, optional
+            The columns of the times and of the heights, if there are more than two.
+        **file_options
+            `sheet`, `sep`, `decimal`, `encoding` and `header`, as in `read`.
+
+        Returns
+        -------
+        SurvivalData
+
+        Raises
+        ------
+        InputError
+            If some points cannot lie on a survival curve, or the numbers at risk contradict it.
+
+        References
+        ----------
+        P. Guyot, A. E. Ades, M. J. Ouwens and N. J. Welton (2012). Enhanced secondary analysis of
+        survival data: reconstructing the data from published Kaplan-Meier survival curves. BMC
+        Medical Research Methodology 12, 9.
+
+        Examples
+        --------
+        >>> import pchwidget as pch
+        >>> points = [3, 6, 9, 12], [85, 70, 62, 55]
+        >>> pch.SurvivalData.from_curve(points, at_risk={0: 200, 6: 130, 12: 80})
+        <SurvivalData: 200 subjects, 84 events>
+        """
+        if file_options and not is_file(points):
+            raise InputError(f"{min(file_options)}= applies only to a file. Leave it out.")
+        columns = read_points(points, time, curve, file_options)
+        name = str(columns[0].name)
+        label = f"Time ({time_unit(unit)})" if unit else name if len(name) > 1 else "Time"
+        rebuilt = rebuild(checked_clicks(*columns), at_risk, n, events, label)
+        data = cls._of(rebuilt.records)
+        data._store(_digitised=(rebuilt.points, rebuilt.gap))
+        numbers = None if at_risk is None else numbers_as_given(at_risk)
+        options = {"at_risk": numbers, "n": n, "events": events, "unit": unit, "time": time}
+        source, file = (
+            (file_name(points), base_name(points)) if is_file(points) else ("frame", None)
+        )
+        code = call("SurvivalData.from_curve", source, options | {"curve": curve} | file_options)
+        return data._loaded_by(code, file)
 
     @classmethod
     def _of(cls, records: Records) -> "SurvivalData":

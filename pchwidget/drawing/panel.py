@@ -35,6 +35,7 @@ Role: TypeAlias = Literal[
     "level",  # a flat line to compare with
     "marker",  # an upright line at x
     "intervals",  # the rows of x are estimates, lower and upper limits
+    "points",  # as they were given
     "censored",  # points on a curve without a model
     "at_risk",  # counts, to be written beneath the axis at their times
     "remark",  # only a label, such as a test's p-value

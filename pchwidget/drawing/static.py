@@ -72,6 +72,8 @@ def _draw_mark(ax: "Axes", mark: Mark, line: dict[str, Any], group: int | None) 
         ax.plot(x, y, color=quiet, linewidth=0.9, label=label)
     elif role == "censored":
         ax.scatter(x, y, 22, color=quiet, marker="|", linewidths=0.7, zorder=4, label=label)
+    elif role == "points":
+        ax.scatter(x, y, 7, color=PALETTE[1], linewidths=0, zorder=1.5, label=label)
     elif role == "at_risk":
         own = group is not None and label is None  # a label says that the counts are shared
         name = str(line.get("label", "")).strip() * own

@@ -26,6 +26,16 @@ def unit_in(time_label: str) -> str | None:
     return found[1] if found else "year" if time_label == CALENDAR_YEAR else None
 
 
+def years_per_unit(label: str) -> float:
+    """Return the length in years of the unit that a label names."""
+    if (unit := unit_in(label)) is None:
+        raise InputError(
+            "The population's rates are per year, so the unit of the times must be known. Name it, "
+            "as in unit='months'."
+        )
+    return SECONDS_PER[f"{unit}s"] / SECONDS_PER["years"]
+
+
 def axis_label(label: str) -> str:
     """Write a column's name that is only a unit, such as "days", as "Time (days)"."""
     return re.sub(rf"(?i)^((?:{_UNITS})s)(?=$| from )", lambda x: f"Time ({x[1].lower()})", label)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from pchwidget._types import Floats
+from pchwidget.curves.tails import TAILS
 from pchwidget.data.event_table import EventTable
 from pchwidget.io.python_text import call
 from pchwidget.results.answer import Answer
@@ -40,6 +41,7 @@ class Option:
     default: int = 0
     argument: str = ""  # the function's name for it, if that is another
     usual: str | None = None  # what the bare flag means
+    words: tuple[str, ...] = ()  # the only values that it takes, if it has such
     afterwards: bool = False  # it is for a question's `follow_up`, not for its function
 
 
@@ -91,6 +93,7 @@ class Question:
     triggers: int = 1
     leading: int = 1  # how many of the options a page shows beside the question
     takes_cells: bool = False  # whether it can be asked of a table of person-years
+    takes_any: bool = False  # or of any table, intervals or a curve
     about_covariates: bool = False  # whether it shows the covariates there too
     resamples: int = 200  # for the bands on a page
     written: Callable[[dict[str, object]], str] | None = None  # as Python, if it is not one call
@@ -134,5 +137,8 @@ ROBUST = Option(
     Switch,
     "robust standard errors; with a column, its clusters need not be independent within",
     "Robust errors",
+)
+TAIL = Option(
+    "tail", object, "with --forecast: the hazard after follow-up (level)", "Tail", words=TAILS
 )
 ALPHA = Option("alpha", float, "calibrated: the chance of a false cut (0.05)")

@@ -1,6 +1,6 @@
 """What the widgets and the command line offer. The first model is the default."""
 
-from pchwidget.models import outlook, regression, survivors
+from pchwidget.models import lifetime, outlook, regression, survivors
 from pchwidget.models.competing import fit as competing
 from pchwidget.models.cure import fit as cure
 from pchwidget.models.excess import fit as excess
@@ -31,6 +31,7 @@ QUESTIONS = {
         competing.QUESTION,
         survivors.QUESTION,
         outlook.QUESTION,
+        lifetime.QUESTION,
         frailty.QUESTION,
         cure.QUESTION,
         joint.QUESTION,

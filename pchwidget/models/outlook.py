@@ -10,17 +10,17 @@ from pchwidget._errors import InputError
 from pchwidget.columns.numbers import read_number
 from pchwidget.data.rows import refuse_intervals
 from pchwidget.io.python_text import keywords
-from pchwidget.models.base import Example, Option, Question
+from pchwidget.models.base import TAIL, Example, Option, Question
 from pchwidget.models.survivors import fit_frame, written_fit
 from pchwidget.results.forecast import Forecast
 
-_OWN = "horizon", "dropout", "entrants", "entry_period", "target", "seed"
+_OWN = "horizon", "dropout", "entrants", "entry_period", "target", "seed", "tail"
 
 
 def _forecast_arguments(given: dict[str, object]) -> dict[str, Any]:
     horizon, period = given.get("horizon"), given.get("entry_period")
     number = read_number(horizon, ".") if isinstance(horizon, str) else None
-    arguments = {name: given.get(name) or None for name in ("dropout", "target", "seed")}
+    arguments = {name: given.get(name) or None for name in ("dropout", "target", "seed", "tail")}
     arguments["horizon"] = (horizon or None) if number is None else number
     if (given.get("entrants") is None) != (period is None):
         raise InputError("Give both the number of entrants= and their entry_period=.")
@@ -88,6 +88,7 @@ QUESTION = Question(
         ),
         Option("entrants", int, "with --forecast: subjects who are still to start", "Entrants"),
         Option("entry_period", float, "the time over which they start, evenly", "Entering over"),
+        TAIL,
     ),
     Example("churn", values={"forecast": "180"}),
     resamples=0,

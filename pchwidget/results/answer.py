@@ -2,8 +2,10 @@
 
 import os
 from collections.abc import Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from datetime import date
+from typing import TYPE_CHECKING, Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from pchwidget._checks import one_of
@@ -14,13 +16,17 @@ from pchwidget.data.base import Described
 from pchwidget.drawing import static
 from pchwidget.drawing.panel import Panel, on_log_scale
 from pchwidget.drawing.units import RateUnit, in_units, rate_unit, readable_unit
+from pchwidget.io.python_text import Name, keywords
 from pchwidget.io.replacing import write_text
 from pchwidget.results import page
 from pchwidget.results.display import Displayed
 from pchwidget.results.observed import with_records
+from pchwidget.results.rebuilt import rebuilt_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+AnyAnswer = TypeVar("AnyAnswer", bound="Answer")
 
 
 class Refused:
@@ -93,6 +99,16 @@ class Answer(Frozen, Displayed):
         panels = [in_units(on_log_scale(panel) if log else panel, per) for panel in panels]
         return static.draw_together(self._with_records(panels) if at_risk else panels, ax)
 
+    def _following(
+        self: AnyAnswer, origin: "Answer", method: str, named: Mapping[str, Any], *first: str
+    ) -> AnyAnswer:
+        """Store the Python that makes this result by a method of another."""
+        plain = str | int | float | np.number | date
+        written = {k: v if v is None or isinstance(v, plain) else Name(k) for k, v in named.items()}
+        made = f"{origin._call}.{method}({', '.join([*first, *keywords(written)])})"
+        self._store(_call=made * bool(origin._call), _loading=origin._loading, _file=origin._file)
+        return self
+
     def _subjects_by_label(self) -> Mapping[str, Described]:
         """Return the data behind each curve of a figure, if they are not the same for all."""
         return {}
@@ -141,6 +157,7 @@ class Answer(Frozen, Displayed):
             name: [in_units(panel, unit.key) for panel in self._figure(name, bands, level)]
             for name in self._figure_names
         }
+        figures |= rebuilt_figure(data)
         title, *others = self._findings(unit)
         return page.Page(
             title, self._headline(), self._file, others, list(self.notes), figures,

@@ -7,15 +7,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pchwidget._checks import one_of
+from pchwidget._errors import InputError
 from pchwidget._storable import storable
 from pchwidget.curves.base import middles
 from pchwidget.data.binning import Data
+from pchwidget.data.cohort import floor_of
+from pchwidget.data.population import Population
 from pchwidget.drawing import static
 from pchwidget.drawing.panel import CURVES
-from pchwidget.drawing.units import RateUnit, in_units
+from pchwidget.drawing.units import RateUnit, in_units, years_per_unit
 from pchwidget.results.answer import Refused
 from pchwidget.results.bands import Bands, Resampled, with_limits
 from pchwidget.results.base import Result
+from pchwidget.results.extrapolation import Extrapolation
 from pchwidget.results.forecast import Forecast, Request
 from pchwidget.results.hazard import Hazard, PiecewiseHazard
 from pchwidget.results.notes import describe_choice, describe_cuts
@@ -94,6 +98,7 @@ class FittedHazard(Result[Bands], Hazard):
         target: int | None = None,
         dropout: float | PiecewiseHazard = 0,
         entrants: ArrayLike = (),
+        tail: str = "level",
         seed: int | None = 0,
     ) -> Forecast:
         """Forecast the events of those who are still at risk, and of those who will enter.
@@ -110,6 +115,8 @@ class FittedHazard(Result[Bands], Hazard):
             The rate of leaving without the event, by time since a subject's start.
         entrants : array-like
             For each subject who is still to start, the time from now, or the date.
+        tail : {"level", "trend"}
+            Whether the hazard keeps its last rate after follow-up, or follows its last trend.
         seed : int or None
             For the 1,000 draws of the hazard.
 
@@ -129,8 +136,65 @@ class FittedHazard(Result[Bands], Hazard):
         >>> outlook.events("2025-03-31")["mean"].round(-1).tolist()
         [240.0]
         """
-        asked = Request(ages, horizon, target, dropout, entrants, seed)
+        asked = Request(ages, horizon, target, dropout, entrants, seed, tail)
         return Forecast._of(self, asked, self._causes)._repeating(self, asked)
+
+    def extrapolate(
+        self,
+        tail: str = "level",
+        population: object = None,
+        *,
+        age: ArrayLike | None = None,
+        sex: object = None,
+        year: float | None = None,
+        seed: int | None = 0,
+    ) -> Extrapolation:
+        """Continue the hazard past the follow-up, for the mean and a lifetime's survival.
+
+        Parameters
+        ----------
+        tail : {"level", "trend"}
+            Keep the last rate, or follow the last straight line of the log hazard.
+        population : Population, optional
+            Or what `Population` reads, such as "US". After follow-up, the hazard is then no lower
+            than its mortality. The data must name their unit of time.
+        age : float or array-like, optional
+            With a population: the age in years at time 0, or that of each subject.
+        sex : str or dict, optional
+            One sex, or the share of each. By default they have equal shares.
+        year : float, optional
+            The calendar year of time 0. By default the population's last year holds throughout.
+        seed : int or None
+            For the 1,000 draws of the hazard.
+
+        Returns
+        -------
+        Extrapolation
+
+        Raises
+        ------
+        InputError
+            If there are no events, too few for a trend, or a population without an age or a unit.
+
+        Examples
+        --------
+        >>> import pchwidget as pch
+        >>> life = pch.fit(pch.datasets.veteran(), cuts=[]).extrapolate()
+        >>> round(float(life.mean()["estimate"]))
+        130
+        """
+        cohort: dict[str, Any] = {"age": age, "sex": sex, "year": year}
+        if self._causes is not None:
+            raise InputError("One cause's hazard gives no lifetime. Fit all causes as one event.")
+        if (age is None) != (population is None) or (age is None and (sex or year)):
+            raise InputError("A floor needs both population= and age=, the age at time 0 in years.")
+        floor = None
+        if population is not None:
+            table = population if isinstance(population, Population) else Population(population)
+            floor = floor_of(table, years_per_unit=years_per_unit(self.data._time_label), **cohort)
+        life = Extrapolation._of(self, tail, floor, seed)
+        named = {"tail": tail, "population": population, **cohort, "seed": seed or None}
+        return life._following(self, "extrapolate", named)
 
     def _resampled_limits(self, bands: Bands, level: float) -> pd.DataFrame:
         """Return the bootstrap's limits for each row of the summary."""

@@ -8,21 +8,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pchwidget._checks import amounts, positive_number, settled_seed, tail_share, whole_number
+from pchwidget._checks import (
+    amounts,
+    one_of,
+    positive_number,
+    settled_seed,
+    tail_share,
+    whole_number,
+)
 from pchwidget._errors import InputError, Note
-from pchwidget._frozen import Frozen
 from pchwidget._storable import storable
 from pchwidget._types import Floats
 from pchwidget._wording import counted, number
 from pchwidget.curves.counts import Count
 from pchwidget.curves.incidence import Incidence
 from pchwidget.curves.steps import Steps
+from pchwidget.curves.tails import TAILS, trending
 from pchwidget.data.base import Described
 from pchwidget.data.waiting import Calendar, in_classes, still_at_risk, times_ahead
 from pchwidget.drawing.panel import Mark, Panel, band_mark
 from pchwidget.drawing.units import RateUnit
 from pchwidget.engine.bootstrap import Progress
-from pchwidget.io.python_text import Name, keywords
 from pchwidget.results import methods
 from pchwidget.results.answer import Answer, Refused
 from pchwidget.results.bands import Bands, Resampled, with_limits
@@ -30,6 +36,7 @@ from pchwidget.results.base import Result
 from pchwidget.results.display import noted
 from pchwidget.results.hazard import PiecewiseHazard
 from pchwidget.results.notes import NOT_CONVERGED
+from pchwidget.results.tails import describe_trend, trends_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,12 +69,13 @@ class Request(NamedTuple):
     dropout: float | PiecewiseHazard = 0
     entrants: ArrayLike = ()
     seed: int | None = 0
+    tail: str = "level"
 
 
 @storable(
     "forecast",
     "horizon converged _fit _hazards _dropout _ages _delays _weights _entrants _remarks _target "
-    "_rivals",
+    "_rivals _tail",
 )
 class Forecast(Answer):
     """The events that are still to come, from `Fit.forecast`.
@@ -94,8 +102,10 @@ class Forecast(Answer):
     _entrants: int
     _remarks: tuple[str, ...]
     _target: int | None = None
+    _tail = "level"
     _rivals: tuple[Bands, ...] = ()  # draws of the other causes' hazards
     forecast = Refused("This is a forecast already. For another, ask the fit again.")
+    extrapolate = Refused("A forecast counts events. For the mean time, ask the fit.")
     predict = Refused("A forecast counts events. For a subject's curves, use the fit or the model.")
 
     @classmethod
@@ -112,6 +122,7 @@ class Forecast(Answer):
         # Each cause has the same draws in every forecast, so that the forecasts add up.
         seed = settled_seed(asked.seed)
         draws = [each._procedure.plausible(each, N_DRAWS, seed + i) for i, each in enumerate(fits)]
+        draws = [forecast._with_tail(x, draws[i], asked, seed + i) for i, x in enumerate(fits)]
         forecast._store(_hazards=draws.pop(place), _rivals=tuple(draws))
         return forecast
 
@@ -166,14 +177,19 @@ class Forecast(Answer):
 
     def _repeating(self, origin: Answer, asked: Request, *first: str) -> "Forecast":
         """Store the Python that makes the forecast from that of its origin."""
-        named: dict[str, object] = {
-            name: value if np.ndim(value) == 0 and not isinstance(value, Frozen) else Name(name)
-            for name, value in asked._asdict().items()
-            if value is not Request._field_defaults[name]
-        }
-        made = f"{origin._call}.forecast({', '.join([*first, *keywords(named)])})"
-        self._store(_call=made * bool(origin._call), _loading=origin._loading, _file=origin._file)
-        return self
+        usual, given = Request._field_defaults, asked._asdict().items()
+        named = {name: value for name, value in given if value is not usual[name]}
+        return self._following(origin, "forecast", named, *first)
+
+    def _with_tail(self, fit: Result[Resampled], draws: Bands, asked: Request, seed: int) -> Bands:
+        """Return draws of a fit's hazard that end as was asked."""
+        if one_of(asked.tail, "tail", TAILS) == "level":
+            return draws
+        trends = trends_of(fit, len(draws), seed)
+        steps = trending(Steps(draws.grid, draws.rates), trends[1:], fit._span[1])
+        self._store(_tail="trend")
+        notes = (*draws.notes, describe_trend(trends))
+        return draws._with(grid=steps.breaks, rates=steps.rates, notes=notes, _shape=None)
 
     def _target_notes(self) -> list[str]:
         if self._target is None:
@@ -224,8 +240,9 @@ class Forecast(Answer):
         beyond = 1 - self._mean_within_follow_up(t) / whole if whole else 0
         return [
             f"Of the events expected within {number(t, 4)}, {beyond:.0%} come later than "
-            f"{number(end, 4)} after a subject's start, where follow-up ends. There the last rate "
-            "is assumed to go on, and the intervals do not allow for a change."
+            f"{number(end, 4)} after a subject's start, where follow-up ends. There the last "
+            f"{'rate' if self._tail == 'level' else 'trend'} is assumed to go on, "
+            "and the intervals do not allow for a change."
         ] * (beyond >= 0.005)
 
     def _events(self, times: Floats, level: float) -> pd.DataFrame:
@@ -330,7 +347,10 @@ class Forecast(Answer):
         """
         bands = self._fit.bootstrap(n_resamples, seed=seed, n_jobs=n_jobs, progress=progress)
         other = Forecast()
-        other._store(**self.__getstate__() | {"_hazards": bands._drawn})
+        drawn = other._with_tail(
+            self._fit, bands._drawn, Request(tail=self._tail), settled_seed(seed)
+        )
+        other._store(**self.__getstate__() | {"_hazards": drawn})
         return other
 
     @property

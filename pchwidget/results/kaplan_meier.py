@@ -22,6 +22,7 @@ from pchwidget.results import methods
 from pchwidget.results.answer import Answer, Refused
 from pchwidget.results.display import noted
 from pchwidget.results.observed import KAPLAN_MEIER, with_records
+from pchwidget.results.rebuilt import given_marks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,6 +44,7 @@ class KaplanMeier(Answer):
         "Kaplan–Meier has no covariates, so it is its own prediction: use survival()."
     )
     forecast = Refused("Kaplan–Meier has no hazard to forecast with. Use fit(data).forecast().")
+    extrapolate = Refused("Kaplan–Meier has no hazard to continue. Use fit(data).extrapolate().")
     times: Floats
     events: Floats
     at_risk: Floats
@@ -154,6 +156,7 @@ class KaplanMeier(Answer):
         times, (survival, lower, upper) = stairs(ends, table.to_numpy().T)
         marks = [Mark("estimate", times, survival, KAPLAN_MEIER)]
         marks += [] if level is None else [band_mark(times, lower, upper)]
+        marks += given_marks(self._data)
         return curve_panel("survival", marks, (span[0], span[1] or 1), self._data._time_label)
 
     @property

@@ -71,6 +71,11 @@ FORECAST = (
     "The forecast sums each subject's chance of an event, under each of {draws:,} draws of the "
     "model. Its intervals allow for those draws, and for the chance in each subject's own fate."
 )
+EXTRAPOLATION = (
+    "After follow-up the hazard was held at its last rate, or continued along the last straight "
+    "line of its logarithm. The intervals come from {draws:,} draws of the hazard, which allow for "
+    "the cuts and for where that line begins, but not for the choice of tail."
+)
 KAPLAN_MEIER = (
     "Survival was estimated by the product-limit method [@kaplan], with Greenwood's intervals on "
     "the log scale."

@@ -44,6 +44,11 @@ TABLES = {
     "share_cured": ("The share cured", f"{_LIMITS} the share."),
     "cure_coefficients": ("The odds of cure", f"{_LIMITS} the odds ratio."),
     "marker_coefficients": ("The marker's mean line", f"{_LIMITS} the coefficient."),
+    "means": (
+        "The mean time under each tail",
+        f"{_LIMITS} the mean. Beyond is its share after follow-up.",
+    ),
+    "cycles": ("Each cycle", f"{_LIMITS} survival."),
     "further_events": ("Further events", f"{_LIMITS} the count."),
     "time_to": ("The time until more events have come", f"{_LIMITS} the time."),
     "survival": ("Survival", ""),

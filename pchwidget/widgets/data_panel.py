@@ -8,11 +8,14 @@ from typing import Any
 import ipywidgets as w
 import pandas as pd
 
+from pchwidget._errors import InputError
 from pchwidget._errors import code_of as code_of_note
 from pchwidget._wording import number
 from pchwidget.columns.numbers import SECONDS_PER, read_number
 from pchwidget.columns.selection import as_list
 from pchwidget.columns.status import code_of, event_codes, likely_events
+from pchwidget.data.reading import column_roles
+from pchwidget.io.digitised import numbers_as_given, written_pairs
 from pchwidget.widgets.data_source import Source
 from pchwidget.widgets.elements import (
     button,
@@ -41,6 +44,7 @@ _KINDS = {
         ("start", "events", "exposure", "at_risk", "censored"),
         ("end",),
     ),
+    "curve": ("A point of a curve", ("time", "curve"), ()),
     "rates": ("A published rate", ("start", "rate", "se", "lower", "upper"), ("end",)),
 }
 _PICKERS = {
@@ -54,6 +58,7 @@ _PICKERS = {
     "exposure": ("Person-time", "(none)"),
     "at_risk": ("Or at risk", "(none)"),
     "censored": ("Or censored", "(none)"),
+    "curve": ("Height", "(choose)"),
     "rate": ("Rate", "(choose)"),
     "se": ("Its error", "(none)"),
     "lower": ("Or lower limit", "(none)"),
@@ -67,6 +72,10 @@ _TABLES = ("table", "rates")
 _EMPTY = ("nan", "None", "NaT", "<NA>")
 _ORDERS = [("(as the dates show)", ""), ("Day first", "day"), ("Month first", "month")]
 _UNITS = [("(not named)", ""), *((unit, unit) for unit in SECONDS_PER)]
+
+
+def _refuse_numbers() -> Source:
+    raise InputError("Write each time with its number at risk, as in 0:200, 6:150, 12:90.")
 
 
 def _preview(source: Source, rows: int) -> str:
@@ -85,6 +94,14 @@ def _preview(source: Source, rows: int) -> str:
 
     body = "".join(line(cells, "td") for cells in first.itertuples(index=False))
     return f"<table><thead>{line(first.columns, 'th')}</thead>{body}</table>"
+
+
+def _at_risk_text(options: Mapping[str, Any]) -> str:
+    try:
+        given = numbers_as_given(options["at_risk"]) if options.get("curve") else {}
+    except (KeyError, InputError):  # the form's status says what is wrong
+        given = {}
+    return ", ".join(f"{time:.10g}:{count}" for time, count in given.items())
 
 
 class DataPanel:
@@ -132,6 +149,11 @@ class DataPanel:
                 "Censor at", "censor-at", partial(self._set_number, "censor_at"), "(no limit)"
             ),
             "per": text_box("Rate per", "rate-per", partial(self._set_number, "per"), "1"),
+            "at_risk": text_box("At risk", "curve-at-risk", self._set_at_risk, "0:200, 6:150"),
+            "n": text_box("Or subjects", "curve-n", partial(self._set_number, "n"), ""),
+            "events": text_box(
+                "All events", "curve-events", partial(self._set_number, "events"), ""
+            ),
             "na_values": text_box("Also missing", "na-values", self._mark, "9999; refused"),
             "calendar": checkbox(
                 "Follow monthly renewals",
@@ -182,6 +204,14 @@ class DataPanel:
         value = read_number(written, ".")
         self._set(**{name: (written or None) if value is None else value})
 
+    def _set_at_risk(self, written: str) -> None:
+        # What is typed on a page is never taken for the name of a file.
+        pairs = written_pairs(written)
+        if written.strip() and pairs is None:
+            self._session.open(_refuse_numbers)
+        else:
+            self._set(at_risk=pairs)
+
     def _mark(self, written: str) -> None:
         self._set(na_values=[each.strip() for each in written.split(";") if each.strip()] or None)
 
@@ -205,6 +235,7 @@ class DataPanel:
         for role, picker in self._pickers.items():
             label, nothing = (_PICKERS | (_IN_A_TABLE if source.kind in _TABLES else {}))[role]
             picked = options.get(role, options.get("time", "") if role == "end" else "")
+            picked = picked if role in column_roles(options) or role == "end" else ""
             picker.put(options=column_choices(source, nothing), value=picked, description=label)
             asked = role in further and (self._opened or picked != "")
             show(picker.widget, role in usual or asked)
@@ -213,7 +244,8 @@ class DataPanel:
             common_values(source, options.get("event")), lambda value: code_of(value) in wanted
         )
         self._filter.update(source)
-        show(self._filter.picker.widget, self._opened or "where" in options)
+        offered = self._opened and source.kind != "curve"
+        show(self._filter.picker.widget, offered or "where" in options)
 
     def _show_options(self, source: Source, trouble: str) -> None:
         options, kind = source.options, source.kind
@@ -221,15 +253,18 @@ class DataPanel:
         named = str(options.get("unit", "days" if dates else "?")).lower()
         unit = next((each for each in SECONDS_PER if each.startswith(named)), "")
         order = {True: "day", False: "month", None: ""}[options.get("dayfirst")]
-        censor_at, per = (
+        censor_at, per, n, events = (
             number(each, 12) if isinstance(each, float) else str(each)
-            for each in (options.get("censor_at", ""), options.get("per", ""))
+            for each in (options.get(name, "") for name in ("censor_at", "per", "n", "events"))
         )
         for name, value, applies, usual in (
             ("closing_date", str(options.get("closing_date", "")), dates, bool(trouble)),
             ("dayfirst", order, dates, bool(trouble)),
             ("unit", unit, kind not in _TABLES, True),
             ("per", per, kind == "rates", True),
+            ("at_risk", _at_risk_text(options), kind == "curve", True),
+            ("n", n, kind == "curve", True),
+            ("events", events, kind == "curve", True),
             ("calendar", options.get("calendar", True), dates, False),
             ("censor_at", censor_at, dates or kind == "durations", False),
             (
@@ -238,7 +273,12 @@ class DataPanel:
                 not isinstance(markers, Mapping),
                 bool(trouble),
             ),
-            ("missing", options.get("missing") == "drop", kind not in _TABLES, bool(trouble)),
+            (
+                "missing",
+                options.get("missing") == "drop",
+                kind not in (*_TABLES, "curve"),
+                bool(trouble),
+            ),
         ):
             self._options[name].put(value=value)
             show(self._options[name].widget, applies and (usual or self._opened or name in options))

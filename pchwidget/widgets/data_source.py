@@ -21,11 +21,11 @@ from pchwidget.columns.suggestions import kind_of, suggested_options
 from pchwidget.columns.twins import warn_of_twins
 from pchwidget.data.binning import Data
 from pchwidget.data.reading import (
-    COLUMN_ROLES,
     COUNT_ROLES,
     RECORD_OPTIONS,
     TABLE_OPTIONS,
     TABLE_ROLES,
+    column_roles,
     from_frame,
     named_columns,
 )
@@ -45,6 +45,7 @@ _NEEDED = {
     "dates": ({"start", "end"}, "Choose the two dates."),
     "intervals": ({"left", "right"}, "Choose both ends of the interval."),
     "table": ({"events"}, "Choose the period, its events, and its person-time or number at risk."),
+    "curve": ({"curve"}, "Choose the columns of the times and of the curve's heights."),
     "rates": (
         {"start", "rate"},
         "Choose the period, its rate, and a standard error or two limits.",
@@ -87,7 +88,7 @@ class Source:
     @property
     def is_table(self) -> bool:
         """Whether the rows are periods with counts or rates."""
-        return bool(set(self.options) & set(TABLE_ROLES))
+        return bool(set(self.options) & set(TABLE_ROLES)) and "curve" not in self.options
 
     @property
     def kind(self) -> str:
@@ -143,7 +144,8 @@ class Source:
     @property
     def possible_covariates(self) -> list[object]:
         """The columns that the outcome leaves free."""
-        if "left" in self.options or (self.is_table and "exposure" not in self.options):
+        plain = self.is_table and "exposure" not in self.options
+        if plain or {"left", "curve"} & set(self.options):
             return []
         return [name for name in self.columns if name not in named_columns(self.options)]
 
@@ -173,7 +175,8 @@ class Source:
     @property
     def file_warnings(self) -> list[str]:
         """The warnings from reading the file that apply to the current picks."""
-        return [each for each in self.warnings if not (self.is_table and TOTAL_ADVICE in each)]
+        idle = [TOTAL_ADVICE] * self.is_table + ["no header"] * (self.kind == "curve")
+        return [each for each in self.warnings if not any(words in each for words in idle)]
 
     def records(self, rows: pd.DataFrame | None = None) -> Data:
         """Return the data of all rows, or of some."""
@@ -221,9 +224,9 @@ def _picked(frame: pd.DataFrame, options: dict[str, object]) -> dict[str, object
     for name in set(options) - {*RECORD_OPTIONS, *TABLE_OPTIONS}:
         raise TypeError(f"explore() got an unexpected keyword argument {name!r}")
     names, options = list(frame.columns), {k: v for k, v in options.items() if v is not None}
-    for role in set(COLUMN_ROLES) & set(options):
+    for role in column_roles(options):
         options[role] = find_column(names, options[role], role)
-    if not named_columns(options):
+    if not named_columns(options) and "curve" not in options:
         found = {
             role: [name for name in names if folded(name) in usual]
             for role, usual in _USUAL_NAMES.items()
@@ -279,7 +282,7 @@ def bundled(name: str, options: dict[str, object] | None = None) -> Source:
 def open_source(data: Any, grid: ArrayLike | None, options: dict[str, Any]) -> Source:
     """Wrap whatever was passed to `explore`. If no column is named, propose some."""
     source = data if isinstance(data, Source) else _wrapped(data, grid, options)
-    if source.frame is None or source.outcome_columns:
+    if source.frame is None or source.outcome_columns or "curve" in source.options:
         return source
     proposal = as_proposal(source)
     return replace(proposal, options=proposal.options | source.options, grid=source.grid)

@@ -100,6 +100,8 @@ class QuestionPanel:
         css, action = f"ask-{option.name.replace('_', '-')}", partial(self._set, option.name)
         if option.kind in _TICKED:
             return Ticks(option.label, css, action)
+        if option.words:
+            return dropdown(option.label, css, action, [(word, word) for word in option.words])
         if option.kind in (str, Switch):
             return dropdown(option.label, css, action)
         return text_box(option.label, css, action, option.usual or "")
@@ -150,7 +152,7 @@ class QuestionPanel:
         elif option.kind is str:
             control.put(options=column_choices(source, "(choose)"), value=value)
         else:
-            control.put(value=value)
+            control.put(value=value or next(iter(option.words), ""))
 
     def _show_controls(self, question: Question) -> None:
         options = _options_of(question)
@@ -172,6 +174,7 @@ class QuestionPanel:
     def _arguments(self, question: Question) -> dict[str, Any]:
         source, display = self._session.source, self._session.display
         usable = not source.is_table or (question.takes_cells and "exposure" in source.options)
+        usable = question.takes_any or (usable and source.kind != "curve")
         if source.frame is None or not usable or display is None:
             raise InputError("This question needs a frame or a file with a row for each subject.")
         arguments = {k: v for k, v in source.options.items() if k not in question.ignores}

@@ -116,6 +116,10 @@ RESULTS = {
         se="se",
         per=1e5,
     ),
+    "extrapolation": lambda: pch.fit(
+        pch.SurvivalData.from_curve(([3, 6, 9], [85, 70, 62]), n=200, events=70, unit="years"),
+        cuts=[4],
+    ).extrapolate("trend", "US", age=95),
     "table": lambda: pch.EventTable([1], [2, 3], [4, 5]),
 }
 _QUESTIONS = {
@@ -134,6 +138,8 @@ _QUESTIONS = {
 
 def answers(result):
     questions = _QUESTIONS | ({"rmst": [2000]} if "Comparison" in type(result).__name__ else {})
+    if isinstance(result, pch.Extrapolation):
+        questions |= {"to_frame": [2], "mean": [0.03]}
     if isinstance(result, pch.KaplanMeier):
         del questions["summary"]  # it had none when the answers were stored
     methods = ((getattr(result, name, None), given) for name, given in questions.items())

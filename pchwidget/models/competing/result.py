@@ -206,6 +206,8 @@ class CompetingRisks(Answer):
         notes += data_notes(self._data, self._data._start)
         return (*notes, *[NOT_CONVERGED] * (not self.converged))
 
+    extrapolate = Refused("For the mean time, fit all causes as one event, and continue that.")
+
     def forecast(
         self,
         cause: object,
@@ -215,6 +217,7 @@ class CompetingRisks(Answer):
         target: int | None = None,
         dropout: float | PiecewiseHazard = 0,
         entrants: ArrayLike = (),
+        tail: str = "level",
         seed: int | None = 0,
     ) -> Forecast:
         """Forecast the events of one cause, given that the others end the risk too.
@@ -223,7 +226,7 @@ class CompetingRisks(Answer):
         ----------
         cause
             One of the keys of `fits`.
-        ages, horizon, target, dropout, entrants, seed
+        ages, horizon, target, dropout, entrants, tail, seed
             As in `Fit.forecast`.
 
         Returns
@@ -238,7 +241,7 @@ class CompetingRisks(Answer):
         names, fits = list(self.fits), list(self.fits.values())
         if (place := place_of(cause, names)) is None:
             raise InputError(f"There is no cause {cause!r}. Choose among {listed_names(names)}.")
-        asked = Request(ages, horizon, target, dropout, entrants, seed)
+        asked = Request(ages, horizon, target, dropout, entrants, seed, tail)
         found = Forecast._of(fits[place], asked, (fits, place))
         return found._repeating(self, asked, literal(names[place]))
 

@@ -13,13 +13,12 @@ from pchwidget._errors import InputError
 from pchwidget._storable import storable
 from pchwidget._types import Bools, Floats
 from pchwidget.columns.column import Column, as_pandas, find_column
-from pchwidget.columns.numbers import SECONDS_PER
 from pchwidget.data.entrance import as_frame, estimator
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.population import BUNDLED, Population
 from pchwidget.data.rows import refuse_intervals
 from pchwidget.data.subjects import Subjects, check_subjects
-from pchwidget.drawing.units import unit_in
+from pchwidget.drawing.units import years_per_unit
 from pchwidget.engine.path import Estimate
 from pchwidget.engine.resampling import subject_draws
 from pchwidget.grids.spans import Spans
@@ -106,15 +105,6 @@ class ExcessProblem(LatentProblem[ExcessModel]):
         scales = np.append(np.ones(terms), np.full(len(rates), 1 / self.unit))
         covariance *= np.outer(scales, scales) * self.event_weight
         model._complete(self.expected, covariance, self.background.notes(self.subjects.data))
-
-
-def _years_per_unit(label: str) -> float:
-    if (unit := unit_in(label)) is None:
-        raise InputError(
-            "The population's rates are per year, so the unit of the times must be known. Name it, "
-            "as in unit='months'."
-        )
-    return SECONDS_PER[f"{unit}s"] / SECONDS_PER["years"]
 
 
 @estimator()
@@ -207,7 +197,7 @@ def fit_excess(
     columns = {
         role: Column(cells[x].to_numpy(), role, str(x), cells.index) for role, x in names.items()
     }
-    background = Background.of(table, columns, rows.data, _years_per_unit(rows.data._time_label))
+    background = Background.of(table, columns, rows.data, years_per_unit(rows.data._time_label))
     tuning = Tuning(cuts, grid, spacing, criterion, penalty, penalties, alpha)
     binned = tuning.binned(rows.data, subjects.n, MAX_BINS_LATENT)
     return ExcessProblem(subjects, binned.table, background).fitted(tuning, binned)

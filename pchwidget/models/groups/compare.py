@@ -1,10 +1,11 @@
 """Whether groups differ, and when."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from pchwidget._checks import MAX_PARTS, false_alarm_rate
@@ -20,6 +21,7 @@ from pchwidget.data.rows import refuse_intervals, refuse_movers
 from pchwidget.data.stepped import note_coarse_steps
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.data.units import checked_for_errors, independent_units
+from pchwidget.drawing.units import unit_in
 from pchwidget.models.base import ROBUST, STRATA, Example, Option, Question
 from pchwidget.models.groups.arms import Arms
 from pchwidget.models.groups.cells import scatter_of
@@ -93,10 +95,31 @@ def _allowing_for_scatter(
     return ratios, [*[scatter.note] * bool(scatter.variance), *said]
 
 
+def _stacked(groups: object) -> tuple[pd.DataFrame, dict[str, object]] | None:
+    """Return the records of a dict of groups as one frame, with the options that read it."""
+    if not (isinstance(groups, Mapping) and groups):
+        return None
+    if not all(isinstance(each, SurvivalData) for each in groups.values()):
+        return None
+    units = {unit_in(data._time_label) for data in groups.values()} - {None}
+    if len(units) > 1 or any(data._subject is not None for data in groups.values()):
+        raise InputError("Give groups in one unit of time, with one row for each subject.")
+    parts = [
+        pd.DataFrame({name: getattr(data, name) for name in ("time", "event", "entry", "weights")})
+        for data in groups.values()
+    ]
+    frame = pd.concat(parts, ignore_index=True).dropna(axis=1, how="all").astype(float)
+    options: dict[str, object] = {name: name for name in frame.columns}
+    codes = np.repeat(np.arange(len(parts)), list(map(len, parts)))
+    frame = frame.fillna({"entry": 0, "weights": 1})
+    frame["group"] = pd.Categorical.from_codes(codes, pd.Index(list(groups)))
+    return frame, options | ({"unit": f"{units.pop()}s"} if units else {})
+
+
 @estimator(cells=True)
 def compare(
     frame: object,
-    group: str,
+    group: str | None = None,
     *,
     time: str | None = None,
     event: str | None = None,
@@ -118,7 +141,8 @@ def compare(
     Parameters
     ----------
     frame : pandas or Polars frame, dict of columns, or path
-    group : str
+        Or a dict with each group's `SurvivalData`, such as arms that were rebuilt from curves.
+    group : str, optional
         A column with 2 to 200 different values. Figures draw the 8 largest groups.
     time, event, id : str, optional
         Column names, as in `SurvivalData.from_frame`.
@@ -160,6 +184,10 @@ def compare(
     """
     options, alpha = {"time": time, "event": event} | options, false_alarm_rate(alpha)
     refuse_intervals(options, "compare")
+    if records := _stacked(frame):
+        if any(value is not None for value in options.values()):
+            raise InputError("The groups' records are already read, so name no columns.")
+        (frame, options), group = records, "group"
     if group is None:
         raise InputError("Name the column that tells the groups apart, as in group='arm'.")
     frame, sorting = (

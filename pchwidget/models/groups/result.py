@@ -100,6 +100,7 @@ class Comparison(Answer):
     _robust = False
 
     predict = Refused("Each group has its own curves: use fits[group].survival(t).")
+    extrapolate = Refused("Each group has its own tail: use fits[group].extrapolate().")
     forecast = Refused("Each group has its own forecast: use fits[group].forecast().")
 
     @classmethod

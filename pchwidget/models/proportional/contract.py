@@ -102,6 +102,8 @@ class CovariateModel(Result[Draws]):
         """Return a hazard for each of many rows, or for each of many draws."""
         return base.scaled(ratios_from(self._log_ratios(rows, betas)))
 
+    _has_one_baseline = True  # to which every row's hazard is proportional
+
     def _curves_for(self, rows: Floats, base: Steps, betas: Floats) -> Curves:
         """Return what those hazards mean for the rows' survival."""
         return self._hazards(rows, base, betas)

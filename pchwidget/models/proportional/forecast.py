@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pchwidget._checks import amounts
+from pchwidget._checks import amounts, settled_seed
 from pchwidget._errors import InputError, checkpoint
 from pchwidget._storable import storable
 from pchwidget._types import Floats, Indexes
@@ -140,14 +140,19 @@ def forecast_of(model: CovariateModel[RegressionBands], asked: Request, rows: ob
     """Forecast for the given rows, or else for the model's censored subjects."""
     if isinstance(model._data, WithoutRecords):
         model._data.refuse()
+    if asked.tail == "trend" and not model._has_one_baseline:
+        raise InputError(
+            "With strata, or effects that change, there is no one trend. Use tail='level'."
+        )
     own, ages, weights, remarks = _present(model, asked, rows)
     forecast = RegressionForecast()
     joining = forecast._begin(model, asked, *in_classes(ages, weights), remarks)
     parts = [(own, ages, weights)] if len(ages) else []
     parts += [_entrants(model, joining)] if len(joining) else []
     bands = model.bootstrap(_RESAMPLES, seed=asked.seed)
-    base = Steps(bands._drawn.grid, bands._drawn.rates)
-    forecast._store(_hazards=bands._drawn)
+    drawn = forecast._with_tail(model, bands._drawn, asked, settled_seed(asked.seed))
+    base = Steps(drawn.grid, drawn.rates)
+    forecast._store(_hazards=drawn)
     classes = [
         Waiting(*part, model._kinds(part[0])).pooled(model._risks(part[0])) for part in parts
     ]

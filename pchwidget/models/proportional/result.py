@@ -30,6 +30,7 @@ from pchwidget.models.proportional.strata import StratifiedRows
 from pchwidget.models.search import Search
 from pchwidget.models.tuning import Tuning
 from pchwidget.results import methods
+from pchwidget.results.answer import Refused
 from pchwidget.results.bands import (
     About,
     Bands,
@@ -303,6 +304,11 @@ class Regression(CovariateModel[RegressionBands]):
         """Return ``predict(frame).rmst(t)``."""
         return self.predict(frame, **known).rmst(t, given=given)
 
+    extrapolate = Refused(
+        "Only a hazard without covariates can be continued. Use fit(...).extrapolate() for each "
+        "group, or predict(rows).rmst(t), which keeps the last rate."
+    )
+
     def forecast(
         self,
         ages: ArrayLike | None = None,
@@ -312,6 +318,7 @@ class Regression(CovariateModel[RegressionBands]):
         target: int | None = None,
         dropout: float | PiecewiseHazard = 0,
         entrants: ArrayLike = (),
+        tail: str = "level",
         seed: int | None = 0,
     ) -> Forecast:
         """Forecast the events of those who are still at risk, each by their own covariates.
@@ -323,7 +330,7 @@ class Regression(CovariateModel[RegressionBands]):
         ages, rows : optional
             Each subject's time since their start, and a frame of their covariates. By default the
             censored subjects, with the covariates of their last row.
-        horizon, target, dropout, entrants, seed
+        horizon, target, dropout, entrants, tail, seed
             As in `Fit.forecast`. Entrants are taken to be like the subjects of the data.
 
         Returns
@@ -336,7 +343,9 @@ class Regression(CovariateModel[RegressionBands]):
             If nobody is at risk, only one of `ages` and `rows` is given, or the model was loaded
             from a file.
         """
-        return forecast_of(self, Request(ages, horizon, target, dropout, entrants, seed), rows)
+        return forecast_of(
+            self, Request(ages, horizon, target, dropout, entrants, seed, tail), rows
+        )
 
     def _calibrated(
         self, grid: ArrayLike | None, spacing: float | None, alpha: float

@@ -119,6 +119,7 @@ class VaryingRegression(Regression):
     _columns: Sequence[str] = ()  # of the strata, if they are several
     _sharing: Sequence[object] = ()  # the strata, if all have one baseline; they are never saved
     _conditional = False
+    _has_one_baseline = False
     _remarks: tuple[str, ...] = ()
 
     @classmethod
