@@ -1,5 +1,6 @@
 """Compile each ``_ext/*.pyx`` into a module of ``pchwidget._ext``."""
 
+import multiprocessing
 import os
 import sys
 import sysconfig
@@ -21,8 +22,13 @@ VARIANTS = {
 }
 BUILD_VARIANTS = sysconfig.get_platform().endswith("x86_64")
 
+# Cython's own helpers are most of each module's C, so they are compiled once, apart.
+SHARED = "pchwidget._ext.shared"
+Path(BUILD := "build/checked" if CHECKED else "build/cython").mkdir(parents=True, exist_ok=True)
+
 extensions = cythonize(
-    [
+    [Extension(SHARED, [f"{BUILD}/shared.c"], extra_compile_args=["-O1", "-g0"] * bool(FLAGS))]
+    + [
         Extension(
             f"pchwidget._ext.{source.stem}",
             [source.as_posix()],
@@ -33,7 +39,10 @@ extensions = cythonize(
         for source in sorted(Path("_ext").glob("*.pyx"))
         if BUILD_VARIANTS or source.stem not in VARIANTS
     ],
-    build_dir="build/checked" if CHECKED else "build/cython",
+    build_dir=BUILD,
+    shared_utility_qualified_name=SHARED,
+    # Where processes are spawned, each would run this file again.
+    nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
     include_path=["_ext"],
     compiler_directives={
         "language_level": 3,
@@ -41,6 +50,8 @@ extensions = cythonize(
         "wraparound": False,
         "initializedcheck": False,
         "cdivision": True,
+        "binding": False,
+        "auto_pickle": False,
     },
 )
 # A compiler may reject a variant's flags. This is set here because cythonize would drop it.

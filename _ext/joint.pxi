@@ -21,6 +21,7 @@ cdef enum:  # the parameters that follow the coefficients
 
 cdef enum:
     NODES = 9  # along each axis
+    CELLS = NODES * NODES
     SCORES = OWN + 1  # the last is that of the log hazard ratio
 
 cdef double LOG_2PI = 1.8378770664093453
@@ -71,7 +72,8 @@ cdef class Joint(Climber):
     cdef double* exposure
     cdef Moments[NODES] moments
     cdef double[NODES] slopes_at
-    cdef double[NODES * NODES] levels_at, risks_at, shares
+    cdef double[CELLS] levels_at, risks_at, shares
+    cdef double[SCORES] means
 
     def __init__(self, courses):
         cdef Py_ssize_t extra = len(courses.observed) + OWN, bins = len(courses.events)
@@ -123,14 +125,9 @@ cdef class Joint(Climber):
             height *= rise
         return sums
 
-    cdef inline double squares(self, double level, double slope) noexcept nogil:
-        """Return the sum of the squared distances from the visits to a line."""
-        cdef Subject* one = &self.one
-        cdef double miss = one.mean_value - level - slope * one.mean_time
-        return (
-            one.visits * miss * miss + one.value_value
-            + slope * (slope * one.time_time - 2 * one.time_value)
-        )
+    cdef inline double scatter(self, double slope) noexcept nogil:
+        """Return the squared distances from the visits to a line through their mean."""
+        return self.one.value_value + slope * (slope * self.one.time_time - 2 * self.one.time_value)
 
     cdef Bell mode(self) noexcept nogil:
         """Find the top of the integrand, which is log-concave, from that of the visits alone."""
@@ -180,66 +177,94 @@ cdef class Joint(Climber):
                 level = bell.level + bell.lean * (slope - bell.slope) + bell.level_sd * NODE[column]
                 self.levels_at[row * NODES + column] = level
                 self.risks_at[row * NODES + column] = min(self.log_ratio + link * level, 200.0)
-        exp_all(NODES * NODES, self.risks_at)
-        for at in range(NODES * NODES):
-            row, level = at // NODES, self.levels_at[at]
-            slope, u = self.slopes_at[row], level - self.own[LEVEL]
-            off = slope - self.own[SLOPE] - self.own[LEAN] * u
-            self.shares[at] = (
-                LOG_WEIGHT[row] + LOG_WEIGHT[at % NODES]
-                + link * self.one.event * (level + slope * self.one.time)
-                - self.risks_at[at] * self.moments[row].total
-                - self.noise_precision * self.squares(level, slope) / 2
-                - (self.level_precision * u * u + self.slope_precision * off * off) / 2
-            )
-            top = max(top, self.shares[at])
-        for at in range(NODES * NODES):
-            self.shares[at] -= top
-        exp_all(NODES * NODES, self.shares)
-        for at in range(NODES * NODES):
-            total += self.shares[at]
-        for at in range(NODES * NODES):
-            self.shares[at] = self.shares[at] / total if self.shares[at] > 1e-30 else 0
+        exp_all(CELLS, self.risks_at)
+        cdef Subject one = self.one
+        cdef double mean = self.own[LEVEL], lean = self.own[LEAN], noise = self.noise_precision
+        cdef double precision = self.level_precision, prior = self.slope_precision
+        cdef double common, centre, gained, miss
+        cdef double* shares = self.shares
+        for row in range(NODES):
+            slope, gained = self.slopes_at[row], self.moments[row].total
+            centre = slope - self.own[SLOPE]
+            common = LOG_WEIGHT[row] + link * one.event * slope * one.time
+            common -= noise * self.scatter(slope) / 2
+            for column in range(NODES):
+                at = row * NODES + column
+                level = self.levels_at[at]
+                u, miss = level - mean, one.mean_value - level - slope * one.mean_time
+                off = centre - lean * u
+                shares[at] = (
+                    common + LOG_WEIGHT[column] + link * one.event * level
+                    - self.risks_at[at] * gained
+                    - (noise * one.visits * miss * miss + precision * u * u + prior * off * off) / 2
+                )
+        for at in range(CELLS):
+            top = max(top, shares[at])
+        for at in range(CELLS):
+            shares[at] -= top
+        exp_all(CELLS, shares)
+        for at in range(CELLS):
+            total += shares[at]
+        common = 1 / total
+        for at in range(CELLS):
+            shares[at] = shares[at] * common if shares[at] > 1e-30 else 0
         return (
             top + log(total * bell.level_sd * bell.slope_sd) - LOG_2PI
             - self.own[LOG_LEVEL_SD] - self.own[LOG_SLOPE_SD]
             - self.one.visits * (self.own[LOG_NOISE_SD] + LOG_2PI / 2)
         )
 
-    cdef void score_node(self, Py_ssize_t at, double* score, double* bends) noexcept nogil:
-        """Set the complete data's scores, and add the node's share of their information."""
-        cdef Moments sums = self.moments[at // NODES]
-        cdef double share = self.shares[at], risk = self.risks_at[at], lean = self.own[LEAN]
-        cdef double level = self.levels_at[at], slope = self.slopes_at[at // NODES]
-        cdef double u = level - self.own[LEVEL], prior = self.slope_precision
-        cdef double off = slope - self.own[SLOPE] - lean * u, pull = prior * off
-        cdef double marked = risk * (level * sums.total + slope * sums.first)
-        cdef double squares = self.noise_precision * self.squares(level, slope)
-        score[ASSOCIATION] = self.one.event * (level + slope * self.one.time) - marked
-        score[LEVEL] = self.level_precision * u - lean * pull
-        score[SLOPE], score[LEAN] = pull, pull * u
-        score[LOG_LEVEL_SD] = self.level_precision * u * u - 1
-        score[LOG_SLOPE_SD] = pull * off - 1
-        score[LOG_NOISE_SD] = squares - self.one.visits
-        score[OWN] = -risk * sums.total
-        bends[ASSOCIATION * SCORES + ASSOCIATION] += share * (
-            level * marked + slope * risk * (level * sums.first + slope * sums.second)
-        )
-        bends[LEVEL * SCORES + LEVEL] += share * (self.level_precision + lean * lean * prior)
-        bends[SLOPE * SCORES + LEVEL] -= share * lean * prior
-        bends[SLOPE * SCORES + SLOPE] += share * prior
-        bends[LEAN * SCORES + LEVEL] += share * (pull - lean * u * prior)
-        bends[LEAN * SCORES + SLOPE] += share * u * prior
-        bends[LEAN * SCORES + LEAN] += share * u * u * prior
-        bends[LOG_LEVEL_SD * SCORES + LEVEL] += share * 2 * self.level_precision * u
-        bends[LOG_LEVEL_SD * SCORES + LOG_LEVEL_SD] += share * 2 * self.level_precision * u * u
-        bends[LOG_SLOPE_SD * SCORES + LEVEL] -= share * 2 * lean * pull
-        bends[LOG_SLOPE_SD * SCORES + SLOPE] += share * 2 * pull
-        bends[LOG_SLOPE_SD * SCORES + LEAN] += share * 2 * pull * u
-        bends[LOG_SLOPE_SD * SCORES + LOG_SLOPE_SD] += share * 2 * pull * off
-        bends[LOG_NOISE_SD * SCORES + LOG_NOISE_SD] += share * 2 * squares
-        bends[OWN * SCORES + ASSOCIATION] += share * marked
-        bends[OWN * SCORES + OWN] += share * risk * sums.total
+    cdef void set_scores(self, double* scores, double* bends) noexcept nogil:
+        """Set the complete data's scores, a run of nodes for each, and their mean information."""
+        cdef double lean = self.own[LEAN], prior = self.slope_precision, mean = self.own[LEVEL]
+        cdef double precision = self.level_precision, noise = self.noise_precision
+        cdef double level, slope, u, off, pull, marked, risk, miss, centre, scatter
+        cdef double[CELLS] us, marks, curved
+        cdef const double* shares = self.shares
+        cdef Subject one = self.one
+        cdef Moments sums
+        cdef Py_ssize_t row, at
+        for row in range(NODES):
+            sums, slope = self.moments[row], self.slopes_at[row]
+            centre, scatter = slope - self.own[SLOPE], self.scatter(slope)
+            for at in range(row * NODES, (row + 1) * NODES):
+                level, risk = self.levels_at[at], self.risks_at[at]
+                u, miss = level - mean, one.mean_value - level - slope * one.mean_time
+                off = centre - lean * u
+                pull, marked = prior * off, risk * (level * sums.total + slope * sums.first)
+                us[at], marks[at] = u, marked
+                curved[at] = level * marked + slope * risk * (
+                    level * sums.first + slope * sums.second
+                )
+                scores[ASSOCIATION * CELLS + at] = one.event * (level + slope * one.time) - marked
+                scores[LEVEL * CELLS + at] = precision * u - lean * pull
+                scores[SLOPE * CELLS + at], scores[LEAN * CELLS + at] = pull, pull * u
+                scores[LOG_LEVEL_SD * CELLS + at] = precision * u * u - 1
+                scores[LOG_SLOPE_SD * CELLS + at] = pull * off - 1
+                scores[LOG_NOISE_SD * CELLS + at] = (
+                    noise * (one.visits * miss * miss + scatter) - one.visits
+                )
+                scores[OWN * CELLS + at] = -risk * sums.total
+        for at in range(SCORES):
+            self.means[at] = dot(CELLS, shares, scores + at * CELLS)
+        u, pull = dot(CELLS, shares, us), self.means[SLOPE]
+        memset(bends, 0, SCORES * SCORES * sizeof(double))
+        bends[ASSOCIATION * SCORES + ASSOCIATION] = dot(CELLS, shares, curved)
+        bends[LEVEL * SCORES + LEVEL] = precision + lean * lean * prior
+        bends[SLOPE * SCORES + LEVEL] = -lean * prior
+        bends[SLOPE * SCORES + SLOPE] = prior
+        bends[LEAN * SCORES + LEVEL] = pull - lean * u * prior
+        bends[LEAN * SCORES + SLOPE] = u * prior
+        bends[LEAN * SCORES + LEAN] = (self.means[LOG_LEVEL_SD] + 1) / precision * prior
+        bends[LOG_LEVEL_SD * SCORES + LEVEL] = 2 * precision * u
+        bends[LOG_LEVEL_SD * SCORES + LOG_LEVEL_SD] = 2 * (self.means[LOG_LEVEL_SD] + 1)
+        bends[LOG_SLOPE_SD * SCORES + LEVEL] = -2 * lean * pull
+        bends[LOG_SLOPE_SD * SCORES + SLOPE] = 2 * pull
+        bends[LOG_SLOPE_SD * SCORES + LEAN] = 2 * self.means[LEAN]
+        bends[LOG_SLOPE_SD * SCORES + LOG_SLOPE_SD] = 2 * (self.means[LOG_SLOPE_SD] + 1)
+        bends[LOG_NOISE_SD * SCORES + LOG_NOISE_SD] = 2 * (self.means[LOG_NOISE_SD] + one.visits)
+        bends[OWN * SCORES + ASSOCIATION] = dot(CELLS, shares, marks)
+        bends[OWN * SCORES + OWN] = -self.means[OWN]
 
     cdef void set_exposure(self) noexcept nogil:
         """Set the subject's expected time at risk per segment, weighted by the hazard ratio."""
@@ -256,58 +281,65 @@ cdef class Joint(Climber):
     ) noexcept nogil:
         """Add the rates' rows of the information, up to the diagonal."""
         cdef Py_ssize_t terms = self.terms, row, at, i, j
-        cdef double[SCORES] across
-        cdef double risk, squared, sloped, time
-        cdef double* times
+        cdef double[NODES * SCORES] across  # by row of nodes
+        cdef double[NODES] squared, sloped, scaled
+        cdef double[SCORES] sums
+        cdef double risk, time, slope
+        cdef const double* own
+        cdef const double* other
         cdef double* line
         self.set_exposure()
         for row in range(NODES):
-            memset(across, 0, sizeof(across))
-            squared = sloped = 0
+            memset(sums, 0, sizeof(sums))
+            time = slope = 0
             for at in range(row * NODES, (row + 1) * NODES):
                 risk = weight * self.shares[at] * self.risks_at[at]
-                squared += risk * self.risks_at[at]
-                sloped += risk * self.slopes_at[row]
-                across[ASSOCIATION] += risk * self.levels_at[at]
-                across[OWN] += risk
+                time, slope = time + risk * self.risks_at[at], slope + risk
+                sums[ASSOCIATION] += risk * self.levels_at[at]
                 for i in range(SCORES):
-                    across[i] += risk * centred[at * SCORES + i]
-            times = self.times + row * self.bins
-            for j in range(self.reach):
-                line, time = self.information + (self.extra + j) * self.size, times[j]
-                for i in range(terms):
-                    line[i] += across[OWN] * time * x[i]
-                for i in range(OWN):
-                    line[terms + i] += across[i] * time
-                line[terms + ASSOCIATION] += sloped * self.timed[row * self.bins + j]
-                line, time = line + self.extra, time * squared
-                for i in range(j + 1):
-                    line[i] -= time * times[i]
+                    sums[i] += risk * centred[i * CELLS + at]
+            sums[OWN] += slope
+            squared[row], sloped[row] = time, slope * self.slopes_at[row]
+            for i in range(SCORES):
+                across[row * SCORES + i] = sums[i]
         for j in range(self.reach):
-            line = self.information + (self.extra + j) * self.size + self.extra
-            time = weight * self.exposure[j]
+            line, own = self.information + (self.extra + j) * self.size, self.times + j
+            memset(sums, 0, sizeof(sums))
+            slope = 0
+            for row in range(NODES):
+                time = own[row * self.bins]
+                scaled[row] = time * squared[row]
+                slope += sloped[row] * self.timed[row * self.bins + j]
+                for i in range(SCORES):
+                    sums[i] += across[row * SCORES + i] * time
+            for i in range(terms):
+                line[i] += sums[OWN] * x[i]
+            for i in range(OWN):
+                line[terms + i] += sums[i]
+            line[terms + ASSOCIATION] += slope
+            line, time = line + self.extra, weight * self.exposure[j]
             self.gradient[self.extra + j] -= time
             for i in range(j + 1):
-                line[i] += time * self.exposure[i]
+                risk, other = time * self.exposure[i], self.times + i
+                for row in range(NODES):
+                    risk -= scaled[row] * other[row * self.bins]
+                line[i] += risk
 
     cdef void add_subject(self, double weight, const double* x) noexcept nogil:
         cdef Py_ssize_t terms = self.terms, size = self.size, at, i, j
-        cdef double[NODES * NODES * SCORES] scores
+        cdef double[SCORES * CELLS] scores
         cdef double[SCORES * SCORES] bends
-        cdef double[SCORES] mean
-        cdef double* score
-        memset(bends, 0, sizeof(bends))
-        memset(mean, 0, sizeof(mean))
-        for at in range(NODES * NODES):
-            self.score_node(at, scores + at * SCORES, bends)
-            for i in range(SCORES):
-                mean[i] += self.shares[at] * scores[at * SCORES + i]
-        for at in range(NODES * NODES):
-            score = scores + at * SCORES
-            for i in range(SCORES):
-                score[i] -= mean[i]
-                for j in range(i + 1):
-                    bends[i * SCORES + j] -= self.shares[at] * score[i] * score[j]
+        cdef double[CELLS] weighted
+        cdef const double* mean = self.means
+        cdef double centre
+        self.set_scores(scores, bends)
+        for i in range(SCORES):
+            centre = mean[i]
+            for at in range(CELLS):
+                scores[i * CELLS + at] -= centre
+                weighted[at] = self.shares[at] * scores[i * CELLS + at]
+            for j in range(i + 1):
+                bends[i * SCORES + j] -= dot(CELLS, weighted, scores + j * CELLS)
         for i in range(terms):
             self.gradient[i] += weight * mean[OWN] * x[i]
             for j in range(i + 1):

@@ -62,6 +62,7 @@ static inline double pch_log(double x) {
 PCH_IN_PLACE(pch_exp_all, pch_exp_less(x[i], 0))
 PCH_IN_PLACE(pch_odds_all, 1 / pch_exp_less(x[i] < 1e-150 ? 1e-150 : x[i] > 300 ? 300 : x[i], 1))
 PCH_IN_PLACE(pch_log_all, pch_log(x[i]))
+PCH_IN_PLACE(pch_log_chance_all, pch_log(-pch_exp_less(x[i] < 1e-150 ? -1e-150 : -x[i], 1)))
 
 /* Eight running sums, since a compiler may not reorder a single one. */
 PCH_TWICE(pch_dot, (Py_ssize_t size, const double* a, const double* b), (size, a, b), {

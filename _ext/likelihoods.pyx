@@ -3,6 +3,6 @@
 include "memory.pxi"
 include "walk.pxi"
 include "em.pxi"
-include "sampling.pxi"
 include "intervals.pxi"
+include "sampling.pxi"
 include "proportional.pxi"

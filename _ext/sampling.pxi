@@ -1,4 +1,4 @@
-# Draws from the posterior over step hazards, for any likelihood, by reversible jumps (Green).
+# Draws from the posterior over step hazards, given intervals, by reversible jumps (Green).
 #
 # Each candidate is a cut with given prior odds, and each rate has a Gamma prior. Two neighbouring
 # segments are described by the log m of their weighted mean rate, and the jump d in the log rate.
@@ -8,31 +8,83 @@
 from libc.math cimport INFINITY, M_PI, exp, fabs, floor, log, sqrt, tan
 from libc.string cimport memcpy
 
+from lanes cimport dot, log_chance_all
+from signals cimport spend
+from span_sums cimport Spans, integrate
+
 import numpy as np
 
 
 cdef class Jumps:
     """A Markov chain. The prior on a rate counts as `shape` events in `prior_exposure`."""
 
-    cdef Completed model
+    cdef Intervals model
+    cdef double[::1] rates, trial_rates, terms, trial_terms  # each open interval has a term
+    cdef Py_ssize_t[::1] reaching, begun  # by bin: the first interval that reaches it, or is later
+    cdef Py_ssize_t low, high  # the trial differs from bin `low` until bin `high`
     cdef const double[::1] passed  # the weight before each bin, about its time at risk
     cdef double[::1] level, trial
     cdef Py_ssize_t[::1] edges, trial_edges  # the first bin of each segment, and the end
     cdef Py_ssize_t bins, count, trial_count
-    cdef double shape, prior_exposure, per_segment, log_likelihood
+    cdef double shape, prior_exposure, per_segment
 
     def __init__(
-        self, Completed model, passed, rates, double shape, double prior_exposure,
+        self, Intervals model, spans, passed, rates, double shape, double prior_exposure,
         double per_segment,
     ):
         """`per_segment` is the log of the odds times the constant of the Gamma density."""
         self.model, self.passed, self.bins = model, passed, model.bins
         self.shape, self.prior_exposure, self.per_segment = shape, prior_exposure, per_segment
-        self.level, self.trial = np.log(rates), np.empty(self.bins)
+        self.level, self.trial = np.log(rates), np.log(rates)
         edges = np.flatnonzero(np.diff(self.level, prepend=np.inf, append=np.inf))
         self.edges, self.trial_edges = np.zeros((2, self.bins + 2), np.intp)
         np.asarray(self.edges)[:len(edges)], self.count = edges, len(edges) - 1
-        self.log_likelihood = model.log_likelihood(&self.level[0])
+        self.rates, self.trial_rates = np.array(rates), np.empty(self.bins)
+        self.terms, self.trial_terms = np.zeros((2, len(spans.first) + 1))
+        bins = np.arange(self.bins + 1)
+        self.reaching = np.searchsorted(np.maximum.accumulate(spans.last), bins)
+        self.begun = np.searchsorted(spans.first, bins)
+        self.trial_rates[:] = self.rates
+        self.low, self.high = 0, self.bins
+        self.gain()
+        self.terms[:] = self.trial_terms
+
+    cdef double gain(self) except? -1 nogil:
+        """Return the trial's gain in log-likelihood, from the intervals that it touches."""
+        cdef Observed* data = &self.model.whole
+        cdef Spans some = data.spans
+        cdef Py_ssize_t skip = self.reaching[self.low], i, impossible = 0
+        cdef double* terms = &self.trial_terms[skip]
+        cdef const double* risks = self.model.risks + skip
+        cdef const double* weights = self.model.weights + skip
+        cdef double total = 0
+        for i in range(self.low, self.high):
+            total -= data.exposure[i] * (self.trial_rates[i] - self.rates[i])
+            if data.events[i] > 0:
+                total += data.events[i] * (self.trial[i] - self.level[i])
+        some.size = self.begun[self.high] - skip
+        if some.size <= 0:
+            return total
+        some.first, some.last = some.first + skip, some.last + skip
+        some.head, some.tail = some.head + skip, some.tail + skip
+        integrate(some, &self.trial_rates[0], terms, self.model.scratch)
+        for i in range(some.size):
+            terms[i] *= risks[i]
+            impossible += terms[i] < 1e-149
+        log_chance_all(some.size, terms)
+        spend(&self.model.work, 8 * some.size)
+        total += dot(some.size, weights, terms) - dot(some.size, weights, &self.terms[skip])
+        return -INFINITY if impossible else total
+
+    cdef void accept(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.reaching[self.low], self.begun[self.high]):
+            self.terms[i] = self.trial_terms[i]
+        for i in range(self.low, self.high):
+            self.level[i], self.rates[i] = self.trial[i], self.trial_rates[i]
+        self.count = self.trial_count
+        for i in range(self.count + 1):
+            self.edges[i] = self.trial_edges[i]
 
     cdef double weight(self, Py_ssize_t start, Py_ssize_t end) noexcept nogil:
         return max(self.passed[end] - self.passed[start], 1e-12 * self.passed[self.bins])
@@ -43,8 +95,10 @@ cdef class Jumps:
     cdef double put(self, Py_ssize_t start, Py_ssize_t end, double level) noexcept nogil:
         """Give a segment of the trial its log rate, and return the log prior of that."""
         cdef Py_ssize_t i
+        cdef double rate = exp(min(level, 700.0))
         for i in range(start, end):
-            self.trial[i] = level
+            self.trial[i], self.trial_rates[i] = level, rate
+        self.low, self.high = min(self.low, start), max(self.high, end)
         return self.prior(level)
 
     cdef double put_pair(
@@ -71,7 +125,8 @@ cdef class Jumps:
         cdef Py_ssize_t* changed = &self.trial_edges[0]
         cdef Py_ssize_t kind = <Py_ssize_t>(5 * uniform[0]), count = self.count, at, start, cut, end
         cdef double noise = tan(M_PI * (uniform[2] - 0.5)), mean, jump, spread, before
-        memcpy(&self.trial[0], &self.level[0], self.bins * sizeof(double))
+        memcpy(&self.trial_rates[0], &self.rates[0], self.bins * sizeof(double))
+        self.low, self.high = self.bins, 0
         memcpy(changed, edges, (count + 1) * sizeof(Py_ssize_t))
         self.trial_count = count
         if kind == 0:  # one rate
@@ -117,18 +172,12 @@ cdef class Jumps:
 
     def run(self, const double[:, :, ::1] uniforms, double[:, ::1] levels):
         """Take a step for each five uniforms, and record the log rates after each batch."""
-        cdef Py_ssize_t draw, step, i
-        cdef double needed, reached
+        cdef Py_ssize_t draw, step
+        cdef double needed
         with nogil:
             for draw in range(uniforms.shape[0]):
                 for step in range(uniforms.shape[1]):
                     needed = log(uniforms[draw, step, 4]) - self.propose(&uniforms[draw, step, 0])
-                    if not needed < 1e4:
-                        continue
-                    reached = self.model.log_likelihood(&self.trial[0])
-                    if reached - self.log_likelihood > needed:
-                        self.log_likelihood, self.count = reached, self.trial_count
-                        memcpy(&self.level[0], &self.trial[0], self.bins * sizeof(double))
-                        for i in range(self.count + 1):
-                            self.edges[i] = self.trial_edges[i]
+                    if needed < 1e4 and self.gain() > needed:
+                        self.accept()
                 memcpy(&levels[draw, 0], &self.level[0], self.bins * sizeof(double))

@@ -121,7 +121,7 @@ STUDIES = {
     ],
     "trends": [
         partial(forecast, name, size, 0, 0, tail="trend")
-        for name in ("wear", "constant", "delayed", "wear, then level")
+        for name in ("wear", "constant")
         for size in (100, 2000)
     ],
 }

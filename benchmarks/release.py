@@ -1,112 +1,127 @@
-"""The checkout beside version 0.1.0, which is built from the git history in a temporary folder.
+"""The checkout beside the last release, which is built from the git history.
 
-Each version runs in a process of its own, and the two take turns.
+Each version runs in a process of its own, and the two take turns. To save the builds, give the
+folder in which that release is installed.
 """
 
+import itertools
 import os
 import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
+from latent import OUTCOME, VISITS, marked
 from timing import PAPER_GRID, ms, race, table, times
 from visits import STEPS, visited
 
 import pchwidget as pch
 
-RELEASE = "a72e1f0"
-TERMS = "age + np.log(bili) + albumin + edema"
+RELEASE, ROOT = "dee1653", Path(__file__).parents[1]
+SEEDS = itertools.count()  # a new seed each time, or the simulated test would be remembered
 
 
-def workloads():
-    """Return, by name, a function and how many pieces of work one call of it does."""
-    visits = visited(STEPS, 1000, 5, 1)
-    frame, many = pch.datasets.pbc_frame(), pch.datasets.simulate("steps", 10_000)
-    flat = pch.datasets.simulate("constant", 10_000)
-
-    def intervals():
-        return pch.fit(visits, grid=np.linspace(0, visits.left.max(), 101)[1:-1])
-
-    def regression():
-        return pch.fit_regression(frame, TERMS, time="time", event="status", event_value=2)
-
-    def plain():
-        return pch.fit(pch.datasets.pbc(), grid=PAPER_GRID)
-
-    def resamples(fit, count):
-        return lambda: fit.bootstrap(count, n_jobs=2, progress=False), count
-
-    def average(data):
-        return lambda: pch.fit_average(data, spacing=data.time.max() / 9999.5), 1
-
-    return {
-        "Interval fit: 1,000 subjects, 100 bins": (intervals, 1),
-        "One resample of it": resamples(intervals(), 16),
-        "Regression on PBC, four terms": (regression, 1),
-        "One resample of that": resamples(regression(), 64),
-        "`fit_average`, 10,000 bins, steps": average(many),
-        "`fit_average`, 10,000 bins, constant hazard": average(flat),
-        "One resample of the plain PBC fit": resamples(plain(), 512),
-    }
+def verdict(scenario, n, bins):
+    data = pch.datasets.simulate(scenario, n)
+    grid = np.linspace(0, data.time.max(), bins + 1)[1:-1]
+    return lambda: pch.assess(data, grid=grid, seed=next(SEEDS))
 
 
-def time_each():
-    for name, (work, count) in workloads().items():
-        print(name, race(1, work=work)["work"] / count, sep="\t")
+def on_intervals(n, *, assessed):
+    data = visited(STEPS, n, 5, 1)
+    grid = np.linspace(0, data.left.max(), 101)[1:-1]
+    if assessed:
+        return lambda: pch.assess(data, grid=grid, seed=next(SEEDS))
+    return lambda: pch.fit(data, grid=grid)
 
 
-def run(code, folder=""):
+def joint(n):
+    frame, visits = marked(n, 0.8, 0)
+    return lambda: pch.fit_joint(frame, "x", visits=visits, **VISITS, **OUTCOME)
+
+
+def pbc():
+    data = pch.datasets.pbc()
+    return lambda: pch.fit(pch.SurvivalData(data.time, data.event), grid=PAPER_GRID)
+
+
+WORK = {
+    "`assess`, 1,000 subjects, 100 bins, steps": lambda: verdict("steps", 1000, 100),
+    "The same, constant hazard": lambda: verdict("constant", 1000, 100),
+    "`assess`, 10,000 subjects, 900 bins, steps": lambda: verdict("steps", 10_000, 900),
+    "Those, constant hazard": lambda: verdict("constant", 10_000, 900),
+    "`assess`, 1,000 intervals": lambda: on_intervals(1000, assessed=True),
+    "`assess`, 10,000 intervals": lambda: on_intervals(10_000, assessed=True),
+    "`fit`, 1,000 intervals": lambda: on_intervals(1000, assessed=False),
+    "`fit`, 10,000 intervals": lambda: on_intervals(10_000, assessed=False),
+    "`fit_joint`, 10,000 subjects": lambda: joint(10_000),
+    "`fit_joint`, 100,000 subjects": lambda: joint(100_000),
+    "The PBC fit": pbc,
+}
+
+
+def measure_each():
+    """Print each work's time, and the peak of the memory that Python and NumPy give it."""
+    pbc()()
+    for name, prepare in WORK.items():
+        work, heavy = prepare(), "joint" in name
+        if not heavy:
+            work()
+        seconds = race(1 if heavy else 3, work=work)["work"]
+        if heavy and len(sys.argv) == 1:
+            print(name, seconds, np.nan, sep="\t")
+            continue
+        tracemalloc.start()
+        work()
+        print(name, seconds, tracemalloc.get_traced_memory()[1], sep="\t")
+        tracemalloc.stop()
+
+
+def run(code, folder="", *arguments):
     environment = os.environ | {"PYTHONPATH": str(folder)}
-    return subprocess.check_output(
-        [sys.executable, "-c", code], env=environment, text=True, cwd=Path(__file__).parent
-    )
+    command = [sys.executable, "-W", "ignore", "-c", code, *arguments]
+    return subprocess.check_output(command, env=environment, text=True, cwd=Path(__file__).parent)
 
 
-def build_release(folder):
-    archive = Path(folder, "release.tar.gz")
-    root = Path(__file__).parents[1]
-    subprocess.check_call(["git", "archive", "--prefix=release/", "-o", archive, RELEASE], cwd=root)
-    subprocess.check_call([sys.executable, "-m", "venv", Path(folder, "tools")])
-    pip = [Path(folder, "tools/bin/pip"), "install", "--quiet", "--no-deps", "--target"]
-    subprocess.check_call([*pip, Path(folder, "site"), archive])
-    return Path(folder, "site")
+def build(commit, folder):
+    """Install a commit from its source. Returns where, and the seconds that it took."""
+    archive, site = Path(folder, f"{commit}.tar.gz"), Path(folder, commit)
+    subprocess.check_call(["git", "archive", "--prefix=source/", "-o", archive, commit], cwd=ROOT)
+    start = time.perf_counter()
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-cache-dir"]
+    subprocess.check_call([*pip, "--target", site, archive])
+    return site, time.perf_counter() - start
 
 
-def imports(site):
-    first_fit = "import pchwidget as pch; pch.fit(pch.SurvivalData([1, 2, 3, 5, 8]))"
-    rivals = {
-        "`import pandas`": ("import pandas",),
-        "`import pchwidget`": ("import pchwidget",),
-        "The same, and a first fit": (first_fit,),
-        "`import pchwidget`, version 0.1.0": ("import pchwidget", site),
-    }
-    seconds = {name: [] for name in rivals}
-    for _ in range(15):
-        for name, arguments in rivals.items():
-            start = time.perf_counter()
-            run(*arguments)
-            seconds[name].append(time.perf_counter() - start)
-    medians = np.median(list(seconds.values()), axis=1)
-    rows = [(a, ms(b), f"{b / medians[0]:.2f}×") for a, b in zip(rivals, medians, strict=True)]
+def imports():
+    rivals = {"`import pandas`": "import pandas", "`import pchwidget`": "import pchwidget"}
+    seconds = race(9, **{name: lambda code=code: run(code) for name, code in rivals.items()})
+    rows = [(a, ms(b), f"{b / seconds['`import pandas`']:.2f}×") for a, b in seconds.items()]
     table("Starting Python", ["", "Time", "Beside pandas"], rows)
 
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        site, seconds = sys.argv[1] if len(sys.argv) > 1 else build_release(folder), {}
-        for _ in range(3):
-            for version, where in enumerate((site, "")):
-                for line in run("import release; release.time_each()", where).splitlines():
-                    name, value = line.split("\t")
-                    seconds.setdefault(name, ([], []))[version].append(float(value))
-        rows = []
-        for name, pair in seconds.items():
-            old, new = np.median(pair, axis=1)
-            rows.append((name, ms(old), ms(new), times(old / new)))
-        table("Beside version 0.1.0", ["", "Version 0.1.0", "Now", "Faster"], rows)
-        imports(site)
+        rows, found = [], {name: ([], []) for name in WORK}
+        if len(sys.argv) > 1:
+            site = sys.argv[1]
+        else:
+            (site, old), (_, new) = build(RELEASE, folder), build("HEAD", folder)
+            rows.append(
+                ("Installing from source", f"{old:.0f} s", f"{new:.0f} s", times(old / new), "")
+            )
+        for version, where in enumerate((site, "")):
+            code = "import release; release.measure_each()"
+            for line in run(code, where, *["memory"] * version).splitlines():
+                name, *values = line.split("\t")
+                found[name][version].extend(map(float, values))
+        for name, ((old, _), (new, memory)) in found.items():
+            rows.append((name, ms(old), ms(new), times(old / new), f"{memory / 1e6:.2g} MB"))
+        table("Beside version 0.2.0", ["", "Version 0.2.0", "Now", "Faster", "Memory"], rows)
+        imports()
 
 
 if __name__ == "__main__":

@@ -45,17 +45,27 @@ def _write(path, title, body):
         path.write_text(text, encoding="utf-8")
 
 
+def _guides(reference):
+    """Return, for each public name, a link to the page that the list of names gives it."""
+    links = {}
+    for names, about in re.findall(r"(?m)^\| (`.*?) \| (.*) \|$", reference.read_text("utf-8")):
+        page = re.search(r"\]\(([\w-]+)\.md", about)
+        links |= dict.fromkeys(re.findall(r"`(\w+)`", names), page[1] if page else "reference")
+    return links | {"PiecewiseHazardRegressor": "regression"}
+
+
 def _write_api(folder):
     """Write a page for each public function and class, and their index."""
     folder.mkdir(exist_ok=True)
-    index = ""
+    index, guides = "", _guides(folder.parent / "reference.md")
     for module in _MODULES:
         here = f".. currentmodule:: {module.__name__}\n\n"
         index += f"{module.__name__}\n{'-' * len(module.__name__)}\n\n{here}"
         for test, kind in ((inspect.isfunction, "function"), (inspect.isclass, "class")):
             names = [name for name in module.__all__ if test(getattr(module, name))]
             for name in names:
-                body = f"{here}.. auto{kind}:: {name}\n" + _CLASS * (kind == "class")
+                body = f"Guide: :doc:`../{guides[name]}`\n\n{here}.. auto{kind}:: {name}\n"
+                body += _CLASS * (kind == "class")
                 _write(folder / f"{module.__name__}.{name}.rst", name, body)
             listed = "".join(f"   {name}\n" for name in names)
             index += f".. autosummary::\n   :toctree:\n   :nosignatures:\n\n{listed}\n" * bool(

@@ -33,7 +33,9 @@ def cells_of(page):
 
 
 def analyses():
-    pages = (DOCS / f"{name}.md" for name in ("trial", "failures", "churn"))
+    pages = (
+        DOCS / f"{name}.md" for name in ("trial", "failures", "churn", "registers", "life-years")
+    )
     return [(kind, text) for page in pages for kind, text in cells_of(page) if text]
 
 

@@ -59,6 +59,14 @@ def test_the_trend_is_the_gompertz_fit_of_the_records(ageing):
     assert life.summary()["mean"].is_monotonic_decreasing
 
 
+def test_wear_goes_on_as_a_power_of_time():
+    data = pch.SurvivalData(20 * np.random.default_rng(4).weibull(2, 5000), censor_at=15)
+    life = pch.fit(data).extrapolate("trend")
+    assert life.mean()["lower"] < 10 * np.sqrt(np.pi) < life.mean()["upper"]
+    assert life.hazard(60) == pytest.approx(2 * 60 / 400, rel=0.15)
+    assert "to the power" in repr(life)
+
+
 def test_a_falling_trend_has_no_finite_mean_until_a_population_is_its_floor():
     fit = pch.fit(gompertz(4000, -0.1, 2))
     life = fit.extrapolate("trend")

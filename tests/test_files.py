@@ -242,3 +242,12 @@ def test_open_files_packed_or_not(frame, tmp_path, module, suffix):
             explorer = pch.explore(file, **COLUMNS)
         assert_is_pbc(explorer.fit.data)
         explorer.close()
+
+
+@pytest.mark.parametrize("late", ["7", "7.5", "", "seven", "TRUE", "inf", "1" * 19, "9" * 19])
+def test_a_late_surprise_reads_as_if_no_type_had_been_assumed(late, tmp_path, monkeypatch):
+    lines = [f"{i},{i % 3},arm {i % 2}" for i in range(3000)]
+    (tmp_path / "a.csv").write_text("\n".join(["t,dose,arm", *lines, f"1,{late},"]))
+    whole = pch.read_frame(tmp_path / "a.csv")
+    monkeypatch.setattr("pchwidget.io.delimited._FIRST_ROWS", 10_000)
+    pd.testing.assert_frame_equal(pch.read_frame(tmp_path / "a.csv"), whole)

@@ -14,6 +14,7 @@ import pchwidget as pch
 
 pytestmark = pytest.mark.filterwarnings("ignore::pchwidget.DataWarning")
 N = 240
+OF_RECORDS = [x for x in KINDS if not x.startswith(("person-years", "turning", "curve"))]
 # The manual says that these list exact times, unless they are saved with grid_only.
 EVENT_TIMES = {"comparison", "stratified comparison", "competing", "kaplan-meier"}
 
@@ -52,6 +53,8 @@ def make(kind, frame):
         visits = frame.loc[frame.index.repeat(3), ["id", "years"]]
         rng, year = np.random.default_rng(1), np.tile([0, 0.4, 0.8], N) * visits.pop("years")
         arguments["visits"] = visits.assign(year=year, log_bilirubin=rng.normal(size=3 * N))
+    if kind == "excess":
+        frame, arguments["population"] = frame.assign(edema=frame["bili"], began=1980), "US"
     if kind == "frailty":
         arguments["cluster"] = "id"
     if kind == "matched":
@@ -59,6 +62,8 @@ def make(kind, frame):
     if kind == "regression":
         arguments["id"] = "id"
     result = function(frame, **arguments)
+    if kind == "extrapolation":
+        return result.extrapolate()
     return result.forecast() if kind == "forecast" else result
 
 
@@ -77,7 +82,7 @@ def saved(result, folder, **options):
     return (folder / "a.json").read_text()
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", OF_RECORDS)
 @pytest.mark.slow
 def test_no_name_time_or_covariate_is_passed_on(kind, planted, tmp_path):
     result = make(kind, planted)

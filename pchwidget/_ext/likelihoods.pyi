@@ -11,7 +11,8 @@ class Completed(Walk): ...
 class Jumps:
     def __init__(
         self,
-        model: Completed,
+        model: Intervals,
+        spans: object,
         passed: Floats,
         rates: Floats,
         shape: float,

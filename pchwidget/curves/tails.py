@@ -2,7 +2,8 @@
 
 The follow-up is divided into blocks with equally many events. Each run of blocks may have a line of
 its own, at BIC's price, so the last line may begin at any block, and after a jump. The draws
-average over where it begins.
+average over where it begins. A rising line may be one against time, as in ageing, or against its
+logarithm, as in wear.
 """
 
 from typing import NamedTuple
@@ -40,7 +41,11 @@ def _line(x: Floats, events: Floats, exposure: Floats) -> tuple[float, float, fl
 def last_trends(
     edges: Floats, events: Floats, exposure: Floats, rng: Generator, count: int
 ) -> Floats:
-    """Return the best last trend and then draws: a start, a time, the log rate there, a slope."""
+    """Return the best last trend, and then draws of it.
+
+    A row has a start, a point on the axis, the log rate there, a slope, and 1 if that axis is the
+    logarithm of time.
+    """
     used = exposure > 0
     starts, x, events, exposure = (
         each[used] for each in (edges[:-1], middles(edges), events, exposure)
@@ -56,18 +61,23 @@ def last_trends(
         wide = min(end - ends[-1], len(x) - end) >= _FEWEST_BINS
         ends += [end] * bool(wide and min(sizes) >= max(total / _BLOCKS, _FEWEST_EVENTS))
     ends.append(len(x))
-    evidence = [0.0]
+    evidence, axes = [0.0], (x, np.log(x))
     for last in ends[1:]:
-        firsts = ends[: len(evidence)]
-        lines = np.array([_line(x[a:last], events[a:last], exposure[a:last]) for a in firsts])
-        scores = np.array(evidence) + lines[:, 4] - _PRICE * np.log(total)
+        firsts = np.array(2 * ends[: len(evidence)])
+        power = np.arange(len(firsts)) >= len(evidence)
+        runs = ((axes[int(i)], slice(a, last)) for i, a in zip(power, firsts, strict=True))
+        lines = np.array([_line(axis[run], events[run], exposure[run]) for axis, run in runs])
+        # Where the hazard rises, the two kinds of line share the prior odds.
+        rising = np.tile(lines[power, 2] > 0, 2)
+        prior = np.where(rising, -np.log(2), np.where(power, -np.inf, 0))
+        scores = np.tile(evidence, 2) + lines[:, 4] - _PRICE * np.log(total) + prior
         evidence.append(float(np.logaddexp.reduce(scores)))
     odds = np.exp(scores - scores.max())
     chosen = np.append(scores.argmax(), rng.choice(len(odds), count, p=odds / odds.sum()))
-    middle, level, slope, error, _ = lines[chosen].T
+    (middle, level, slope, error, _), first = lines[chosen].T, firsts[chosen]
     noise = np.column_stack([np.zeros(2), rng.standard_normal((2, count))])
-    level = level + noise[0] / np.sqrt(total - passed[firsts][chosen])
-    return np.column_stack([starts[firsts][chosen], middle, level, slope + error * noise[1]])
+    level, slope = level + noise[0] / np.sqrt(total - passed[first]), slope + error * noise[1]
+    return np.column_stack([starts[first], middle, level, slope, power[chosen]])
 
 
 class Mesh(NamedTuple):
@@ -90,12 +100,13 @@ class Mesh(NamedTuple):
 
     def with_trends(self, rates: Floats, trends: Floats) -> Floats:
         """Let each row of rates follow its trend, from that trend's start."""
-        start, middle, level, slope = trends.T[:, :, None]
+        start, middle, level, slope, power = trends.T[:, :, None]
         times, half = middles(self.edges), np.abs(slope) * np.diff(self.edges) / 2 + 1e-300
-        # The mean of the trend over a step exceeds its value in the middle.
-        logs = level + slope * (times - middle) + half + np.log(-np.expm1(-2 * half) / (2 * half))
+        # The mean of an exponential trend over a step exceeds its value in the middle.
+        steady = slope * (times - middle) + half + np.log(-np.expm1(-2 * half) / (2 * half))
+        logs = level + np.where(power > 0, slope * (np.log(times) - middle), steady)
         found: Floats = np.where(times > start, np.exp(logs.clip(max=_LOG_LIMIT)), rates)
-        found[slope[:, 0] < 0, -1] = 0
+        found[((slope < 0) & (power == 0))[:, 0], -1] = 0
         return found
 
 

@@ -1,8 +1,6 @@
 """Runs resamples on threads, so that the result does not depend on how many there are."""
 
-import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import NamedTuple, TypeAlias, TypeVar
@@ -11,8 +9,8 @@ import numpy as np
 from numpy.random import Generator
 
 from pchwidget._checks import MAX_RESAMPLED_RATES, MAX_RESAMPLES, seed_sequence, whole_number
-from pchwidget._errors import ConvergenceWarning, InputError, checkpoint, interruptible, warn
-from pchwidget._threads import can_start_threads, cores
+from pchwidget._errors import ConvergenceWarning, InputError, checkpoint, warn
+from pchwidget._threads import can_start_threads, cores, on_threads
 from pchwidget._types import Bools, Floats
 
 Drawn = TypeVar("Drawn")
@@ -65,33 +63,6 @@ def _reporter(
             yield lambda done, total: bar.update(done - bar.n)
 
 
-def _on_threads(
-    tasks: Sequence[Callable[[], int]], jobs: int, report: Callable[[int], object]
-) -> None:
-    """Run tasks that each return how much is done with them. Any exception ends them all."""
-    ended, done = threading.Event(), 0
-
-    def check() -> None:
-        if ended.is_set():
-            raise CancelledError
-
-    def run(task: Callable[[], int]) -> int:
-        with interruptible(check):
-            return task()
-
-    pool = ThreadPoolExecutor(jobs, "pchwidget-bootstrap")
-    try:
-        for future in [pool.submit(run, task) for task in tasks]:
-            # A timeout lets Ctrl-C through on Windows too.
-            while not wait([future], timeout=0.1).done:
-                checkpoint()
-                report(done)
-            report(done := future.result())
-    finally:
-        ended.set()
-        pool.shutdown(cancel_futures=True)
-
-
 def run_resamples(
     make_sampler: Callable[[], Sampler],
     width: int,
@@ -124,7 +95,9 @@ def run_resamples(
     threaded = can_start_threads()
     with _reporter(progress, total, threaded=threaded) as report:
         if threaded:
-            _on_threads(tasks, jobs, lambda done: report(done, total))
+            on_threads(
+                tasks, jobs, "bootstrap", lambda ends: report(ends[-1] if ends else 0, total)
+            )
         else:
             for task in tasks:
                 report(task(), total)

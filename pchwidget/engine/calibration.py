@@ -8,14 +8,18 @@ exposure, and simulating that gives the statistic's distribution.
 
 import itertools
 import math
-from functools import cached_property, lru_cache
+import threading
+from collections.abc import Callable, Iterator
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pchwidget._checks import MAX_BINS_CALIBRATED
 from pchwidget._errors import InputError, checkpoint
 from pchwidget._ext import calibration
+from pchwidget._threads import side_by_side
 from pchwidget._types import Bools, Floats, Indexes
 from pchwidget.data.base import Described
 from pchwidget.data.event_table import EventTable
@@ -24,19 +28,28 @@ from pchwidget.grids.sums import segment_starts
 SIEGMUND = 7.35  # the fall in 2 log-likelihood that bounds a 95% interval for a change point
 _MOST_EVENTS = 10**9  # more are scaled down, since rounding error would outweigh a price
 _TIE = 1e-6
+_BATCH, _MOST_WAITING = 15_000, 5_000_000  # counts: drawn at once, and held until they are scored
 
 
 @lru_cache(maxsize=64)
 def _null_prices(shares: bytes, total: int, held: bool, count: int, seed: int) -> Floats:
     """Return the sorted statistics of simulated tables. A `held` event stays in the last bin."""
     chances, rng, prices = np.frombuffer(shares), np.random.default_rng(seed), np.zeros(count)
-    kernel, size = calibration.NullPrices(chances, total), max(1, 2_000_000 // len(chances) ** 2)
-    for start in range(0, count, size):
-        checkpoint()
-        batch = prices[start : start + size]
-        counts = rng.multinomial(total - held, chances, len(batch)).astype(np.int64)
-        counts[:, -1] += held
-        kernel.fill(counts, batch)
+    size, own = _BATCH // len(chances) + 1, threading.local()
+
+    def fill(counts: NDArray[np.int64], batch: Floats) -> None:
+        if not hasattr(own, "kernel"):
+            own.kernel = calibration.NullPrices(chances, total)
+        own.kernel.fill(counts, batch)
+
+    def tasks() -> Iterator[Callable[[], None]]:
+        for batch in np.split(prices, range(size, count, size)):
+            checkpoint()
+            counts = rng.multinomial(total - held, chances, len(batch)).astype(np.int64)
+            counts[:, -1] += held
+            yield partial(fill, counts, batch)
+
+    side_by_side(tasks(), worthwhile=2 * size < count and count * len(chances) < _MOST_WAITING)
     return np.sort(prices)
 
 

@@ -8,7 +8,8 @@ import io
 import lzma
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 from pathlib import Path
@@ -23,6 +24,7 @@ from pchwidget.columns.numbers import MISSING_MARKERS, evident_decimal, is_no_me
 from pchwidget.io import headers, identifiers
 
 _SAMPLE, _TRIAL = 1 << 20, 1 << 26
+_FIRST_ROWS, _TYPES = 2000, {"i": "int64", "f": "float64", "O": "object"}
 _SPACES, _NO_SEPARATOR, _NO_MARK = " ", "\x1f", "\x1e"
 _SEPARATORS = ("\t", ";", "|", ",", _SPACES)
 FOOTNOTE = r"(?i)\s*(?:(?:foot)?notes?\b|sources?\b|[*†‡]+|[(\[]\w[)\]] )"
@@ -102,6 +104,9 @@ def _evenness(lines: Sequence[str], sep: str) -> float:
 
 def _merit(lines: Sequence[str], sep: str, wanted: Sequence[str]) -> tuple[int, float]:
     """Rate a separator by the wanted names that it reveals, then by how evenly it splits."""
+    marks = " \t" if sep == _SPACES else sep
+    if sep != _NO_SEPARATOR and not any(mark in line for line in lines for mark in marks):
+        return 0, 0
     rows = _split(lines, sep)
     at = headers.find_header(rows, wanted)
     if at is None:
@@ -135,6 +140,8 @@ class Layout:
 def _usual_decimal(body: list[list[str]], sep: str) -> str | None:
     """Return the decimal mark that the separator and all numeric columns agree on."""
     marks = {"."} if sep == "," else set()
+    if marks and not any("," in cell for row in body for cell in row):
+        return "."
     for column in islice(zip_longest(*body, fillvalue=""), headers.CELLS_JUDGED):
         cells = {cell for cell in set(column) if not cell.isdigit()}
         if all(is_number(cell) or is_no_measure(cell) for cell in cells):
@@ -225,6 +232,11 @@ def _warn_of_swallowed_rows(block: pd.DataFrame, layout: Layout) -> None:
             )
 
 
+def _has_quotes(path: Path) -> bool:
+    with path.open("rb") as raw, _unpacked(raw) as stream:
+        return any(b'"' in piece for piece in iter(lambda: stream.read(_SAMPLE), b""))
+
+
 def _named(block: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     first = int(block.index[0]) + layout.lines_above_data + 1 if len(block) else 0
     block.index = pd.RangeIndex(first, first + len(block), name=FILE_ROW)
@@ -241,7 +253,6 @@ def _named(block: pd.DataFrame, layout: Layout) -> pd.DataFrame:
         show=False,
     )
     block = block.iloc[:, : len(layout.names)].set_axis(layout.names, axis=1)
-    _warn_of_swallowed_rows(block, layout)
     return block
 
 
@@ -264,6 +275,51 @@ def unpacked_size(path: Path, enough: int) -> float:
         return size * packed / max(raw.tell(), 1)
 
 
+def _parsed(
+    text: IO[str], layout: Layout, rows: int | None, kinds: Any = None
+) -> Generator[pd.DataFrame, None, None]:
+    text.seek(0)
+    for _ in range(layout.lines_above_data):
+        text.readline()
+    # Markers stay in the first column, to tell a row of them from an empty row.
+    markers: Any = dict.fromkeys(range(layout.width), MISSING_MARKERS) | {0: [""]}
+    with pd.read_csv(
+        text,
+        sep=r"\s+" if layout.sep == _SPACES else layout.sep,
+        names=range(layout.width),
+        header=None,
+        dtype=kinds or dict.fromkeys(layout.verbatim, object),
+        # Without a known mark pandas would read 4.500 as 4.5, and we could not ask.
+        decimal=layout.decimal or _NO_MARK,
+        na_values=markers,
+        keep_default_na=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+        low_memory=bool(kinds),
+        chunksize=rows or 1 << 40,
+    ) as blocks:
+        yield from blocks
+
+
+def _whole(text: IO[str], layout: Layout) -> Iterator[pd.DataFrame]:
+    """Yield all rows at once. That is twice as fast where the first rows show each column's type."""
+    with closing(_parsed(text, layout, _FIRST_ROWS)) as pieces:
+        first = next(pieces, None)
+    if first is not None and len(first) == _FIRST_ROWS:
+        kinds = {place: _TYPES.get(dtype.kind) for place, dtype in enumerate(first.dtypes)}
+        if all(kinds.values()):
+            try:
+                with np.errstate(invalid="ignore"):
+                    (whole,) = _parsed(text, layout, None, kinds)
+            except (ValueError, OverflowError, TypeError):
+                pass  # a later value does not fit, and pandas must see all before it decides
+            else:
+                if all(whole[place].dtype == kind for place, kind in kinds.items()):
+                    yield whole
+                    return
+    yield from _parsed(text, layout, None)
+
+
 def read_blocks(
     path: Path,
     wanted: Sequence[str],
@@ -280,25 +336,9 @@ def read_blocks(
         raise InputError(f"sep must be one character, such as ';', not {sep!r}.")
     with path.open("rb") as raw, _as_text(raw, encoding) as text:
         layout = sniff(_sample(text), wanted, id_name, sep, decimal, header)
-        text.seek(0)
-        for _ in range(layout.lines_above_data):
-            text.readline()
-        # Markers stay in the first column, to tell a row of them from an empty row.
-        markers: Any = dict.fromkeys(range(layout.width), MISSING_MARKERS) | {0: [""]}
-        with pd.read_csv(
-            text,
-            sep=r"\s+" if layout.sep == _SPACES else layout.sep,
-            names=range(layout.width),
-            header=None,
-            dtype=dict.fromkeys(layout.verbatim, object),
-            # Without a known mark pandas would read 4.500 as 4.5, and we could not ask.
-            decimal=layout.decimal or _NO_MARK,
-            na_values=markers,
-            keep_default_na=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            low_memory=False,
-            chunksize=rows or 1 << 40,
-        ) as blocks:
-            for block in blocks:
-                yield _named(block, layout), layout.decimal, raw.tell() / path.stat().st_size
+        quoted = bool(rows) or _has_quotes(path)
+        for block in _parsed(text, layout, rows) if rows else _whole(text, layout):
+            block = _named(block, layout)
+            if quoted:
+                _warn_of_swallowed_rows(block, layout)
+            yield block, layout.decimal, raw.tell() / path.stat().st_size

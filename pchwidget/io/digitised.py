@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pchwidget._errors import InputError, collect_warnings, warn
+from pchwidget._errors import InputError, code_of, collect_warnings, warn
 from pchwidget._types import Floats
 from pchwidget.columns.column import Column, as_column, as_pandas, find_column, folded, is_frame
 from pchwidget.columns.levels import listed_names
@@ -25,7 +25,7 @@ def _frame(source: Any, name: str, layout: Mapping[str, Any]) -> pd.DataFrame:
         with collect_warnings() as warnings:
             frame = load_frame(source, **layout)
         for warning in warnings:
-            if "no header" not in warning:  # digitisers write none
+            if code_of(warning) != "no-header":  # digitisers write none
                 warn(warning)
         return frame
     if isinstance(source, pd.Series) or (

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pchwidget._errors import InputError, warn
+from pchwidget._errors import InputError, Note, warn
 from pchwidget.columns.column import folded
 from pchwidget.columns.numbers import is_number
 
@@ -102,5 +102,6 @@ def numbered_titles(width: int, wanted: Sequence[str], header: bool | None) -> l
         remedy = f", or give the columns by number, from 1 to {width}" * bool(names)
         raise InputError(f"{said}. Add one above the data{remedy}.")
     if header is None:
-        warn(f"{said}, so its columns were numbered from 1. To confirm that, give header=False.")
+        remark = f"{said}, so its columns were numbered from 1. To confirm that, give header=False."
+        warn(Note(remark, "no-header"))
     return names

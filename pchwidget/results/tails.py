@@ -34,12 +34,13 @@ def trends_of(fit: Result[Resampled], count: int, seed: int) -> Floats:
 
 def describe_trend(trends: Floats) -> str:
     """Say how fast the best trend changes, and since when."""
-    start, _, _, slope = trends[0]
+    start, _, _, slope, power = trends[0]
     low, high = np.quantile(trends[1:, 3], [0.025, 0.975])
     way, pace = ("rises", "doubles") if slope > 0 else ("falls", "halves")
     since = f"from time {number(float(start), 3)}" if start else "over the whole follow-up"
-    if abs(slope) * 1e4 * trends[0, 1] < 1:
+    if not power and abs(slope) * 1e4 * trends[0, 1] < 1:
         return f"The hazard's last trend, {since}, is flat."
     doubt = ", but the data do not settle its direction" * bool(low < 0 < high)
-    time = number(float(np.log(2) / abs(slope)), 2)
-    return f"The hazard's last trend, {since}, {way}: it {pace} in a time of {time}{doubt}."
+    speed = f"it {pace} in a time of {number(float(np.log(2) / abs(slope)), 2)}"
+    speed = f"it grows as time to the power {number(float(slope), 2)}" if power else speed
+    return f"The hazard's last trend, {since}, {way}: {speed}{doubt}."

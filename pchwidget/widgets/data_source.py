@@ -175,8 +175,8 @@ class Source:
     @property
     def file_warnings(self) -> list[str]:
         """The warnings from reading the file that apply to the current picks."""
-        idle = [TOTAL_ADVICE] * self.is_table + ["no header"] * (self.kind == "curve")
-        return [each for each in self.warnings if not any(words in each for words in idle)]
+        said = [x for x in self.warnings if (self.kind, code_of(x)) != ("curve", "no-header")]
+        return [each for each in said if not (self.is_table and TOTAL_ADVICE in each)]
 
     def records(self, rows: pd.DataFrame | None = None) -> Data:
         """Return the data of all rows, or of some."""

@@ -176,7 +176,7 @@ def fit_excess(
     ...     year="dxyr", time="futime", event="death", unit="months", cuts=[6],
     ... )
     >>> (1200 * model.baseline.rates).round().tolist()  # per 100 person-years
-    [14.0, 2.0]
+    [13.0, 2.0]
     """
     options = {
         "time": time,

@@ -9,11 +9,12 @@ too lenient where events are few or exact, and there it is raised towards the te
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from pchwidget._errors import checkpoint
+from pchwidget._threads import side_by_side
 from pchwidget._types import Bools, Floats, Indexes
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.interval_data import IntervalData
@@ -23,6 +24,7 @@ from pchwidget.models.interval.likelihood import Observed, Rows
 
 _MOST_PLACES = 128
 _FEW_EVENTS = 20
+_MANY = 2000  # open intervals, from which a fit is worth a thread
 _MOST_MOVED = 12  # cuts; a search with more keeps those of the path
 Cuts = tuple[int, ...]
 
@@ -41,7 +43,9 @@ def _null_prices(covariance: Floats, shares: Floats, count: int, seed: int) -> F
         checkpoint()
         later = slice(first + 1, None)
         linked = correlation[first, later, None]
-        gains = (slopes[later] - linked * slopes[first]) ** 2 / np.maximum(1 - linked**2, 1e-7)
+        gains = linked * slopes[first]  # in place from here, which halves the time
+        np.square(np.subtract(slopes[later], gains, out=gains), out=gains)
+        gains *= 1 / np.maximum(1 - linked**2, 1e-7)
         gains += (np.log(np.maximum(shares[later] - shares[first], 1e-300)) + behind[later])[
             :, None
         ]
@@ -74,16 +78,19 @@ class IntervalCalibration(Calibration):
 
     def _try(self, segmentations: Iterable[Iterable[int]]) -> Floats:
         """Return 2 log-likelihood for each set of cuts, and remember it."""
-        # A new kernel each time, so that threads never share one.
-        likelihood, values = self.observed.likelihood(sliding=False), []
-        for cuts in (tuple(sorted(set(map(int, each)))) for each in segmentations):
-            if cuts not in self._values:
+        wanted = [tuple(sorted(set(map(int, each)))) for each in segmentations]
+        new = [cuts for cuts in dict.fromkeys(wanted) if cuts not in self._values]
+
+        def fit(some: list[Cuts]) -> None:
+            likelihood = self.observed.likelihood(sliding=False)  # threads never share a kernel
+            for cuts in some:
                 checkpoint()
-                kept = self.flags(cuts)
-                value = likelihood.refit(kept).log_likelihood
+                value = likelihood.refit(kept := self.flags(cuts)).log_likelihood
                 self._values[cuts] = 2 * value, log_shares(self.exposure, kept)
-            values.append(self._values[cuts][0])
-        return np.array(values)
+
+        pieces = 4 if len(new) > 8 and len(self.observed.weights) > _MANY else len(new[:1])
+        side_by_side((partial(fit, new[i::pieces]) for i in range(pieces)), worthwhile=pieces > 1)
+        return np.array([self._values[cuts][0] for cuts in wanted])
 
     @cached_property
     def _covariance(self) -> Floats:
@@ -118,7 +125,9 @@ class IntervalCalibration(Calibration):
     def _tried(self) -> list[Cuts]:
         """The path's cuts, every single cut, and what adding, dropping and moving one leads to."""
         schedule = make_schedule(float(self.events.sum()), "bic", None, None)
-        path = self.observed.likelihood().trace(schedule).kept
+        # The path and the price need nothing of each other.
+        search = self.observed.likelihood()
+        path, _ = side_by_side([lambda: search.trace(schedule).kept, lambda: self._null])
         found = [(), *(tuple(np.flatnonzero(kept).tolist()) for kept in path)]
         found += [(cut,) for cut in self._places.tolist()]
         self._try(found)
@@ -134,6 +143,12 @@ class IntervalCalibration(Calibration):
             self._try(near)
             tried |= dict.fromkeys(near)
         return list(tried)
+
+    @cached_property
+    def cuts(self) -> Indexes:
+        """The supported cuts, by their place on the grid."""
+        tried = self._tried  # first, since that finds the price alongside
+        return np.array(self._leader(self.price, tried), np.intp)
 
     def _moves(self, edges: Indexes, index: int) -> tuple[Indexes, list[Cuts]]:
         places = np.union1d(self._places + 1, edges[index])

@@ -45,8 +45,8 @@ def draw_hazards(
     prior_exposure = prior.shape / prior.mean / test.rate
     constant = prior.shape * math.log(prior_exposure) - math.lgamma(prior.shape)
     chain = Jumps(
-        likelihood.kernel, np.append(0, np.cumsum(exposure)), start, prior.shape, prior_exposure,
-        constant + math.log(prior.cuts / bins),
+        likelihood.kernel, test.observed.spans, np.append(0, np.cumsum(exposure)), start,
+        prior.shape, prior_exposure, constant + math.log(prior.cuts / bins),
     )  # fmt: skip
     levels = np.empty((_DISCARDED + count, bins))
     for batch in np.split(levels, range(_BATCH, len(levels), _BATCH)):

@@ -36,6 +36,7 @@ class JointLikelihood(FactorLikelihood):
     """For a late entrant, a record with a negative weight divides out the chance of entering."""
 
     precision = 1e-9  # the quadrature is not exact
+    last_gain = 0.3  # there the likelihood is so nearly a parabola that a step keeps its promise
 
     def __init__(
         self, courses: Courses, entry: Floats, spans: Spans, counts: Floats, price: float

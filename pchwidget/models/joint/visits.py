@@ -22,6 +22,8 @@ SUMS = 6  # visits, mean time, mean value, and the three sums of products around
 def id_keys(ids: Array) -> "pd.Index[str]":
     """Return ids as text, so that 7, 7.0 and "7" are one subject."""
     codes, distinct = pd.factorize(ids, use_na_sentinel=False)
+    if distinct.dtype.kind in "iu":
+        return pd.Index(list(map(str, distinct.tolist())), dtype=object)[codes]
     return pd.Index([str(plain_value(each)).strip() for each in distinct], dtype=object)[codes]
 
 

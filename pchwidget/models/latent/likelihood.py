@@ -6,10 +6,12 @@ value. That only proposes sets of cuts. Each set is then refitted, and scored, o
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from pchwidget._ext.latent import Climber
+from pchwidget._threads import side_by_side
 from pchwidget._types import Bools, Floats
 from pchwidget.engine import criteria, kernel
 from pchwidget.engine.path import Estimate, Trace
@@ -19,6 +21,7 @@ from pchwidget.grids.sums import exposed_cuts, segment_starts
 _ROUGH = 1e-3  # the gain at which a refit on the path stops, for 100 events or more
 _MOST_FAILURES, _HASTY_STEPS = 2, 12  # a search that will be reported as unsettled hurries on
 _ANCHOR_ROUNDS = 4
+_MANY_EVENTS = 2000
 _WILDEST_START = 4.0  # a parameter that ran off under some cuts must be free to return
 
 
@@ -27,6 +30,7 @@ class Latent(ABC):
 
     precision = 1e-12  # the gain per event at which the last refit stops
 
+    last_gain = _ROUGH  # that at which a refit on the path stops, among many events
     failures = 0
 
     def __init__(self, exposure: Floats, n_events: float, terms: int) -> None:
@@ -70,13 +74,25 @@ class Latent(ABC):
         kept[self.usable] = flags
         return kept
 
+    def _all_climbed(self, asked: list[tuple[Bools, Floats]]) -> list[Estimate]:
+        """Climb from each start. Large data share them among the cores."""
+        if self.n_events < _MANY_EVENTS:
+            return [self.climbed(*each) for each in asked]
+
+        def climb(kept: Bools, start: Floats) -> Estimate:
+            return Estimate(kept, *self.climber(kept).climb(start, self.last_gain, steps))
+
+        steps = _HASTY_STEPS if self.failures >= _MOST_FAILURES else kernel.MAX_STEPS
+        return side_by_side(partial(climb, *each) for each in asked)
+
     def trace(self, schedule: Schedule) -> Trace:
         """Refit each set of cuts that is proposed."""
         proposed, start_at = self.proposals(schedule)
-        known: dict[bytes, Estimate] = {}
+        firsts: dict[bytes, int] = {}
         for index, flags in enumerate(proposed.kept):
-            if flags.tobytes() not in known:
-                known[flags.tobytes()] = self.climbed(self.on_grid(flags), start_at(index))
+            firsts.setdefault(flags.tobytes(), index)
+        asked = [(self.on_grid(proposed.kept[i]), start_at(i)) for i in firsts.values()]
+        known = dict(zip(firsts, self._all_climbed(asked), strict=True))
         estimates = [known[flags.tobytes()] for flags in proposed.kept]
         return Trace.of(proposed.penalties, estimates, proposed.converged)
 

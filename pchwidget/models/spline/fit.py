@@ -33,8 +33,10 @@ from pchwidget.models.spline.result import SHAPES, SplineFit
 from pchwidget.models.spline.turns import Series, Turns, is_series
 from pchwidget.models.spline.whole_bins import WholeBins
 from pchwidget.models.steps.folds import FOLDS, TableProblem
+from pchwidget.results.bands import Bands
 from pchwidget.results.base import Origin
 from pchwidget.results.notes import warn_unless
+from pchwidget.results.report import Fitted
 
 _MOST_KNOTS = 500
 _USUAL = Note("bic")  # an object of its own, by which to tell that no criterion was named
@@ -182,6 +184,11 @@ class TurnsProblem(SplineProblem):
     alpha: float
     variance: float
     repeats = "has new counts and new scatter, and repeats the search for turning points"
+
+    def plausible(self, result: Fitted, count: int, seed: int | None) -> Bands:
+        """Return fewer draws than are asked for, since each repeats a slow search."""
+        bands: Bands = result.bootstrap(min(count, 200), seed=seed)
+        return bands
 
     def turns_in(self, events: Floats) -> tuple[Turns, Floats]:
         """Search in some counts. Also return the times of the knots."""
