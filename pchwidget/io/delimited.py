@@ -302,7 +302,7 @@ def _parsed(
 
 
 def _whole(text: IO[str], layout: Layout) -> Iterator[pd.DataFrame]:
-    """Yield all rows at once. That is twice as fast where the first rows show each column's type."""
+    """Yield all rows at once. That is faster where the first rows show each column's type."""
     with closing(_parsed(text, layout, _FIRST_ROWS)) as pieces:
         first = next(pieces, None)
     if first is not None and len(first) == _FIRST_ROWS:
