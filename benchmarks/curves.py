@@ -141,12 +141,14 @@ STUDIES = {
         *(partial(simulated, n, "corners", "events") for n in (50, 300, 3000)),
     ],
     "real": [partial(real, name, style) for name in TRIALS for style in ("corners", "along")],
-    "lifetimes": [
-        partial(lifetime, truth, tail, n)
-        for truth in ("constant", "steps", "ageing", "wear")
+    **{
+        tail: [
+            partial(lifetime, truth, tail, n)
+            for truth in ("constant", "steps", "ageing", "wear")
+            for n in (200, 3000)
+        ]
         for tail in ("level", "trend")
-        for n in (200, 3000)
-    ],
+    },
 }
 
 if __name__ == "__main__":

@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from lifelines import PiecewiseExponentialFitter
-from release import TERMS
 from surpyval.multistate import PanelMultiState
 from timing import ms, race, table, times
 from visits import visited
 
 import pchwidget as pch
 
+TERMS = "age + np.log(bili) + albumin + edema"
 CUTS = [20, 40, 50, 70]
 TRUTH = pch.PiecewiseHazard(CUTS, [0.002, 0.005, 0.01, 0.02, 0.04])
 
@@ -65,7 +65,7 @@ def growth():
     frame, rows = pch.datasets.pbc_frame(), []
 
     def regression(factor):
-        copies = pd.concat([frame] * factor, ignore_index=True)
+        copies = pd.concat([frame] * factor, ignore_index=True).drop(columns="id")
         return partial(
             pch.fit_regression, copies, TERMS, time="time", event="status", event_value=2
         )

@@ -7,6 +7,7 @@ without it, for a plain regression. The baseline is that of the scenario "steps"
 """
 
 import time
+import warnings
 from functools import partial
 
 import numpy as np
@@ -130,6 +131,7 @@ def joint(size, association, seed):
 
 def speed():
     """Time whole searches: the best of five, against a plain regression on the same rows."""
+    warnings.simplefilter("ignore", pch.DataWarning)  # the plain regression ignores the clusters
 
     def best(function):
         began = [time.perf_counter()]

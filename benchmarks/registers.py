@@ -1,5 +1,6 @@
 """Error rates of person-years, turning points and excess hazards, and their speed at scale."""
 
+import subprocess
 import sys
 import warnings
 from functools import partial
@@ -125,8 +126,27 @@ def speed():
     table("Speed", ["Fit", "Time"], [(name, ms(t)) for name, t in race(2, **tasks).items()])
 
 
+SEGMENTED = """suppressMessages(library(segmented))
+d <- read.csv(file("stdin")); line <- glm(y ~ x, poisson, d); set.seed(1)
+cat(system.time(for (i in 1:10) found <- segmented(line, ~x))[[3]] / 10, found$psi[2])"""
+
+
+def peers():
+    """Race R's segmented, which must be told that there is one turning point."""
+    data, _ = series(0, 40, 300, 0, -0.04)
+    counts = pd.DataFrame({"x": 1980.5 + np.arange(40), "y": data.events.round()}).to_csv()
+    command = ["Rscript", "-e", SEGMENTED]
+    theirs, knot = map(float, subprocess.check_output(command, input=counts, text=True).split())
+    ours = race(5, ours=partial(pch.fit_spline, data))["ours"]
+    rows = [
+        ("`fit_spline`", ms(ours), f"{pch.fit_spline(data).knots[0]:.1f}"),
+        ("segmented", ms(theirs), f"{knot:.1f}"),
+    ]
+    table("Forty yearly rates", ["", "Time", "Turning point"], rows)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pch.DataWarning)
-    for study in (person_years, turning_points, excess, speed):
+    for study in (person_years, turning_points, excess, speed, peers):
         if study.__name__ in sys.argv or len(sys.argv) == 1:
             study()

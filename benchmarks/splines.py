@@ -1,5 +1,6 @@
 """The error and the speed of `fit_spline`, beside the step fit."""
 
+import sys
 from functools import partial
 
 import numpy as np
@@ -51,7 +52,7 @@ def one_knot(n):
     return [f"{share:.0%}" for share in (len(one) / len(found), *covered)]
 
 
-def main():
+def accuracy():
     hazards = ["weibull", "bathtub", "two knots"]
     rows = [
         (n, name, *(f"{error:.3f}" for error in errors(fit, n)))
@@ -61,6 +62,9 @@ def main():
     table("Mean error", ["Subjects", "Fit", *hazards], rows)
     header = ["n", "Exactly one knot", "Coverage, knot given", "Coverage, knot found"]
     table("One true knot", header, [(n, *one_knot(n)) for n in (400, 1000, 4000)])
+
+
+def speed():
     data, rows = pch.datasets.simulate("bathtub", 10_000), []
     for bins in (100, 1000, 10_000):
         sums = data.tabulate(np.linspace(0, 90, bins + 1)[1:-1])
@@ -72,4 +76,6 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    for part in (accuracy, speed):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part()

@@ -19,10 +19,6 @@ class Note(str):
         note.code = code
         return note
 
-    def prefixed(self, prefix: str) -> "Note":
-        """Return the note with some words before it."""
-        return Note(prefix + self, self.code)
-
 
 def code_of(message: str) -> str:
     """Return a message's code; it is empty for plain text."""

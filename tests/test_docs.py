@@ -65,6 +65,14 @@ def test_every_public_function_is_documented_in_full(module):
         assert [name for name in names if not re.search(rf"\b{name}\b", text)] == []
 
 
+def test_every_public_method_names_each_of_its_arguments():
+    classes = [each for name in pch.__all__ if inspect.isclass(each := getattr(pch, name))]
+    members = (pair for each in classes for pair in inspect.getmembers(each, inspect.isfunction))
+    for name, method in (pair for pair in members if pair[0][0] != "_"):
+        for argument in inspect.signature(method).parameters.keys() - {"self"}:
+            assert re.search(rf"\b{argument}\b", inspect.getdoc(method)), (name, argument)
+
+
 def test_the_version_is_the_same_everywhere():
     assert f'version = "{pch.__version__}"' in (ROOT / "pyproject.toml").read_text()
     assert f"version: {pch.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")

@@ -84,6 +84,19 @@ def test_no_excess_at_all_and_an_excess_that_stays():
     assert (none.no_excess_from, stays.no_excess_from) == (0, None)
 
 
+def test_an_excess_that_rises_with_age_is_not_averaged_silently():
+    rng = np.random.default_rng(14)
+    age = rng.choice([40, 80], 6000)
+    life = rng.exponential(1 / np.where(age == 40, 0.002 + 0.005, 0.06 + 0.06))
+    frame = pd.DataFrame({"age": age, "year": 2000, "time": life.clip(max=5), "event": life < 5})
+    table = {"age": [0, 70], "rate": [0.002, 0.06]}
+    with pytest.warns(pch.DataWarning, match="Add age to the covariates"):
+        pch.fit_excess(frame, population=table, **COLUMNS, cuts=[])
+    model = pch.fit_excess(frame, "age", population=table, **COLUMNS, cuts=[])
+    _, lower, upper = model.net_survival(5).iloc[0]
+    assert lower < np.exp([-0.025, -0.3]).mean() < upper
+
+
 def hmd(path):
     wide = LONG.pivot(index=["year", "age"], columns="sex", values="rate").reset_index()
     lines = [

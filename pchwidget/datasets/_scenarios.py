@@ -50,7 +50,13 @@ class Scenario:
         return shaped_like(np.exp(-self._cumulative(times.ravel())), times)
 
     def error(self, estimate: Hazard) -> float:
-        """Return the integral of the absolute error of a hazard, from 0 to the horizon."""
+        """Return the integral of the absolute error of a hazard, from 0 to the horizon.
+
+        Parameters
+        ----------
+        estimate : Fit or PiecewiseHazard
+            What is compared with the truth.
+        """
         even = np.linspace(0, self.horizon, 2001)
         knots = np.concatenate([even, estimate._curves.breaks, self.cuts or ()])
         knots = np.unique(knots[knots <= self.horizon])

@@ -139,29 +139,75 @@ class Bands(Resampled):
         return x, self._limits(kind, distinct, level)[:, places]
 
     def hazard(self, t: ArrayLike, level: float = 0.95) -> pd.DataFrame:
-        """Return the median and band of the hazard."""
+        """Return the median and band of the hazard.
+
+        Parameters
+        ----------
+        t : float or array-like
+            Times.
+        level : float
+            Of the intervals.
+        """
         return self._band("hazard", as_times(t), level)
 
     def cumulative_hazard(self, t: ArrayLike, level: float = 0.95) -> pd.DataFrame:
-        """Return the median and band of the cumulative hazard."""
+        """Return the median and band of the cumulative hazard.
+
+        Parameters
+        ----------
+        t : float or array-like
+            Times.
+        level : float
+            Of the intervals.
+        """
         return self._band("cumulative_hazard", as_times(t), level)
 
     def survival(
         self, t: ArrayLike, level: float = 0.95, *, given: float | None = None
     ) -> pd.DataFrame:
-        """Return the median and band of survival."""
+        """Return the median and band of survival.
+
+        Parameters
+        ----------
+        t : float or array-like
+            Times.
+        level : float
+            Of the intervals.
+        given : float, optional
+            A time until which the subject is known to be free of the event.
+        """
         return self._band("survival", as_times(t), level, given)
 
     def quantile(
         self, p: ArrayLike, level: float = 0.95, *, given: float | None = None
     ) -> pd.DataFrame:
-        """Return the median and interval of the time by which the share `p` has had the event."""
+        """Return the median and interval of the time by which the share `p` has had the event.
+
+        Parameters
+        ----------
+        p : float or array-like
+            Shares that have had the event.
+        level : float
+            Of the intervals.
+        given : float, optional
+            A time until which the subject is known to be free of the event.
+        """
         return self._band("quantile", as_shares(p), level, given)
 
     def rmst(
         self, t: ArrayLike, level: float = 0.95, *, given: float | None = None
     ) -> pd.DataFrame:
-        """Return the median and interval of the restricted mean survival time."""
+        """Return the median and interval of the restricted mean survival time.
+
+        Parameters
+        ----------
+        t : float or array-like
+            Times.
+        level : float
+            Of the intervals.
+        given : float, optional
+            A time until which the subject is known to be free of the event.
+        """
         return self._band("rmst", as_times(t), level, given)
 
     def plot(

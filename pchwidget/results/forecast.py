@@ -311,7 +311,13 @@ class Forecast(Answer):
         return noted(table, self._reach_notes(latest))
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """Tabulate `events` at four times up to the horizon."""
+        """Tabulate `events` at four times up to the horizon.
+
+        Parameters
+        ----------
+        level : float
+            Of the intervals.
+        """
         return noted(self._events(self.horizon * np.arange(1, 5) / 4, level), self.notes)
 
     @cached_property

@@ -172,7 +172,13 @@ class KaplanMeier(Answer):
         return self._data._notes
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """Tabulate `band` at five times over the follow-up."""
+        """Tabulate `band` at five times over the follow-up.
+
+        Parameters
+        ----------
+        level : float
+            Of the intervals.
+        """
         times = np.linspace(self._data._start, self._data._end, 6)[1:]
         return noted(self.band(times, level).reset_index(), self.notes)
 

@@ -38,8 +38,8 @@ def describe_trend(trends: Floats) -> str:
     low, high = np.quantile(trends[1:, 3], [0.025, 0.975])
     way, pace = ("rises", "doubles") if slope > 0 else ("falls", "halves")
     since = f"from time {number(float(start), 3)}" if start else "over the whole follow-up"
-    if not power and abs(slope) * 1e4 * trends[0, 1] < 1:
-        return f"The hazard's last trend, {since}, is flat."
+    if not power and abs(slope) * trends[0, 1] < 0.02:
+        return f"The hazard's last trend, {since}, is nearly flat."
     doubt = ", but the data do not settle its direction" * bool(low < 0 < high)
     speed = f"it {pace} in a time of {number(float(np.log(2) / abs(slope)), 2)}"
     speed = f"it grows as time to the power {number(float(slope), 2)}" if power else speed

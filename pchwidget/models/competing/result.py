@@ -87,7 +87,17 @@ class CompetingBands(Frozen, Displayed):
     def incidence(
         self, t: ArrayLike, level: float = 0.95, *, given: float | None = None
     ) -> pd.DataFrame:
-        """Return the band of each cause's incidence: columns cause, t, median, lower and upper."""
+        """Return the band of each cause's incidence: columns cause, t, median, lower and upper.
+
+        Parameters
+        ----------
+        t : float or array-like
+            Times.
+        level : float
+            Of the intervals.
+        given : float, optional
+            A time until which the subject is known to be free of the event.
+        """
         times = as_times(t).ravel()
         index, found = pd.Index(times, name="t"), self._limits(times, level, given)
         tables = (band_frame(limits, index).reset_index() for limits in found)
@@ -181,13 +191,25 @@ class CompetingRisks(Answer):
         return self._by_cause(np.vstack(_incidences(hazards, times, given)), times)
 
     def aalen_johansen(self, t: ArrayLike) -> pd.DataFrame:
-        """Return the same shares as `incidence`, estimated without a model."""
+        """Return the same shares as `incidence`, estimated without a model.
+
+        Parameters
+        ----------
+        t : float or array-like
+            Times.
+        """
         times = as_times(t).ravel()
         passed = np.searchsorted(self._times * (1 - self._data._tolerance), times, "right")
         return self._by_cause(self._steps[:, passed], times)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """Tabulate the segments of every cause, as `Fit.summary` does, with a column cause."""
+        """Tabulate the segments of every cause, as `Fit.summary` does, with a column cause.
+
+        Parameters
+        ----------
+        level : float
+            Of the intervals.
+        """
         tables = {cause: fit._segment_table(level) for cause, fit in self.fits.items()}
         return noted(stacked(tables, "cause"), self.notes)
 

@@ -95,7 +95,13 @@ class CureModel(LatentRegression):
         return float(logistic(self._beta[-1:])[0])
 
     def cure_interval(self, level: float = 0.95) -> tuple[float, float]:
-        """Return the Wald interval of `cure_fraction`, made on the scale of its log odds."""
+        """Return the Wald interval of `cure_fraction`, made on the scale of its log odds.
+
+        Parameters
+        ----------
+        level : float
+            Of the intervals.
+        """
         se = self._standard_errors(np.eye(len(self._beta))[-1:])
         lower, upper = logistic(self._beta[-1] + np.array([-1, 1]) * normal_reach(level) * se)
         return float(lower), float(upper)

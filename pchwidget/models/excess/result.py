@@ -205,7 +205,20 @@ class ExcessModel(LatentRegression):
             f"{expected:,.0f}. Check that unit= is that of the times, that the event is death from "
             "any cause, and that the table is of their population."
         )
-        return [*[doubt] * bool(few), *super()._cautions()]
+        return [*[doubt] * bool(few), *self._unexplained(), *super()._cautions()]
+
+    def _unexplained(self) -> list[str]:
+        """Say if the fit misses the crude excess. It leans on those with the lowest background."""
+        rates = self.baseline_at_mean.rates
+        deaths, expected, exposure = self._by_segment()[:, rates > 0]
+        crude, fitted = float((deaths - expected).sum()), float(rates[rates > 0] @ exposure)
+        if abs(crude - fitted) <= 2 * np.sqrt(deaths.sum() * self._data._event_weight):
+            return []
+        return [
+            f"The model gives {fitted:,.0f} excess deaths, and {crude:,.0f} more were seen than "
+            "expected. That happens when the excess differs by age, and it biases net survival. "
+            "Add age to the covariates."
+        ]
 
     @property
     def _support_notes(self) -> list[str]:

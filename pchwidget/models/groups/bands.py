@@ -77,7 +77,15 @@ class ComparisonBands(Frozen, Displayed):
         return (*next(iter(self.groups.values())).notes, own, *self._cautions)
 
     def ratios(self, t: ArrayLike, level: float = 0.95) -> pd.DataFrame:
-        """Return each group's hazard ratio against the reference at the times `t`."""
+        """Return each group's hazard ratio against the reference at the times `t`.
+
+        Parameters
+        ----------
+        t : float or array-like
+            Times.
+        level : float
+            Of the intervals.
+        """
         times, tables = as_times(t).ravel(), {}
         for place, name in enumerate(self.groups):
             if place != self._reference:
@@ -87,7 +95,15 @@ class ComparisonBands(Frozen, Displayed):
         return noted(stacked(tables, "group"), self._cautions)
 
     def rmst(self, t: float, level: float = 0.95) -> pd.DataFrame:
-        """Return each group's fitted restricted mean up to `t`, less that of the reference."""
+        """Return each group's fitted restricted mean up to `t`, less that of the reference.
+
+        Parameters
+        ----------
+        t : float or array-like
+            Times.
+        level : float
+            Of the intervals.
+        """
         time = np.array([positive_number(t, "t")])
         means = np.hstack([bands._curves.rmst(time) for bands in self.groups.values()])
         limits = median_and_limits(means - means[:, [self._reference]], level)

@@ -42,7 +42,13 @@ class RegressionBands(Resampled):
         return self.baseline_at_mean
 
     def coefficients(self, level: float = 0.95) -> pd.DataFrame:
-        """Return the percentile interval of each coefficient."""
+        """Return the percentile interval of each coefficient.
+
+        Parameters
+        ----------
+        level : float
+            Of the intervals.
+        """
         limits = median_and_limits(self._model._coefficient_draws(self._betas), level)
         return self._table(limits, self._model._labels)
 
@@ -51,7 +57,13 @@ class RegressionBands(Resampled):
         return noted(band_frame(limits, index), self.baseline_at_mean.notes)
 
     def hazard_ratios(self, level: float = 0.95) -> pd.DataFrame:
-        """Return the percentile interval of each hazard ratio."""
+        """Return the percentile interval of each hazard ratio.
+
+        Parameters
+        ----------
+        level : float
+            Of the intervals.
+        """
         return self._table(exp(self.coefficients(level).to_numpy().T), self._model._labels)
 
     def latent(self, level: float = 0.95) -> pd.DataFrame:
@@ -59,6 +71,11 @@ class RegressionBands(Resampled):
 
         That is a frailty's variance; the odds ratios of cure, and the share cured; or the mean
         line of a marker, and its noise. A plain regression has no such rows.
+
+        Parameters
+        ----------
+        level : float
+            Of the intervals.
         """
         names, draws = self._model._latent_draws(self._betas)
         return self._table(median_and_limits(draws, level), names)

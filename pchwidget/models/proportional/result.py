@@ -283,25 +283,71 @@ class Regression(CovariateModel[RegressionBands]):
         return Prediction(self, self._rows(frame, known), frame.index)
 
     def predict_hazard(self, frame: object, t: ArrayLike, **known: object) -> pd.DataFrame:
-        """Return ``predict(frame).hazard(t)``."""
+        """Return ``predict(frame).hazard(t)``.
+
+        Parameters
+        ----------
+        frame : data frame
+            The covariates, a row for each subject.
+        t : float or array-like
+            Times.
+        **known
+            As in `predict`.
+        """
         return self.predict(frame, **known).hazard(t)
 
     def predict_survival(
         self, frame: object, t: ArrayLike, *, given: ArrayLike | None = None, **known: object
     ) -> pd.DataFrame:
-        """Return ``predict(frame).survival(t)``."""
+        """Return ``predict(frame).survival(t)``.
+
+        Parameters
+        ----------
+        frame : data frame
+            The covariates, a row for each subject.
+        t : float or array-like
+            Times.
+        given : float, optional
+            A time until which the subject is known to be free of the event.
+        **known
+            As in `predict`.
+        """
         return self.predict(frame, **known).survival(t, given=given)
 
     def predict_quantile(
         self, frame: object, p: ArrayLike, *, given: ArrayLike | None = None, **known: object
     ) -> pd.DataFrame:
-        """Return ``predict(frame).quantile(p)``."""
+        """Return ``predict(frame).quantile(p)``.
+
+        Parameters
+        ----------
+        frame : data frame
+            The covariates, a row for each subject.
+        p : float or array-like
+            Shares that have had the event.
+        given : float, optional
+            A time until which the subject is known to be free of the event.
+        **known
+            As in `predict`.
+        """
         return self.predict(frame, **known).quantile(p, given=given)
 
     def predict_rmst(
         self, frame: object, t: ArrayLike, *, given: ArrayLike | None = None, **known: object
     ) -> pd.DataFrame:
-        """Return ``predict(frame).rmst(t)``."""
+        """Return ``predict(frame).rmst(t)``.
+
+        Parameters
+        ----------
+        frame : data frame
+            The covariates, a row for each subject.
+        t : float or array-like
+            Times.
+        given : float, optional
+            A time until which the subject is known to be free of the event.
+        **known
+            As in `predict`.
+        """
         return self.predict(frame, **known).rmst(t, given=given)
 
     extrapolate = Refused(

@@ -60,7 +60,8 @@ class Scatter(NamedTuple):
         """What a reader should know of it."""
         said = (
             f"The cells' rates scatter by about {np.sqrt(self.variance):.1%} around the model, "
-            "beyond chance. The standard errors and the choice of cuts allow for that."
+            "beyond chance. The standard errors and the choice of cuts allow for that. A missing "
+            "covariate or a curved effect looks like scatter too."
         )
         return Note(said, "robust")
 

@@ -320,7 +320,8 @@ class SplineFit(FittedHazard):
             notes[:1] = [f"The turning points, with 95% intervals, are {in_a_row(places)}."]
         if self._scatter and self._scatter_is_evident():
             notes.append(
-                f"The rates scatter by about {self._scatter:.1%} beyond chance. "
+                f"The rates scatter by about {self._scatter:.1%} around the lines, beyond "
+                "chance. "
                 "The test and the intervals allow for that."
             )
         if self.degree == 1:

@@ -116,7 +116,13 @@ class AverageFit(Fit):
         return lower, upper
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """Tabulate the bins as `Fit.summary` does, with the cut_probability at each one's end."""
+        """Tabulate the bins as `Fit.summary` does, with the cut_probability at each one's end.
+
+        Parameters
+        ----------
+        level : float
+            Of the intervals.
+        """
         table = super().summary(level)
         table["cut_probability"] = np.append(self.cut_probability, 0.0)
         return table
