@@ -121,6 +121,7 @@ def enter(page, name, value):
     box.press("Enter")
 
 
+@pytest.mark.slow
 def test_further_questions(page):
     answer = expect(page.locator(".pch-answer"))
     page.select_option(".pch-question select", label="Do groups differ, and when?")
@@ -153,6 +154,7 @@ def exported(page, what):
     return download.value.path()
 
 
+@pytest.mark.slow
 def test_from_each_kind_of_file_to_its_report(page, tmp_path):
     for name, (content, _, counts) in files_of_each_kind().items():
         send(page, tmp_path / name, content)
@@ -181,6 +183,7 @@ def drag(page, plot, start, end):
     page.mouse.up()
 
 
+@pytest.mark.slow
 def test_pointer_and_keyboard(page):
     tip = expect(page.locator(".pch-tip"))
     for plot, day, at_risk in (("hazard", 1000, "328"), ("survival", 3000, "76")):
@@ -216,6 +219,7 @@ def test_pointer_and_keyboard(page):
     )
 
 
+@pytest.mark.slow
 def test_bands(page):
     page.check(".pch-bands input")
     note = expect(page.locator(".pch-band-note"))
@@ -293,6 +297,7 @@ def test_upload_and_download(page, frame, tmp_path):
     assert b"<svg" in saved["figure.svg"].read_bytes()
 
 
+@pytest.mark.slow
 def test_the_classroom_plays_and_a_hazard_can_be_drawn(page):
     page.click(".pch-to-classroom")
     title = expect(page.locator(".pch-classroom .pch-title"))
@@ -306,6 +311,7 @@ def test_the_classroom_plays_and_a_hazard_can_be_drawn(page):
 
 
 @only_today
+@pytest.mark.slow
 def test_a_page_without_python(browser, tmp_path):
     frame = pch.datasets.churn_frame().assign(plan=lambda x: "</script><b>" + x["plan"])
     for options in ({}, {"group": "plan"}):

@@ -88,6 +88,7 @@ def test_the_detectable_change_is_found_four_times_in_five(rng):
 
 @pytest.mark.parametrize("estimator", [pch.fit, pch.fit_exact])
 @pytest.mark.parametrize("n", [10, 300])
+@pytest.mark.slow
 def test_false_cuts_are_rare(estimator, n):
     rng = np.random.default_rng(n)
     samples = (pch.SurvivalData(rng.exponential(size=n)) for _ in range(200))

@@ -70,6 +70,7 @@ def test_a_delayed_effect_is_found_and_equals_the_regression():
     assert_allclose(turned.ratios["hazard_ratio"], 1 / found.ratios["hazard_ratio"], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_proportional_hazards_seldom_get_a_cut(rng):
     arm, cuts = np.arange(300) % 2, 0
     for _ in range(60):

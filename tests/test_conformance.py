@@ -223,6 +223,7 @@ def test_a_path_and_a_frame_give_the_same_summary_and_it_fits_a_screen(kind):
 
 
 @every_kind
+@pytest.mark.slow
 def test_it_plots_with_its_own_bands_in_any_unit(kind):
     result = made(kind)
     parameters = inspect.signature(result.plot).parameters
@@ -237,6 +238,7 @@ def test_it_plots_with_its_own_bands_in_any_unit(kind):
 
 
 @every_kind
+@pytest.mark.slow
 def test_its_report_names_the_data_and_its_code_repeats_it(kind, tmp_path):
     result, names = made(kind), {}
     result.to_html(tmp_path / "report.html")
@@ -251,6 +253,7 @@ def test_its_report_names_the_data_and_its_code_repeats_it(kind, tmp_path):
 
 
 @every_kind
+@pytest.mark.slow
 def test_it_is_saved_and_pickled_with_its_report(kind, tmp_path):
     result = made(kind)
     pch.save(result, tmp_path / "a.json")

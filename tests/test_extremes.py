@@ -82,6 +82,7 @@ def check_cases(fit, check, floor, make=columns):
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.slow
 def test_estimators(name):
     check_cases(ESTIMATORS[name], assert_sound_fit, 0.5)
 
@@ -100,6 +101,7 @@ def assert_sound_curves(fit, case):
 
 
 @pytest.mark.parametrize("degree", [1, 2, 3])
+@pytest.mark.slow
 def test_splines(degree):
     """Most cases have events at too few distinct times, and are rightly refused."""
 
@@ -115,6 +117,7 @@ def test_splines(degree):
 
 
 @pytest.mark.parametrize("make", [lambda case: pch.SurvivalData(**case), intervals])
+@pytest.mark.slow
 def test_assessments(make):
     def check(found, case):
         assert_sound_fit(found.fit, case)

@@ -215,6 +215,7 @@ def test_two_spellings_of_a_measurement_are_one_number():
 
 
 @pytest.mark.parametrize("sep", [",", "\t"])
+@pytest.mark.slow
 def test_a_very_wide_table(sep):
     names = ["time", *(f"expression_of_gene_{i}" for i in range(20_000))]
     rows = [names, *([str(t)] * len(names) for t in (1, 2, 3))]

@@ -44,6 +44,7 @@ def maximum(data, cuts):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_the_search_finds_the_best_of_all_sets_of_cuts(seed):
     data = visited(TRUTH, 400, seed)
     sets = [cuts for size in range(7) for cuts in itertools.combinations(GRID, size)]

@@ -41,6 +41,7 @@ def test_results(model, tmp_path):
     assert all(model.fit(DATA, spacing=4, criterion=c).criterion == c for c in model.criteria)
 
 
+@pytest.mark.slow
 def test_the_explorer_draws_what_plot_does(model):
     explorer = pch.explore(DATA, estimator=model.name, spacing=4)
     explorer.per = 1

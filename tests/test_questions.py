@@ -91,6 +91,7 @@ def test_every_question_on_the_page_has_a_case():
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_the_command_line(name, run, tmp_path):
     flags, _, expected = CASES[name]
     flags, result = f"{flags} --spacing 400", expected()
@@ -162,6 +163,7 @@ def wait_for_answer(explorer):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_the_explorer(name, explore):  # noqa: F811
     (flags, controls, expected), names = CASES[name], {"pch": pch, "frame": FRAME}
     explorer = explore(

@@ -23,6 +23,7 @@ def simulated(seed, n):
     return frame.assign(time=np.minimum(time, end), event=time <= end)
 
 
+@pytest.mark.slow
 def test_coefficients_are_recovered_with_their_coverage():
     tables = [
         pch.fit_regression(simulated(s, 400), "x + z", spacing=2, **OUTCOME).coefficients

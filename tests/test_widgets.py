@@ -153,6 +153,7 @@ def test_traits_steer_and_follow(explore, pbc):
         {"covariates": ("age",), "group": "sex", "criterion": "ebic"},
     ],
 )
+@pytest.mark.slow
 def test_the_code_reproduces_the_display(explore, settings):
     explorer = explore()
     for name, value in settings.items():

@@ -73,6 +73,11 @@ COMMANDS = [
     "fit patients.csv --time years --event died --id id --visits visits.csv --marker log_bilirubin "
     "--visit-time year --cuts 5",
     "assess colon.csv --time time --event status --where etype=1 --spacing 200",
+    f"{PBC} --cuts 1000 --unit days --extrapolate trend --discount 0.0001 --cohort-age 50",
+    "fit mgus.csv --time futime --event death --unit months --population --age age --year dxyr",
+    "fit cells.csv --start start --end end --events events --exposure exposure --covariates sex",
+    "fit rates.csv --start year --rate rate --se se --per 100000 --method spline",
+    "assess curve.csv --curve --at-risk 0:200,6:130,12:80",
 ]
 
 
@@ -143,6 +148,13 @@ def later_models():
     """Yield the results that `save` takes, with the questions that their samples are asked."""
     for make in make_saved.RESULTS.values():
         yield make(), ["answers(x)"]
+    yield pch.Population("US"), ["len(repr(x)) > 0"]
+    yield (
+        pch.assess(pch.datasets.simulate("mixed", 3000), spacing=3),
+        ["x.jumps", "x.best.rmst(50)"],
+    )
+    yield make_saved.RESULTS["excess"](), ["x.net_survival([900])", "x.segments()"]
+    yield make_saved.RESULTS["turning-points"](), ["x.turning_points", "x.average_change()"]
     yield make_saved.frailty(), ["x.variance_interval(0.9)", "x.frailties", "x.path[0].variance"]
     yield make_saved.cure(), ["x.cure_coefficients", "x.predict_cure({'age': [50]}, given=99)"]
     yield make_saved.joint(), ["x.marker_coefficients", "x.random_covariance"]
@@ -186,6 +198,12 @@ def write_input():
     frames = pch.datasets.colon_frame(), *pch.datasets.pbc_visits(), pch.datasets.trial_frame()
     for name, frame in zip(("colon", "patients", "visits", "trial"), frames, strict=True):
         frame.to_csv(f"{name}.csv", index=False)
+    pch.datasets.mgus2_frame().to_csv("mgus.csv", index=False)
+    cells = pch.EventTable.from_chunks([pch.datasets.pbc_frame()], [900, 2000], by="sex", **OUTCOME)
+    cells.to_csv("cells.csv", index=False)
+    rates = "".join(f"{2000 + i},{50 - 2 * abs(i - 6) + i % 2},1\n" for i in range(15))
+    Path("rates.csv").write_text(f"year,rate,se\n{rates}")
+    Path("curve.csv").write_text("0,100\n3,85\n6,70\n9,62\n12,55\n")
 
 
 def digest(path):

@@ -205,7 +205,7 @@ class ExcessModel(LatentRegression):
             f"{expected:,.0f}. Check that unit= is that of the times, that the event is death from "
             "any cause, and that the table is of their population."
         )
-        return [*[doubt] * bool(few), *self._unexplained(), *super()._cautions()]
+        return [*([doubt] if few else self._unexplained()), *super()._cautions()]
 
     def _unexplained(self) -> list[str]:
         """Say if the fit misses the crude excess. It leans on those with the lowest background."""
@@ -215,9 +215,9 @@ class ExcessModel(LatentRegression):
         if abs(crude - fitted) <= 2 * np.sqrt(deaths.sum() * self._data._event_weight):
             return []
         return [
-            f"The model gives {fitted:,.0f} excess deaths, and {crude:,.0f} more were seen than "
-            "expected. That happens when the excess differs by age, and it biases net survival. "
-            "Add age to the covariates."
+            f"The model gives {fitted:,.0f} excess deaths, but those seen less those expected are "
+            f"{crude:,.0f}. That happens when the excess differs by age, and it biases net "
+            "survival. Add age to the covariates."
         ]
 
     @property
