@@ -35,6 +35,12 @@ def test_a_curve_worked_on_paper():
     assert (data.n, (data.time >= 4).sum()) == (10, 7)
 
 
+def test_a_curve_that_falls_to_zero_and_a_rare_failure_in_per_cent():
+    assert from_curve(([1, 2, 3], [0.67, 0.33, 0]), at_risk={0: 3, 2: 2, 4: 0}).n_events == 3
+    rare = from_curve((range(5), [0, 0.3, 0.9, 1.5, 3]), at_risk={0: 1000, 4: 970})
+    assert rare.n_events == 30
+
+
 def shuffled():
     order = np.random.default_rng(0).permutation(len(X))
     return X[order], Y[order]
@@ -109,6 +115,7 @@ def test_what_is_assumed_or_not_met_is_said():
         ((X, np.where(np.arange(len(X)) == 7, np.nan, Y)), {}, "missing.*row 7"),
         ((X - 30, Y), {}, "is negative"),
         ((X, 300 * Y), {}, "not from 0 to 100"),
+        (([1, 0.8, 0.6], [0, 5, 20]), {}, "times first"),
         ((X[:1], Y[:1]), {}, "two points"),
         ((X, Y[1:]), {}, "equally long"),
         ({"a": X, "b": Y, "c": Y}, {}, "time= and curve="),

@@ -14,6 +14,7 @@ from pchwidget.assessment.counts import Counts
 from pchwidget.assessment.places import Places, locate
 from pchwidget.assessment.trend import JUMP_SIZE, Change, Trend, Trends
 from pchwidget.curves.trends import TrendCurves, joined
+from pchwidget.results.answer import Refused
 from pchwidget.results.hazard import Hazard
 
 # Where in its interval a drawn jump lies, from the lower end to the upper, and how often.
@@ -24,6 +25,7 @@ _SHIFTS, _CHANCES = np.array([-0.9, -0.4, 0, 0.4, 0.9]), np.array([0.04, 0.16, 0
 class TrendWithJumps(Hazard):
     """The hazard of a "mixed" assessment. Outside the follow-up it keeps its nearest value."""
 
+    extrapolate = Refused("Continue the supported steps: use the assessment's fit.extrapolate().")
     _shape: TrendCurves
 
     def __init__(self, shape: TrendCurves) -> None:

@@ -36,7 +36,8 @@ def checked_clicks(time: Column, height: Column) -> Clicks:
         raise InputError("A curve needs at least two points, and a time above 0.")
     remedy = "Delete that point, or calibrate the digitiser's axes again."
     time.refuse(time.values < -_SLIP * time.values.max(), "is negative", remedy)
-    whole = 100 if np.median(height.values[height.values > 0].tolist() or [0]) > 1.2 else 1
+    above = int((height.values > 1 + _SLIP).sum())  # one alone is more likely a stray click
+    whole = 100 if above > (len(time.values) > 2) else 1
     shares = height.values / whole
     height.refuse(np.abs(shares - 0.5) > 0.5 + _SLIP, f"is not from 0 to {whole}", remedy)
     times = time.values.clip(0)
@@ -51,7 +52,8 @@ def checked_clicks(time: Column, height: Column) -> Clicks:
         f"is off the curve, which can only {'rise' if rising else 'fall'},",
         "Delete stray points, and give each arm a file of its own.",
     )
-    if times.min() < 0.01 * times.max() and shares[times < 0.01 * times.max()].max() < 0.7:
+    early = times < 0.01 * times.max()
+    if shares.max() < 0.5 or (early.any() and shares[early].max() < 0.7):
         raise InputError(
             f"The curve starts at {height.values[order[0]]:g}, and survival starts at 1 or 100. "
             "Give the times first, and calibrate the digitiser's axes again."

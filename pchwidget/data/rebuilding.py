@@ -124,7 +124,7 @@ class Rebuilder:
                 return sum(found.events) + sum(sum(each.events) for each in before) >= events
 
             count = emptying(skew := _SKEWS[_least(enough, len(_SKEWS) - 1)])
-        elif not emptied and start.at_risk > 0.5 * self.numbers[0] * start.survival:
+        elif not (emptied and staying) and start.at_risk > 0.5 * self.numbers[0] * start.survival:
             # Follow-up has not begun to run out, so censoring goes on at its last pace.
             pace = len(start.censored) / self.numbers[-2] if len(before) > 1 else 0
             length = np.ptp(x) / np.diff(self.marks[-2:]).max(initial=1e-300)

@@ -21,4 +21,5 @@ def rebuilt_figure(data: Described) -> dict[str, list[Panel]]:
     if not (given := given_marks(data)) or data._survival_outline is None:
         return {}
     marks = [Mark("estimate", *stairs(*data._survival_outline), "Rebuilt"), *given]
-    return {"rebuilt": [curve_panel("survival", marks, (0, data._end), data._time_label)]}
+    panel = curve_panel("survival", marks, (0, data._end), data._time_label)
+    return {"rebuilt": [panel._replace(name="Rebuilt survival")]}

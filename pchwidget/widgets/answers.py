@@ -65,9 +65,15 @@ def reply_to(asked: Asked, progress: Callable[[float], None]) -> Reply:
     return Reply(asked, summary, page, said, time.monotonic() - start)
 
 
+def _points_joined(panel: Panel) -> Panel:
+    marks = [x._replace(role="rival") if x.role == "points" else x for x in panel.marks]
+    return panel._replace(marks=marks)
+
+
 def figures_of(reply: Reply, *, log: bool) -> list[list[Panel]]:
     """Return the figures that a page draws. A forest plot says no more than the table."""
     figures = [panels for panels in reply.page.figures.values() if not panels[0].rows]
+    figures = [[_points_joined(panel) for panel in each] for each in figures]
     return [[on_log_scale(x) if log else x for x in each] for each in figures[:_MOST_FIGURES]]
 
 

@@ -150,7 +150,7 @@ class DataPanel:
             ),
             "per": text_box("Rate per", "rate-per", partial(self._set_number, "per"), "1"),
             "at_risk": text_box("At risk", "curve-at-risk", self._set_at_risk, "0:200, 6:150"),
-            "n": text_box("Or subjects", "curve-n", partial(self._set_number, "n"), ""),
+            "n": text_box("N", "curve-n", partial(self._set_number, "n"), "subjects at time 0"),
             "events": text_box(
                 "All events", "curve-events", partial(self._set_number, "events"), ""
             ),

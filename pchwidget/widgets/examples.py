@@ -72,6 +72,9 @@ BUNDLED = {
         {"time": "months", "event": "outcome", "event_value": ["cancer", "death"]},
         _FIRST_EVENT,
     ),
+    "mgus2-deaths": Bundled(
+        "MGUS: death", datasets.mgus2_frame, {"time": "futime", "event": "death", "unit": "months"}
+    ),
     "kidney": Bundled(
         "Dialysis: two infections each",
         datasets.kidney_frame,

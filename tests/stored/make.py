@@ -150,7 +150,7 @@ def later_models():
         yield make(), ["answers(x)"]
     yield pch.Population("US"), ["len(repr(x)) > 0"]
     yield (
-        pch.assess(pch.datasets.simulate("mixed", 3000), spacing=3),
+        make_saved.RESULTS["assessment-mixed"](),
         ["x.jumps", "x.best.rmst(50)"],
     )
     yield make_saved.RESULTS["excess"](), ["x.net_survival([900])", "x.segments()"]

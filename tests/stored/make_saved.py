@@ -120,6 +120,17 @@ RESULTS = {
         pch.SurvivalData.from_curve(([3, 6, 9], [85, 70, 62]), n=200, events=70, unit="years"),
         cuts=[4],
     ).extrapolate("trend", "US", age=95),
+    "assessment-mixed": lambda: pch.assess(
+        pch.EventTable(
+            range(1, 16), np.round(900 * 0.9 ** np.arange(16)) * np.repeat([1, 3], 8), [1e5] * 16
+        )
+    ),
+    "matched": lambda: pch.fit_regression(
+        FRAME.assign(pair=FRAME.index // 2), "age", strata="pair", robust=True, **DEATH, cuts=[1000]
+    ),
+    "regression-forecast": lambda: pch.fit_regression(
+        FRAME[:80], "age", **DEATH, cuts=[1000]
+    ).forecast(horizon=500),
     "table": lambda: pch.EventTable([1], [2, 3], [4, 5]),
 }
 _QUESTIONS = {

@@ -217,7 +217,7 @@ QUESTION = Question(
         Option("age", str, "with --population: the column of the ages at time 0, in years", "Age"),
         Option("year", str, "with --population: the column of the year or date of time 0", "Year"),
     ),
-    Example("mgus2", values={"age": "age", "year": "dxyr"}),
+    Example("mgus2-deaths", values={"age": "age", "year": "dxyr"}),
     "Choose the columns with the age and the calendar year at time 0. This page compares with the "
     "population of the United States.",
     leading=3,
