@@ -41,6 +41,12 @@ def test_a_curve_that_falls_to_zero_and_a_rare_failure_in_per_cent():
     assert rare.n_events == 30
 
 
+def test_whole_numbers_around_a_comma_are_pairs(tmp_path):
+    (tmp_path / "a.csv").write_text("0,100\n3,85\n6,70\n")
+    (tmp_path / "b.csv").write_text("0,200\n6,140\n")
+    assert from_curve(tmp_path / "a.csv", at_risk=tmp_path / "b.csv").n_events == 60
+
+
 def shuffled():
     order = np.random.default_rng(0).permutation(len(X))
     return X[order], Y[order]

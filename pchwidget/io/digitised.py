@@ -24,6 +24,8 @@ def _frame(source: Any, name: str, layout: Mapping[str, Any]) -> pd.DataFrame:
     if is_file(source):
         with collect_warnings() as warnings:
             frame = load_frame(source, **layout)
+            if frame.shape[1] == 1 and not layout:  # 3,85 is a pair here, and no decimal number
+                frame = load_frame(source, sep=",", header=False)
         for warning in warnings:
             if code_of(warning) != "no-header":  # digitisers write none
                 warn(warning)
