@@ -31,6 +31,10 @@ DIGESTS = {
     "0.2.0-full.pickle": "92c338e64101947b6ed22c4404327e28",
     "0.2.0-interface.txt": "5c3ff4c72ea3c898ffcdb73ce0c4fdd9",
     "0.2.0-saved.txt": "362cf2bed01fe8674628f7b8eddf21e8",
+    "0.3.0-commands.json": "e1f8830c5b89f71b3d1f0a4210c1bcb2",
+    "0.3.0-full.pickle": "65b6b0884afc361631c5fbbd8452d8ab",
+    "0.3.0-interface.txt": "87ee5484105c2840a59ba31ca2772751",
+    "0.3.0-saved.txt": "4751de89b6d5d4d32f85ab698bf58e6e",
 }
 COMMANDS = [
     pytest.param(command, text, id=command.removeprefix(make.PBC))
