@@ -12,15 +12,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Error, sync_playwright
 
 FLAGS = [
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update"),
 ]
-PATIENCE = int(
-    os.environ.get("PATIENCE", 90)
-)  # seconds; generous, as the machine may be busy with other tests
+# In seconds, and generous, as the machine may be busy with other tests.
+PATIENCE = int(os.environ.get("PATIENCE", 90))
 
 
 @contextmanager
@@ -80,9 +79,17 @@ def opened(browser, address, width=1366, height=768):
     page.outside = []
     own = (origin, "data:", "blob:")
     page.on("request", lambda r: r.url.startswith(own) or page.outside.append(r.url))
+    said = []
+    page.on("console", lambda message: said.append(message.text))
+    page.on("pageerror", lambda error: said.append(str(error)))
     page.goto(address)
     try:
         yield page
+    except Error:
+        print(
+            "The page reads:", page.inner_text("body")[:2000], "Its console:", *said[-30:], sep="\n"
+        )
+        raise
     finally:
         context.close()
 

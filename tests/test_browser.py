@@ -58,19 +58,32 @@ def server(tmp_path_factory):
         yield server._replace(address=server.address.replace("/?", "/notebooks/a.ipynb?"))
 
 
+def run_classic_cells(page):
+    page.wait_for_function("window.Jupyter?.notebook?.kernel?.info_reply?.status == 'ok'")
+    page.wait_for_function("Jupyter.notebook.kernel.widget_manager !== undefined")
+    # A new page asks the kernel for its widgets, and makes second copies of any that a cell
+    # creates meanwhile. The kernel answers in order, so asking again waits that out.
+    page.evaluate(
+        "void Jupyter.notebook.kernel.widget_manager._loadFromKernel()"
+        ".then(() => window.restored = true)"
+    )
+    page.wait_for_function("window.restored")
+    page.add_style_tag(content=".container { width: 100% !important }")
+    page.evaluate("Jupyter.notebook.execute_all_cells()")
+
+
 @pytest.fixture
 def page(browser, server):
     with opened(browser, server.address, height=1500 if CLASSIC else 768) as page:
         if CLASSIC:
-            page.wait_for_function("window.Jupyter?.notebook?.kernel?.is_connected()")
-            page.wait_for_function("Jupyter.WidgetManager !== undefined")
-            page.add_style_tag(content=".container { width: 100% !important }")
-            page.evaluate("Jupyter.notebook.execute_all_cells()")
+            run_classic_cells(page)
         wait_for_lines(page)
         yield page
         assert "NaN" not in lines(page) + lines(page, ".pch-survival")
         assert "Unexpected" not in page.inner_text(".pch-messages")
         assert page.outside == []
+        if CLASSIC:  # or the next page would restore this one's widgets
+            page.evaluate("new Promise(done => Jupyter.notebook.session.delete(done, done))")
 
 
 def headline(page):
