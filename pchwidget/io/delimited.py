@@ -305,18 +305,22 @@ def _whole(text: IO[str], layout: Layout) -> Iterator[pd.DataFrame]:
     """Yield all rows at once. That is faster where the first rows show each column's type."""
     with closing(_parsed(text, layout, _FIRST_ROWS)) as pieces:
         first = next(pieces, None)
-    if first is not None and len(first) == _FIRST_ROWS:
-        kinds = {place: _TYPES.get(dtype.kind) for place, dtype in enumerate(first.dtypes)}
-        if all(kinds.values()):
-            try:
-                with np.errstate(invalid="ignore"):
-                    (whole,) = _parsed(text, layout, None, kinds)
-            except (ValueError, OverflowError, TypeError):
-                pass  # a later value does not fit, and pandas must see all before it decides
-            else:
-                if all(whole[place].dtype == kind for place, kind in kinds.items()):
-                    yield whole
-                    return
+    if first is None:
+        return
+    if len(first) < _FIRST_ROWS:
+        yield first
+        return
+    kinds = {place: _TYPES.get(dtype.kind) for place, dtype in enumerate(first.dtypes)}
+    if all(kinds.values()):
+        try:
+            with np.errstate(invalid="ignore"):
+                (whole,) = _parsed(text, layout, None, kinds)
+        except (ValueError, OverflowError, TypeError):
+            pass  # a later value does not fit, and pandas must see all before it decides
+        else:
+            if all(whole[place].dtype == kind for place, kind in kinds.items()):
+                yield whole
+                return
     yield from _parsed(text, layout, None)
 
 

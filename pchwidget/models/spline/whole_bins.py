@@ -55,10 +55,12 @@ class WholeBins(SplineLikelihood):
             return Estimate(kept, theta, value, converged)
         columns, values = Basis((0, 1), self._places[kept], self._degree).rows(self._times.ravel())
         cells = (np.repeat(np.arange(bins), len(self._weights))[:, None] * size + columns).ravel()
+        # NumPy adds a few long rows much faster than many short ones.
+        picks, factors = columns.T.copy(), values.T.copy()
 
         def at(theta: Floats) -> tuple[float, Floats, Floats]:
             """Return the log-likelihood, each bin's log mean hazard, and its nodes' shares."""
-            logs = (theta[columns] * values).sum(axis=1).reshape(bins, -1).clip(-700, 700)
+            logs = (theta[picks] * factors).sum(axis=0).reshape(bins, -1).clip(-700, 700)
             parts = np.exp(logs) * self._weights
             means = parts.sum(axis=1)
             with np.errstate(over="ignore"):
