@@ -1,4 +1,4 @@
-"""Import every module, and fit PBC, on a processor for which the given kernel is the best."""
+"""Import every compiled module, and fit PBC, on a processor that the given kernel suits best."""
 
 import hashlib
 import importlib
@@ -8,9 +8,10 @@ import sys
 import numpy as np
 
 import pchwidget as pch
+from pchwidget import _ext
 from pchwidget.engine import kernel
 
-for module in pkgutil.walk_packages(pch.__path__, "pchwidget."):
+for module in pkgutil.iter_modules(_ext.__path__, "pchwidget._ext."):
     importlib.import_module(module.name)
 if len(sys.argv) > 1:
     assert kernel.TRACER.__module__ == f"pchwidget._ext.{sys.argv[1]}", kernel.TRACER

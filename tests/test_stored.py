@@ -109,13 +109,20 @@ def assert_holds(new, old, where):
         assert new == old, where
 
 
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder := tmp_path_factory.mktemp("inputs"))
+        make.write_input()
+    return folder
+
+
 @pytest.mark.parametrize(("command", "old"), COMMANDS)
-def test_commands(command, old, tmp_path, monkeypatch):
+def test_commands(command, old, inputs, monkeypatch):
     def parsed(text):
         if command.endswith("json"):
             return json.loads(text)
         return pd.read_csv(io.StringIO(text)).to_dict("list")
 
-    monkeypatch.chdir(tmp_path)
-    make.write_input()
+    monkeypatch.chdir(inputs)
     assert_holds(parsed(make.printed(command)), parsed(old), "output")

@@ -80,6 +80,8 @@ def _as_text(raw: IO[bytes], encoding: str | None) -> IO[str]:
 
 
 def _cells(line: str, sep: str) -> list[str]:
+    if line and " " not in line and '"' not in line and "\r" not in line:
+        return line.split(sep)
     try:
         return next(csv.reader([line], delimiter=sep, skipinitialspace=True), [])
     except csv.Error:  # a cell past the module's limit, as under the wrong separator
