@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from itertools import islice
 
 CALENDAR_YEAR = "Calendar year"  # the label of a time axis that counts years of the calendar
+FIRST_YEAR, LAST_YEAR = 1700, 2200  # the numbers that can be such years
 
 
 def number(value: float, digits: int = 6) -> str:

@@ -1,5 +1,7 @@
 """Records from published curves: on paper, on real trials, and on what digitisers really give."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -189,3 +191,9 @@ def test_the_command_line_takes_a_curve(tmp_path, monkeypatch, capsys):
         assert main(line.split()) == 0
         said = capsys.readouterr()
         assert ("315 subjects, 16" in said.out, said.err) == (True, "")
+
+
+def test_the_numbers_at_risk_may_be_an_open_file():
+    file = io.StringIO("time,n\n0,200\n6,130\n12,80\n")
+    data = pch.SurvivalData.from_curve(([3, 6, 9, 12], [85, 70, 62, 55]), at_risk=file)
+    assert [(data.time >= t).sum() for t in (0, 6, 12)] == [200, 130, 80]

@@ -9,12 +9,11 @@ from numpy.typing import ArrayLike
 from pchwidget._checks import amounts, positive_number
 from pchwidget._errors import InputError
 from pchwidget._types import Floats
-from pchwidget._wording import number
+from pchwidget._wording import FIRST_YEAR, LAST_YEAR, number
 from pchwidget.columns.column import Column
-from pchwidget.data.population import Population
+from pchwidget.data.population import OLDEST, Population
 
-_OLDEST = 125
-_YEARS = np.arange(0, _OLDEST + 0.1, 0.5)
+_YEARS = np.arange(0, OLDEST + 0.1, 0.5)
 
 
 class Floor(NamedTuple):
@@ -46,11 +45,11 @@ def floor_of(
 ) -> Floor:
     """Return the hazard of a cohort, in which the old and the men become fewer with time."""
     given = amounts(age, "age")
-    if not len(given) or given.max() > _OLDEST:
+    if not len(given) or given.max() > OLDEST:
         raise InputError("age must be the cohort's age at time 0 in years, or a list of its ages.")
     ages, counts = np.unique((4 * given).round() / 4, return_counts=True)
     first = float(population._years[-1]) if year is None else positive_number(year, "year")
-    if year is not None and not 1700 <= first <= 2200:
+    if year is not None and not FIRST_YEAR <= first <= LAST_YEAR:
         raise InputError(f"year must be the calendar year of time 0, not {year!r}.")
     places, shares = _levels(population, sex)
     passed = _YEARS[:-1] + 0.25

@@ -19,6 +19,7 @@ from pchwidget.io.periods import table_frame
 from pchwidget.io.population_tables import level_key, long_form, read_mortality
 
 BUNDLED = "US"
+OLDEST = 125  # years
 
 
 class Population(Frozen):

@@ -12,7 +12,6 @@ from pchwidget.columns.outcomes import TOLERANCE, Records
 from pchwidget.data.clicks import Clicks, cleaned
 from pchwidget.data.product_limit import risk_sets
 from pchwidget.data.rebuilding import Rebuilder
-from pchwidget.io.digitised import read_numbers_at_risk
 
 _MOST_SUBJECTS, _MOST_NUMBERS = 2_000_000, 500
 _BLUR = 0.005  # of the time axis: a step that is this far off lies on the given one
@@ -30,9 +29,11 @@ def _plain(count: object) -> object:
     return int(count) if isinstance(count, float) and count.is_integer() else count
 
 
-def _numbers(at_risk: object, n: float | None, clicks: Clicks) -> tuple[Floats, Floats]:
+def _numbers(
+    at_risk: tuple[Floats, Floats] | None, n: float | None, clicks: Clicks
+) -> tuple[Floats, Floats]:
     """Return the numbers at risk from time 0 on."""
-    marks, numbers = (np.empty(0),) * 2 if at_risk is None else read_numbers_at_risk(at_risk)
+    marks, numbers = at_risk or (np.empty(0), np.empty(0))
     if len(marks) > _MOST_NUMBERS:
         raise InputError(f"Give at most {_MOST_NUMBERS} numbers at risk, not {len(marks):,}.")
     if len(marks) and marks[0] == 0:
@@ -81,7 +82,11 @@ def _largest_gap(records: Records, clicks: Clicks) -> tuple[float, float]:
 
 
 def rebuild(
-    clicks: Clicks, at_risk: object, n: float | None, events: object, label: str
+    clicks: Clicks,
+    at_risk: tuple[Floats, Floats] | None,
+    n: float | None,
+    events: object,
+    label: str,
 ) -> Rebuilt:
     """Rebuild the records, and say in their notes what they rest on."""
     marks, numbers = _numbers(at_risk, n, clicks)

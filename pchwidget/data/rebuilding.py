@@ -27,6 +27,10 @@ class Stretch(NamedTuple):
     survival: float
 
 
+def _total(stretches: list[Stretch]) -> int:
+    return sum(sum(each.events) for each in stretches)
+
+
 def _censorings(x: Floats, y: Floats, count: int, skew: float) -> Floats:
     """Spread times in proportion to survival: early if `skew` is above 1, and late if below."""
     shares = np.arange(1, count + 1) / (count + 1)
@@ -121,7 +125,7 @@ class Rebuilder:
             # As in a trial, follow-up ends one by one from some time on. That time is sought.
             def enough(place: int) -> bool:
                 found = _follow(x, y, start, emptying(_SKEWS[place]), _SKEWS[place])
-                return sum(found.events) + sum(sum(each.events) for each in before) >= events
+                return _total([*before, found]) >= events
 
             count = emptying(skew := _SKEWS[_least(enough, len(_SKEWS) - 1)])
         elif not (emptied and staying) and start.at_risk > 0.5 * self.numbers[0] * start.survival:
@@ -150,23 +154,19 @@ class Rebuilder:
 
     def records(self, events: int | None, *, emptied: bool) -> tuple[Floats, Bools]:
         """Return times and events. `emptied` says that nobody outlasts the curve."""
-
-        def total(stretches: list[Stretch]) -> int:
-            return sum(sum(each.events) for each in stretches)
-
         found = self._stretches(1, events, emptied)
         self._check_numbers(found)
-        if events is not None and total(found) != events and len(self.marks) > 1:
+        if events is not None and _total(found) != events and len(self.marks) > 1:
             # Later censorings leave more at risk, and so give more events.
             skews = np.geomspace(4, 0.25, 17)
             place = _least(
-                lambda i: total(self._stretches(skews[i], events, emptied)) >= events, 16
+                lambda i: _total(self._stretches(skews[i], events, emptied)) >= events, 16
             )
             other = self._stretches(skews[place], events, emptied)
-            found = min(found, other, key=lambda each: abs(total(each) - events))
-        if events is not None and abs(total(found) - events) > max(0.03 * events, 2):
+            found = min(found, other, key=lambda each: abs(_total(each) - events))
+        if events is not None and abs(_total(found) - events) > max(0.03 * events, 2):
             warn(
-                f"The curve gives {counted(total(found), 'event')}, not the {events:,} that "
+                f"The curve gives {counted(_total(found), 'event')}, not the {events:,} that "
                 "were stated. Check that they are of the same arm, and of the times shown."
             )
         counts = np.array([died for each in found for died in each.events], dtype=int)

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +22,7 @@ from pchwidget.data.product_limit import RiskSets, risk_sets
 from pchwidget.data.published_curve import rebuild
 from pchwidget.grids.event_times import EventTimes, event_times
 from pchwidget.grids.sums import are_counts, event_weight, extent, tabulate
-from pchwidget.io.digitised import numbers_as_given, read_points
+from pchwidget.io.digitised import as_pairs, read_numbers_at_risk, read_points
 from pchwidget.io.files import is_file
 from pchwidget.io.python_text import base_name, call, file_name
 
@@ -312,10 +312,12 @@ class SurvivalData(Counted):
         columns = read_points(points, time, curve, file_options)
         name = str(columns[0].name)
         label = f"Time ({time_unit(unit)})" if unit else name if len(name) > 1 else "Time"
-        rebuilt = rebuild(checked_clicks(*columns), at_risk, n, events, label)
+        clicks = checked_clicks(*columns)
+        known = None if at_risk is None else read_numbers_at_risk(at_risk)
+        rebuilt = rebuild(clicks, known, n, events, label)
         data = cls._of(rebuilt.records)
         data._store(_digitised=(rebuilt.points, rebuilt.gap))
-        numbers = None if at_risk is None else numbers_as_given(at_risk)
+        numbers = None if known is None else as_pairs(*known)
         options = {"at_risk": numbers, "n": n, "events": events, "unit": unit, "time": time}
         source, file = (
             (file_name(points), base_name(points)) if is_file(points) else ("frame", None)
@@ -483,3 +485,8 @@ class SurvivalData(Counted):
 
     def __len__(self) -> int:
         return len(self.time)
+
+
+def has_own_times(data: object) -> TypeGuard[SurvivalData]:
+    """Tell whether the data are records with exact times, which cells of person-years are not."""
+    return isinstance(data, SurvivalData) and data._times_known

@@ -13,7 +13,7 @@ from pchwidget._wording import counted, number
 from pchwidget.columns.column import as_column
 from pchwidget.columns.dates import as_dates
 from pchwidget.data.base import Described
-from pchwidget.data.survival_data import SurvivalData
+from pchwidget.data.survival_data import SurvivalData, has_own_times
 
 _MOST_CLASSES = 250
 
@@ -83,7 +83,7 @@ def still_at_risk(data: Described, ages: ArrayLike | None) -> tuple[Floats, Floa
 
 def rows_at_risk(data: Described) -> tuple[SurvivalData, Bools, Floats, list[str]]:
     """Return the records, which of them are at risk now, all their weights, and a note."""
-    if not (isinstance(data, SurvivalData) and data._times_known):
+    if not has_own_times(data):
         raise InputError(
             "This fit has no records that tell who is still at risk. Give their times since the "
             "start as ages=."

@@ -127,7 +127,6 @@ def read_numbers_at_risk(source: object) -> tuple[Floats, Floats]:
     return times.values[order], numbers.values[order]
 
 
-def numbers_as_given(source: object) -> dict[float, int]:
+def as_pairs(times: Floats, numbers: Floats) -> dict[float, int]:
     """Return the numbers at risk in the form that a script can repeat."""
-    times, numbers = read_numbers_at_risk(source)
     return dict(zip(times.tolist(), numbers.astype(int).tolist(), strict=True))

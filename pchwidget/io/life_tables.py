@@ -6,7 +6,7 @@ import pandas as pd
 from pchwidget._checks import cut_points, one_of
 from pchwidget._errors import InputError, warn
 from pchwidget._types import Floats, Indexes
-from pchwidget._wording import CALENDAR_YEAR
+from pchwidget._wording import CALENDAR_YEAR, FIRST_YEAR, LAST_YEAR
 from pchwidget.columns.column import Column
 from pchwidget.columns.numbers import time_unit
 from pchwidget.grids.sums import Sums, check_sums
@@ -70,7 +70,7 @@ def label_of_periods(edges: Floats, unit: str | None = None) -> str:
     """Name the time axis. Whole numbers such as 1995 are calendar years."""
     if unit is not None:
         return f"Time ({time_unit(unit)})"
-    years = edges[0] >= 1700 and edges[-1] <= 2200 and (edges % 1 == 0).all()
+    years = edges[0] >= FIRST_YEAR and edges[-1] <= LAST_YEAR and (edges % 1 == 0).all()
     return CALENDAR_YEAR if years else "Time"
 
 

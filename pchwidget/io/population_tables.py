@@ -9,7 +9,7 @@ import pandas as pd
 
 from pchwidget._errors import InputError
 from pchwidget._types import Floats
-from pchwidget._wording import number
+from pchwidget._wording import FIRST_YEAR, number
 from pchwidget.columns.column import Column, as_column, find_column, folded
 from pchwidget.columns.levels import listed_names, plain_value
 from pchwidget.columns.numbers import as_numbers
@@ -69,7 +69,7 @@ def long_form(
     others = [name for name in frame.columns if name not in kept]
     numbered = {name: _start_of(name) for name in others}
     for role, names in (
-        (year, [name for name, start in numbered.items() if start >= 1700]),
+        (year, [name for name, start in numbered.items() if start >= FIRST_YEAR]),
         (age, [name for name, start in numbered.items() if start < 130]),
         (next(iter(by), None), [name for name in others if folded(name) in _SEXES]),
     ):

@@ -7,11 +7,12 @@ import numpy as np
 from pchwidget._checks import tail_share
 from pchwidget._errors import InputError
 from pchwidget._types import Floats, Indexes, Span
+from pchwidget._wording import FIRST_YEAR
 from pchwidget.curves.base import middles
 from pchwidget.data.base import Described, WithoutRecords
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.product_limit import number_at_risk
-from pchwidget.data.survival_data import SurvivalData
+from pchwidget.data.survival_data import SurvivalData, has_own_times
 from pchwidget.drawing.panel import Mark, Panel, ticks
 
 POOLS = 20
@@ -71,7 +72,7 @@ def pooled_rates(
     edges = np.clip(np.r_[0, table.cuts, np.inf][first : shown.stop + 1], *span)
     events, exposure = table.events[shown] / weight, table.exposure[shown] / weight
     starts = _pools_between(events, edges, pools, cuts)
-    if edges[0] >= 1700 and len(events) <= 100 and np.median(events) >= _FEWEST_EVENTS:
+    if edges[0] >= FIRST_YEAR and len(events) <= 100 and np.median(events) >= _FEWEST_EVENTS:
         starts = np.arange(len(events))  # a reader of yearly rates wants to see each
     counts, times, ends = (
         np.add.reduceat(events, starts),
@@ -101,11 +102,7 @@ def with_records(panel: Panel, data: Described) -> Panel:
     """Add the numbers at risk, and on a Kaplan–Meier curve the censorings."""
     if isinstance(data, WithoutRecords):
         data.refuse()
-    if (
-        not (isinstance(data, SurvivalData) and data._times_known)
-        or panel.x_span is None
-        or panel.log_x
-    ):
+    if not has_own_times(data) or panel.x_span is None or panel.log_x:
         raise InputError(
             "Numbers at risk need exact times, and a figure along time. Leave out at_risk=."
         )

@@ -14,7 +14,7 @@ from pchwidget.data.base import Described
 from pchwidget.data.binning import Binned
 from pchwidget.data.event_table import EventTable
 from pchwidget.data.product_limit import number_at_risk
-from pchwidget.data.survival_data import SurvivalData
+from pchwidget.data.survival_data import has_own_times
 from pchwidget.drawing.panel import Mark, Panel
 from pchwidget.drawing.units import RateUnit, in_units
 from pchwidget.engine.bootstrap import Progress
@@ -122,8 +122,7 @@ class Summary:
     def with_records(self, panels: list[Panel]) -> list[Panel]:
         """Add the numbers at risk to a figure of survival or incidence, if they are known."""
         shares = panels[0].unit.startswith("Share")
-        data = self.result._described
-        known = isinstance(data, SurvivalData) and data._times_known
+        known = has_own_times(self.result._described)
         return self.result._with_records(panels) if shares and known else panels
 
 
@@ -215,7 +214,7 @@ class Report(Summary):
     def at_risk(self, times: Floats) -> Floats | None:
         """Return the numbers at risk, if there are records to count."""
         data = self.result._data
-        if not (isinstance(data, SurvivalData) and data._times_known):
+        if not has_own_times(data):
             return None
         return number_at_risk(data, data._tolerance, times)
 

@@ -15,7 +15,7 @@ from pchwidget.columns.numbers import SECONDS_PER, read_number
 from pchwidget.columns.selection import as_list
 from pchwidget.columns.status import code_of, event_codes, likely_events
 from pchwidget.data.reading import column_roles
-from pchwidget.io.digitised import numbers_as_given, written_pairs
+from pchwidget.io.digitised import as_pairs, read_numbers_at_risk, written_pairs
 from pchwidget.widgets.data_source import Source
 from pchwidget.widgets.elements import (
     button,
@@ -98,7 +98,7 @@ def _preview(source: Source, rows: int) -> str:
 
 def _at_risk_text(options: Mapping[str, Any]) -> str:
     try:
-        given = numbers_as_given(options["at_risk"]) if options.get("curve") else {}
+        given = as_pairs(*read_numbers_at_risk(options["at_risk"])) if options.get("curve") else {}
     except (KeyError, InputError):  # the form's status says what is wrong
         given = {}
     return ", ".join(f"{time:.10g}:{count}" for time, count in given.items())

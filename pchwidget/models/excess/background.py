@@ -7,14 +7,14 @@ import numpy as np
 
 from pchwidget._errors import InputError
 from pchwidget._types import Floats, Indexes
-from pchwidget._wording import number
+from pchwidget._wording import FIRST_YEAR, LAST_YEAR, number
 from pchwidget.columns.column import Column
 from pchwidget.columns.numbers import as_numbers
-from pchwidget.data.population import Population
+from pchwidget.data.population import OLDEST, Population
 from pchwidget.data.survival_data import SurvivalData
 from pchwidget.grids.spans import Spans
 
-_OLDEST, _STRETCHES = 125, 30
+_STRETCHES = 30
 
 
 class Background(NamedTuple):
@@ -37,13 +37,14 @@ class Background(NamedTuple):
         """Check the patients' columns against the table, and against each other."""
         ages = as_numbers(columns["age"], "years")
         columns["age"].refuse(
-            (ages < 0) | (ages > _OLDEST), "is no age in years", "Give the age at time 0, in years."
+            (ages < 0) | (ages > OLDEST), "is no age in years", "Give the age at time 0, in years."
         )
         years = as_numbers(columns["year"]) if "year" in columns else 0 * ages
         if "year" in columns:
             remedy = "Give the year of time 0, as in 1998.5, or its date."
-            columns["year"].refuse((years < 1700) | (years > 2200), "is no calendar year", remedy)
-        if (reached := ages + data.time * years_per_unit).max() > _OLDEST:
+            outside = (years < FIRST_YEAR) | (years > LAST_YEAR)
+            columns["year"].refuse(outside, "is no calendar year", remedy)
+        if (reached := ages + data.time * years_per_unit).max() > OLDEST:
             raise InputError(
                 f"Some patients would reach the age of {number(float(reached.max()), 3)}. Check "
                 "that unit= is that of the times, and that the ages are those at time 0."

@@ -1,6 +1,7 @@
 """The fit of an excess hazard."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -61,9 +62,7 @@ class ExcessProblem(LatentProblem[ExcessModel]):
 
     def weighted(self, counts: Floats) -> ExcessLikelihood:
         """Return the likelihood, given how often each row counts."""
-        rows = self._located
-        patients = Patients(rows.spans, rows.covariates, counts, rows.deaths, rows.background)
-        return ExcessLikelihood(patients, self.price)
+        return ExcessLikelihood(replace(self._located, weights=counts), self.price)
 
     def draws(self) -> Any:
         """Return the function that draws patients."""
