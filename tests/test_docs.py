@@ -94,6 +94,18 @@ def test_docstrings():
     assert not any(result.failed for result in results)
 
 
+def test_docstrings_of_methods():
+    """A public class gives the package as its module, which hides its methods from doctest."""
+    classes = [each for name in pch.__all__ if inspect.isclass(each := getattr(pch, name))]
+    members = (pair for each in classes for pair in inspect.getmembers(each, inspect.isroutine))
+    texts = {text: name for name, method in members if ">>>" in (text := method.__doc__ or "")}
+    parser, runner = doctest.DocTestParser(), doctest.DocTestRunner(optionflags=FLAGS)
+    for text, name in texts.items():
+        runner.run(parser.get_doctest(text, {}, name, None, None))
+    assert "from_curve" in texts.values()
+    assert not runner.failures
+
+
 @pytest.mark.slow
 def test_commands():
     for path in Path(pch.datasets.__file__).parent.glob("*.csv"):

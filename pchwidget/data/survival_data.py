@@ -305,7 +305,7 @@ class SurvivalData(Counted):
         >>> import pchwidget as pch
         >>> points = [3, 6, 9, 12], [85, 70, 62, 55]
         >>> pch.SurvivalData.from_curve(points, at_risk={0: 200, 6: 130, 12: 80})
-        <SurvivalData: 200 subjects, 84 events>
+        <SurvivalData: 200 subjects, 83 events>
         """
         if file_options and not is_file(points):
             raise InputError(f"{min(file_options)}= applies only to a file. Leave it out.")

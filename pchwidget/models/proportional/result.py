@@ -277,7 +277,7 @@ class Regression(CovariateModel[RegressionBands]):
         >>> frame = pch.datasets.veteran_frame()
         >>> model = pch.fit_regression(frame, "karno", time="time", event="status")
         >>> model.predict({"karno": [40, 80]}).survival(100).round(2).values.tolist()
-        [[0.16], [0.64]]
+        [[0.18], [0.65]]
         """
         frame = new_rows(rows)
         return Prediction(self, self._rows(frame, known), frame.index)
